@@ -3,8 +3,8 @@
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.estimators.api import decide
-from sedan_cli.estimators.decomposition import decompose
 from sedan_cli.estimators.registry import BUILT_IN
+from sedan_cli.estimators.spectra.decomposition import decompose
 from sedan_cli.report.markup import Table, as_markdown
 from sedan_cli.scenes.scene import Scene
 

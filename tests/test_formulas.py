@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sedan_cli import estimate, estimate_covariance
-from sedan_cli.estimators.angle_kernel import COEFFICIENTS
-from sedan_cli.estimators.random_matrix import _noise_power
+from sedan_cli.estimators.methods.angle_kernel import COEFFICIENTS
+from sedan_cli.estimators.methods.random_matrix import _noise_power
 from tests import literal
 from tests.helpers import matrix
 

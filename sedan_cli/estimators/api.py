@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
 from sedan_cli.estimators.custom import method_of
-from sedan_cli.estimators.decomposition import Decomposition, decompose, decompose_covariance
 from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import BUILT_IN, DEFAULT_METHOD, find_method
-from sedan_cli.estimators.smoothing import smoothed
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
+from sedan_cli.estimators.spectra.smoothing import smoothed
 from sedan_cli.estimators.verdict import Verdict, capped
 
 # Below this lead over the runner-up, odds of about 10 to 1, a decision is called close.

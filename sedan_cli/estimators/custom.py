@@ -12,9 +12,9 @@ import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError, describe
-from sedan_cli.estimators.decomposition import Decomposition
 from sedan_cli.estimators.method import COMMON_OPTIONS, Method, Option, OptionValue
-from sedan_cli.estimators.validation import as_double
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.validation import as_double
 from sedan_cli.estimators.verdict import Verdict
 
 ENTRY_POINT_GROUP = "sedan.estimators"

@@ -14,5 +14,5 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(name)
-    globals()[name] = getattr(import_module(f"sedan_cli.estimators.{_MODULES[name]}"), name)
+    globals()[name] = getattr(import_module(f"sedan_cli.estimators.methods.{_MODULES[name]}"), name)
     return globals()[name]

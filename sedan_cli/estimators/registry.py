@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 
-from sedan_cli.estimators import angles, auto, criteria, custom, gaps, random_matrix, shift_invariance
+from sedan_cli.estimators import custom
 from sedan_cli.estimators.method import Caution, Method, Option
-from sedan_cli.estimators.robust import COVARIANCES
+from sedan_cli.estimators.methods import angles, auto, criteria, gaps, random_matrix, shift_invariance
+from sedan_cli.estimators.spectra.robust import COVARIANCES
 from sedan_cli.names import fold, resolve
 
 DEFAULT_METHOD = "auto"

@@ -13,9 +13,9 @@ from threadpoolctl import ThreadpoolController
 
 from sedan_cli.errors import InputError, RunError, describe
 from sedan_cli.estimators.api import decide
-from sedan_cli.estimators.decomposition import Decomposition, decompose
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import BUILT_IN
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose
 from sedan_cli.experiment.contenders import Contender
 from sedan_cli.experiment.plugins import installed_digest
 from sedan_cli.scenes.scene import Scene

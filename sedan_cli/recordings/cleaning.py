@@ -7,8 +7,8 @@ import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.estimators.products import snapshot_energy
-from sedan_cli.estimators.validation import as_double, is_hermitian, silent_snapshots
+from sedan_cli.estimators.spectra.products import snapshot_energy
+from sedan_cli.estimators.spectra.validation import as_double, is_hermitian, silent_snapshots
 from sedan_cli.recordings.recording import Warn
 
 # Snapshots that a first look uses, so that a long capture is read in full only to confirm a suspicion.

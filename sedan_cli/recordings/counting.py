@@ -5,12 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from sedan_cli.errors import InputError, describe
-from sedan_cli.estimators.angles import subset_note
 from sedan_cli.estimators.api import Estimate, decide, explain
-from sedan_cli.estimators.decomposition import Decomposition, decompose, decompose_covariance
 from sedan_cli.estimators.method import COMMON_OPTIONS, Method, OptionValue, smooths
-from sedan_cli.estimators.products import snapshot_energy
+from sedan_cli.estimators.methods.angles import subset_note
 from sedan_cli.estimators.registry import BUILT_IN
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
+from sedan_cli.estimators.spectra.products import snapshot_energy
 from sedan_cli.recordings.cleaning import Cleaned, CleanOptions, NonFiniteError, clean, clean_covariance
 from sedan_cli.recordings.recording import Recording, Warn
 

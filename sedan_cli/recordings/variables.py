@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sedan_cli.errors import InputError
-from sedan_cli.estimators.validation import is_hermitian
+from sedan_cli.estimators.spectra.validation import is_hermitian
 from sedan_cli.names import resolve
 from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions, StoredMatrix, shape_text
 

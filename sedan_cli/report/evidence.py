@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sedan_cli.estimators.angles import pairwise_angles
 from sedan_cli.estimators.api import Estimate
-from sedan_cli.estimators.decomposition import Decomposition
+from sedan_cli.estimators.methods.angles import pairwise_angles
+from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.report.histograms import draw_histogram
 from sedan_cli.report.labels import estimator_title
 from sedan_cli.report.style import BLUE, GREY, VERMILION, drawing

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sedan_cli.arrays import Array
-from sedan_cli.estimators.validation import as_double
+from sedan_cli.estimators.spectra.validation import as_double
 
 # A block of this many entries stays in cache.
 BLOCK_ENTRIES = 1 << 15

@@ -7,8 +7,8 @@ import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.estimators import kernels
-from sedan_cli.estimators.decomposition import Decomposition
-from sedan_cli.estimators.spectrum import tail_sums
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.spectrum import tail_sums
 from sedan_cli.estimators.verdict import Verdict, lowest
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sedan_cli.arrays import Array
-from sedan_cli.estimators.decomposition import Decomposition
-from sedan_cli.estimators.products import snapshot_energy
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.products import snapshot_energy
 
 COVARIANCES = ("sample", "sign", "tyler")
 TYLER_TOLERANCE = 1e-6

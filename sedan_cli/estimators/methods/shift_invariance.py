@@ -3,7 +3,7 @@
 import numpy as np
 
 from sedan_cli.estimators import kernels
-from sedan_cli.estimators.decomposition import Decomposition
+from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict, lowest
 
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from sedan_cli.arrays import Array
-from sedan_cli.estimators.decomposition import Decomposition
-from sedan_cli.estimators.equalising import SNAPSHOTS_PER_SENSOR, equalised_spectrum
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.equalising import SNAPSHOTS_PER_SENSOR, equalised_spectrum
 from sedan_cli.estimators.verdict import Verdict, capped
 
 # Gaps are natural logs of eigenvalue ratios: 1 is 4.3 dB.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sedan_cli.errors import InputError
-from sedan_cli.estimators.decomposition import Decomposition, decompose, decompose_covariance
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
 
 
 def smoothed(data: Decomposition, subarrays: int, forward_backward: bool) -> Decomposition:

@@ -6,8 +6,8 @@ import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.estimators import kernels
-from sedan_cli.estimators.decomposition import SUBSET_SIZE, Decomposition
-from sedan_cli.estimators.robust import with_covariance
+from sedan_cli.estimators.spectra.decomposition import SUBSET_SIZE, Decomposition
+from sedan_cli.estimators.spectra.robust import with_covariance
 from sedan_cli.estimators.verdict import Verdict
 
 

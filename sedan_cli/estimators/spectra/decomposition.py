@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.estimators.products import blocks, gram_matrix, snapshot_energy, weighted
-from sedan_cli.estimators.validation import (
+from sedan_cli.estimators.spectra.products import blocks, gram_matrix, snapshot_energy, weighted
+from sedan_cli.estimators.spectra.validation import (
     as_double,
     as_matrix,
     is_hermitian,

@@ -7,9 +7,9 @@ leverage, xᴴ(XXᴴ + λI)⁻¹x: a source adds at most 1 to the leverages' sum
 import numpy as np
 
 from sedan_cli.arrays import Array
-from sedan_cli.estimators.decomposition import Decomposition
-from sedan_cli.estimators.products import gram_matrix, snapshot_energy
-from sedan_cli.estimators.robust import inverse_root
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.products import gram_matrix, snapshot_energy
+from sedan_cli.estimators.spectra.robust import inverse_root
 
 # The leverages' sum, as a share of the rank. It puts the ridge inside the noise, above its weakest directions.
 LEVERAGE_SHARE = 2 / 3

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from sedan_cli.arrays import Array
-from sedan_cli.estimators.decomposition import Decomposition
+from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict
 
 # Shape, scale and shift of the gamma laws that Chiani (2014) fitted to Tracy-Widom's, for real and complex data.

@@ -1,0 +1,1 @@
+"""What the methods read: validation, the decomposition, smoothing and reweighting."""
