@@ -16,8 +16,8 @@ from benchmarks.timing import Figure, run_sedan, time_inside, time_ratio
 from sedan_cli import estimate
 from sedan_cli.arrays import Array
 from sedan_cli.commands import main as sedan
+from sedan_cli.config.loading import load_experiment
 from sedan_cli.experiment.batch import Batch, run_batch
-from sedan_cli.experiment.config import load_experiment
 from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.experiment.store import Store
 from sedan_cli.scenes.scene import Scene

@@ -6,9 +6,9 @@ from scipy.io import loadmat
 from benchmarks.limits import pcd, subarray_pcd
 from benchmarks.random_family import CONTENDERS, measure
 from sedan_cli import estimate
+from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.api import CLOSE_CLARITY
 from sedan_cli.estimators.methods.auto import _floor_gaps, _last_break, _white_gaps
-from sedan_cli.experiment.config import load_experiment
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import ROOT, matrix

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sedan_cli import InputError
-from sedan_cli.experiment.config import load_experiment
-from sedan_cli.experiment.numbers import Number
-from sedan_cli.experiment.yaml_tree import Node
+from sedan_cli.config.loading import load_experiment
+from sedan_cli.config.numbers import Number
+from sedan_cli.config.yaml_tree import Node
 from tests.helpers import ROOT, write_config
 
 

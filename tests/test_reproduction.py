@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from sedan_cli import estimate
-from sedan_cli.experiment.config import load_experiment
+from sedan_cli.config.loading import load_experiment
 from sedan_cli.report import published
 from tests.helpers import ROOT
 

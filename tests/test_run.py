@@ -14,8 +14,8 @@ from scipy.io import loadmat
 from scipy.stats import binomtest
 
 from sedan_cli import estimate
+from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.experiment.config import load_experiment
 from sedan_cli.experiment.store import Store
 from tests.helpers import ROOT, read_rows, write_config, write_plugin
 

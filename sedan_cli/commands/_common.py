@@ -19,9 +19,9 @@ class ConfigNumber(click.ParamType):  # type: ignore[type-arg]
     name = "integer"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        from sedan_cli.config.loading import RUN_NUMBERS
+        from sedan_cli.config.yaml_tree import Node
         from sedan_cli.errors import blaming
-        from sedan_cli.experiment.config import RUN_NUMBERS
-        from sedan_cli.experiment.yaml_tree import Node
 
         assert param is not None and param.name is not None
         with blaming(f"--{param.name}"):

@@ -6,12 +6,12 @@ import click
 
 from sedan_cli.commands._common import PATH, plugin_option
 from sedan_cli.commands._estimate_output import Warnings, WindowWriter, echo_count, echo_failure
+from sedan_cli.config.contenders import read_option
+from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError, blaming
 from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
-from sedan_cli.experiment.contenders import read_option
-from sedan_cli.experiment.plugins import load_methods, read_plugins
-from sedan_cli.experiment.yaml_tree import Node
+from sedan_cli.plugins import load_methods, read_plugins
 from sedan_cli.recordings.cleaning import CleanOptions
 from sedan_cli.recordings.counting import Request, ask_others, count_recording
 from sedan_cli.recordings.formats import open_recording

@@ -5,17 +5,17 @@ from pathlib import Path
 import click
 
 from sedan_cli.commands._common import FOLDER, PATH, ConfigNumber, plugin_option, warn
+from sedan_cli.config.loading import Experiment, load_experiment
 from sedan_cli.errors import InputError
 from sedan_cli.experiment import summary
 from sedan_cli.experiment.cluster import Cluster
-from sedan_cli.experiment.config import Experiment, load_experiment
 from sedan_cli.experiment.export import export, output_paths, require_replaceable
 from sedan_cli.experiment.interrupts import StopRequest
 from sedan_cli.experiment.planning import all_series, stored_tallies
-from sedan_cli.experiment.plugins import read_plugins
 from sedan_cli.experiment.pool import LocalPool, usable_cpus
 from sedan_cli.experiment.runner import Runner, Workers
 from sedan_cli.experiment.store import Store
+from sedan_cli.plugins import read_plugins
 
 
 @click.command()

@@ -4,9 +4,9 @@ import click
 import numpy as np
 
 from sedan_cli.commands._common import PATH, ConfigNumber
+from sedan_cli.config.loading import load_experiment
+from sedan_cli.config.selection import describe_scene, pick_scene
 from sedan_cli.errors import InputError, blaming
-from sedan_cli.experiment.config import load_experiment
-from sedan_cli.experiment.selection import describe_scene, pick_scene
 from sedan_cli.files import replacing
 
 

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from sedan_cli.config.contenders import Contender
 from sedan_cli.errors import InputError, RunError, describe
 from sedan_cli.estimators.api import decide
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose
-from sedan_cli.experiment.contenders import Contender
-from sedan_cli.experiment.plugins import installed_digest
+from sedan_cli.plugins import installed_digest
 from sedan_cli.scenes.scene import Scene
 
 # A batch hands in what it has after this long, which bounds the work that a crash can lose.

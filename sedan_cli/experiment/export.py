@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 
+from sedan_cli.config.grid import Scenario
+from sedan_cli.config.loading import Experiment
 from sedan_cli.errors import InputError
-from sedan_cli.experiment.config import Experiment
-from sedan_cli.experiment.grid import Scenario
 from sedan_cli.experiment.provenance import versions
 from sedan_cli.experiment.store import Tally
 from sedan_cli.files import write_text

@@ -16,9 +16,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from sedan_cli.config.contenders import Contender
 from sedan_cli.errors import InputError, RunError
 from sedan_cli.experiment.batch import Failure, Outcome
-from sedan_cli.experiment.contenders import Contender
 from sedan_cli.files import make_folder, write_text
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
 

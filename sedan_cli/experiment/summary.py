@@ -3,9 +3,9 @@
 import shlex
 from collections.abc import Iterator, Sequence
 
+from sedan_cli.config.grid import Axis
+from sedan_cli.config.loading import Experiment
 from sedan_cli.estimators.method import smooths
-from sedan_cli.experiment.config import Experiment
-from sedan_cli.experiment.grid import Axis
 from sedan_cli.experiment.store import Tally
 from sedan_cli.result_format import cell_text
 

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
+from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError
-from sedan_cli.experiment.yaml_tree import Node
 from sedan_cli.files import plain
 from sedan_cli.result_format import cell_text
 

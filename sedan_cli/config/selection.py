@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import fields
 
+from sedan_cli.config.grid import SCENE_KEYS
+from sedan_cli.config.loading import Experiment
+from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError
-from sedan_cli.experiment.config import Experiment
-from sedan_cli.experiment.grid import SCENE_KEYS
-from sedan_cli.experiment.yaml_tree import Node
 from sedan_cli.names import resolve
 from sedan_cli.result_format import MAIN_KEYS, cell_text
 from sedan_cli.scenes.noise import Noise

@@ -6,14 +6,14 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from sedan_cli.config.grid import read_label
+from sedan_cli.config.numbers import DECIBELS, Number
+from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError
 from sedan_cli.estimators import method as methods
 from sedan_cli.estimators.method import Method, Option, OptionValue
 from sedan_cli.estimators.registry import BUILT_IN, find_method
-from sedan_cli.experiment.grid import read_label
-from sedan_cli.experiment.numbers import DECIBELS, Number
-from sedan_cli.experiment.plugins import PluginFile, installed_digest, load_methods
-from sedan_cli.experiment.yaml_tree import Node
+from sedan_cli.plugins import PluginFile, installed_digest, load_methods
 from sedan_cli.result_format import cell_text
 
 _FLAGS = dict.fromkeys(["true", "yes", "on"], True) | dict.fromkeys(["false", "no", "off"], False)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from sedan_cli.config.numbers import DECIBELS, DEGREES, MAX_SCENARIOS, Number
+from sedan_cli.config.yaml_tree import ConfigError, Node
 from sedan_cli.errors import InputError
-from sedan_cli.experiment.numbers import DECIBELS, DEGREES, MAX_SCENARIOS, Number
-from sedan_cli.experiment.yaml_tree import ConfigError, Node
 from sedan_cli.names import resolve
 from sedan_cli.scenes.geometry import GEOMETRIES
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from sedan_cli.config import grid, yaml_tree
+from sedan_cli.config.contenders import Contender, read_contenders
+from sedan_cli.config.numbers import Number
+from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError, blaming
-from sedan_cli.experiment import grid, yaml_tree
-from sedan_cli.experiment.contenders import Contender, read_contenders
-from sedan_cli.experiment.numbers import Number
-from sedan_cli.experiment.plugins import PluginFile, load_methods
-from sedan_cli.experiment.yaml_tree import Node
 from sedan_cli.files import read_text
+from sedan_cli.plugins import PluginFile, load_methods
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 20
