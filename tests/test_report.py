@@ -10,9 +10,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from sedan_cli import InputError
-from sedan_cli.report import published, statements
 from sedan_cli.report.layout import plan
 from sedan_cli.report.markup import latex_text, markdown_text
+from sedan_cli.report.paper import published, statements
 from sedan_cli.report.results import read_results
 from sedan_cli.report.style import estimator_styles
 from tests.helpers import ROOT, read_rows, write_config

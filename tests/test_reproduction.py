@@ -7,7 +7,7 @@ import pytest
 
 from sedan_cli import estimate
 from sedan_cli.config.loading import load_experiment
-from sedan_cli.report import published
+from sedan_cli.report.paper import published
 from tests.helpers import ROOT
 
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sedan_cli import InputError
-from sedan_cli.recordings.text_files import open_text
+from sedan_cli.recordings.readers.text import open_text
 from tests.helpers import matrix
 
 SPELLINGS = [

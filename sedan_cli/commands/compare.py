@@ -5,9 +5,9 @@ import click
 from sedan_cli.commands._common import FOLDER, note
 from sedan_cli.errors import InputError, blaming
 from sedan_cli.files import write_text
-from sedan_cli.report import comparison
 from sedan_cli.report.markup import markdown_page
-from sedan_cli.report.readme import results_page
+from sedan_cli.report.paper import comparison
+from sedan_cli.report.paper.readme import results_page
 from sedan_cli.report.results import read_all
 
 

@@ -12,10 +12,10 @@ from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError, blaming, describe
 from sedan_cli.files import NotTextError
 from sedan_cli.recordings.narrowband import stft_bin
-from sedan_cli.recordings.numpy_files import npz_variables, open_npy
-from sedan_cli.recordings.raw_files import open_raw, sample_type
+from sedan_cli.recordings.readers.npy import npz_variables, open_npy
+from sedan_cli.recordings.readers.raw import open_raw, sample_type
+from sedan_cli.recordings.readers.text import open_text
 from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions, Recording, StoredMatrix, Warn, oriented
-from sedan_cli.recordings.text_files import open_text
 from sedan_cli.recordings.variables import choose
 
 _SUFFIXES = {
@@ -40,7 +40,7 @@ _SIGNATURES = {
 def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn, by_channel: bool) -> Iterator[Recording]:
     """One file, or with ``by_channel`` one file for each sensor."""
     if paths[0].suffix.lower() == ".sigmf-collection":
-        from sedan_cli.recordings.sigmf_files import collection_members
+        from sedan_cli.recordings.readers.sigmf import collection_members
 
         with _explained("a SigMF"):
             paths, by_channel = collection_members(paths[0]), True
@@ -111,19 +111,19 @@ def _open_kind(kind: str, path: Path, options: ReadOptions, open_files: ExitStac
         case "NumPy .npz":
             return choose(npz_variables(path), options)
         case "MATLAB":
-            from sedan_cli.recordings.matlab_files import mat_variables
+            from sedan_cli.recordings.readers.matlab import mat_variables
 
             return choose(mat_variables(path), options)
         case "HDF5":
-            from sedan_cli.recordings.hdf5_files import hdf5_variables
+            from sedan_cli.recordings.readers.hdf5 import hdf5_variables
 
             return choose(hdf5_variables(path, open_files), options)
         case "audio":
-            from sedan_cli.recordings.audio_files import open_audio
+            from sedan_cli.recordings.readers.audio import open_audio
 
             return open_audio(path, open_files)
         case "SigMF":
-            from sedan_cli.recordings.sigmf_files import open_sigmf
+            from sedan_cli.recordings.readers.sigmf import open_sigmf
 
             return open_sigmf(path)
         case "raw":

@@ -11,9 +11,9 @@ from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
 from sedan_cli.files import plain, read_text
 from sedan_cli.names import fold
+from sedan_cli.recordings.readers.text_cells import WHITESPACE, Line, is_pair, parse_number, split_lines
 from sedan_cli.recordings.recording import StoredMatrix
 from sedan_cli.recordings.samples import joined
-from sedan_cli.recordings.text_cells import WHITESPACE, Line, is_pair, parse_number, split_lines
 
 MAX_TEXT_BYTES = 512 << 20
 _INDEX_NAME = re.compile(r"(unnamed0|index|idx|row|sample|snapshot|sensor|channel|t|time(stamp)?(s|ms|us|sec)?|n)?")

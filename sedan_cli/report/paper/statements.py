@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from sedan_cli.report import published
 from sedan_cli.report.labels import estimator_title
+from sedan_cli.report.paper import published
 
 # Our reading of the paper's "about" and "totally fail".
 LEAD_TOLERANCE_DB = 1.0

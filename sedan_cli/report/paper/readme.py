@@ -6,10 +6,10 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from sedan_cli.report import published
-from sedan_cli.report.comparison import Comparison
 from sedan_cli.report.layout import plan
 from sedan_cli.report.markup import markdown_page, markdown_text
+from sedan_cli.report.paper import published
+from sedan_cli.report.paper.comparison import Comparison
 from sedan_cli.report.render import FIGURES_FOLDER
 
 # For each of the paper's cases, its name for the first page of noise models and for the DCN page.

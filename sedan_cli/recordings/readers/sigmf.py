@@ -12,7 +12,7 @@ from sigmf.sigmffile import get_dataset_filename_from_metadata
 
 from sedan_cli.errors import InputError
 from sedan_cli.files import read_text
-from sedan_cli.recordings.raw_files import open_raw, sample_type, whole_snapshots
+from sedan_cli.recordings.readers.raw import open_raw, sample_type, whole_snapshots
 from sedan_cli.recordings.recording import Recording
 
 MAX_METADATA_BYTES = 64 << 20

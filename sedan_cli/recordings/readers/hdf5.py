@@ -9,7 +9,7 @@ import h5py
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.recordings.matlab_files import NUMERIC_CLASSES
+from sedan_cli.recordings.readers.matlab import NUMERIC_CLASSES
 from sedan_cli.recordings.recording import StoredMatrix, as_two_dimensions, require_fits
 from sedan_cli.recordings.samples import as_numbers, is_numeric
 from sedan_cli.recordings.variables import Variable

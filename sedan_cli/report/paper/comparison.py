@@ -12,10 +12,10 @@ import pandas as pd
 from scipy.stats import fisher_exact
 
 from sedan_cli.errors import InputError
-from sedan_cli.report import published, statements
 from sedan_cli.report.labels import estimator_title
 from sedan_cli.report.markup import Table, as_markdown
-from sedan_cli.report.statements import Curves, Finding
+from sedan_cli.report.paper import published, statements
+from sedan_cli.report.paper.statements import Curves, Finding
 from sedan_cli.result_format import FURTHER_KEYS
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene

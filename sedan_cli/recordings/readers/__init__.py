@@ -1,0 +1,1 @@
+"""A file a format, each saying for itself which files it takes."""

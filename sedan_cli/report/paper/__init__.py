@@ -1,0 +1,1 @@
+"""All that knows of the SEDAN paper's numbers."""
