@@ -33,6 +33,7 @@ bench: .venv/installed
 	$(BIN)/python -m benchmarks.speed
 
 studies: .venv/installed
+	$(BIN)/python -m benchmarks.drivers
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.random_family
 	$(BIN)/python -m benchmarks.limits $(RECORDING)

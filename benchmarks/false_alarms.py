@@ -1,25 +1,27 @@
 """How often each estimator with a stated false-alarm rate finds a source in white noise. Prints Markdown."""
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sedan_cli.estimators.api import decide
+from sedan_cli.estimators.deciding import decide
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.estimators.spectra.decomposition import decompose
+from sedan_cli.estimators.spectra.decomposing import decompose_stack
 from sedan_cli.report.markup import Table, as_markdown
 from sedan_cli.scenes.scene import Scene
 
 SIZES = [(4, 20), (4, 200), (10, 300), (16, 16), (16, 400), (64, 40), (64, 80)]
+STACK = 100
 NAMES = ("rmt", "sedan-threshold")
 
 
 def false_alarm_rates(sensors: int, snapshots: int, real: bool, trials: int, **options: float) -> list[float]:
-    methods = [(BUILT_IN[name], BUILT_IN[name].settings(options)) for name in NAMES]
-    alarms = [0] * len(methods)
-    for x in Scene(sensors, snapshots, 0).matrices(2026, range(trials)):
-        data = decompose(x.real if real else x)
-        for index, (method, settings) in enumerate(methods):
-            alarms[index] += decide(data, method, settings).count > 0
-    return [count / trials for count in alarms]
+    scene, alarms = Scene(sensors, snapshots, 0), np.zeros(len(NAMES))
+    for start in range(0, trials, STACK):
+        x = scene.matrices(2026, range(start, min(start + STACK, trials)))
+        for _, data in decompose_stack(x.real if real else x, with_vectors=True):
+            for index, method in enumerate(map(BUILT_IN.__getitem__, NAMES)):
+                alarms[index] += np.count_nonzero(decide(data, method, method.settings(options)).counts)
+    return list(alarms / trials)
 
 
 def main(trials: int = 20_000) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sedan_cli.arrays import Array
-from sedan_cli.scenes.noise import NOISE_MODELS, Noise, white
+from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import Scene
 
 # Like a room's reverberation: no floor, but eigenvalues that fall steadily, in directions of their own.
@@ -44,8 +44,14 @@ def draw_case(seed: int, index: int) -> Case:
     if noise != SLOPED:
         return Case(scene, noise, scene.matrix(seed, index))
     powers = 10 ** (-rng.uniform(0.3, 2.5) * np.arange(sensors) / 10) + 10 ** (-rng.uniform(10, 30) / 10)
-    colour = np.linalg.qr(white(rng, sensors, sensors)).Q * np.sqrt(powers / powers.mean())
-    return Case(scene, noise, scene.mixing() @ white(rng, sources, snapshots) + colour @ white(rng, sensors, snapshots))
+    colour = np.linalg.qr(_white(rng, sensors, sensors)).Q * np.sqrt(powers / powers.mean())
+    return Case(
+        scene, noise, scene.mixing() @ _white(rng, sources, snapshots) + colour @ _white(rng, sensors, snapshots)
+    )
+
+
+def _white(rng: Generator, rows: int, columns: int) -> Array:
+    return (rng.standard_normal((rows, 2 * columns)) * math.sqrt(0.5)).view(np.complex128)
 
 
 def _log_uniform(rng: Generator, low: float, high: float) -> float:

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.family import draw_case
 from sedan_cli.estimators.api import CLOSE_CLARITY, explain
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.estimators.spectra.decomposition import decompose
+from sedan_cli.estimators.spectra.decomposing import decompose
 from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.report.markup import Table, as_markdown
 

@@ -12,11 +12,13 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.by_hand import aic_and_mdl
 from benchmarks.timing import Figure, run_sedan, time_inside, time_ratio
 from sedan_cli import estimate
 from sedan_cli.arrays import Array
 from sedan_cli.commands import main as sedan
 from sedan_cli.config.loading import load_experiment
+from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.experiment.batch import Batch, run_batch
 from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.experiment.store import Store
@@ -52,7 +54,48 @@ def estimators(folder: Path) -> Iterator[Figure]:
     batches = [Batch(scene, 0, 0, 300, tuple(case1.contenders)) for scene in scenes]
     matrices = [x for scene in scenes for x in scene.matrices(0, range(300))]
     ratio, detail = time_ratio(lambda: list(map(run_batch, batches)), lambda: list(map(floor, matrices)), rounds=15)
-    yield Figure("Case 1 trial / Gram product and eigh", ratio, at_most=2.5, detail=f"{detail} for {len(matrices)}")
+    yield Figure("Case 1 trial / Gram product and eigh", ratio, at_most=1.8, detail=f"{detail} for {len(matrices)}")
+
+
+def write_config(folder: Path, sensors: int, snapshots: int, estimators: str) -> Path:
+    path = folder / f"{sensors}x{snapshots}.yaml"
+    sources = min(sensors // 2, snapshots // 2, 3)
+    path.write_text(f"{{M: {sensors}, N: {snapshots}, r: {sources}, snr: 0, estimators: [{estimators}]}}")
+    return path
+
+
+def small_arrays(folder: Path) -> Iterator[Figure]:
+    """All that a worker and the store do for a trial, against the script that the user would otherwise write."""
+    for sensors, snapshots, target in ((4, 20, 4), (8, 100, 1), (16, 64, 1), (64, 40, 1)):
+        experiment = load_experiment(write_config(folder, sensors, snapshots, "aic, mdl"))
+        scene, stack = experiment.scenarios[0].scene, (1 << 16) // (sensors * snapshots)
+        batch = Batch(scene, 0, 0, 20 * stack, tuple(experiment.contenders))
+        with contextlib.closing(Store(folder)) as store:
+            script = partial(aic_and_mdl, scene.mixing(), snapshots, batch.stop, stack)
+            ratio, detail = time_ratio(partial(run_and_store, batch, store), script)
+        name = f"AIC and MDL / a NumPy script, {sensors} × {snapshots}"
+        yield Figure(name, ratio, at_most=target, detail=f"{detail} for {batch.stop}")
+
+
+def run_and_store(batch: Batch, store: Store) -> None:
+    result = run_batch(batch)
+    assert result.stop == batch.stop
+    for counts in result.counts:
+        store.add(b"", 0, counts, batch.scene.sources, None)
+
+
+def worker_memory(folder: Path) -> Iterator[Figure]:
+    for sensors, snapshots, trials in (
+        (2, 2, 300_000),
+        (4, 20, 100_000),
+        (1024, 8, 4),
+        (16, 100_000, 4),
+        (512, 1024, 2),
+    ):
+        names = [name for name, method in BUILT_IN.items() if method.min_size <= sensors]
+        config = write_config(folder, sensors, snapshots, ", ".join(names))
+        peak = run_sedan("run", config, "--out", folder, "--trials", trials, "--workers", 1)[1]
+        yield Figure(f"a worker's peak MB, every estimator, {sensors} × {snapshots}", peak, at_most=400)
 
 
 def long_captures(folder: Path) -> Iterator[Figure]:
@@ -98,7 +141,7 @@ def runs(folder: Path) -> Iterator[Figure]:
 
 def main(names: list[str]) -> int:
     missed = False
-    for group in (estimators, long_captures, runs):
+    for group in (estimators, small_arrays, worker_memory, long_captures, runs):
         if not names or group.__name__ in names:
             with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
                 for figure in group(Path(folder)):

@@ -23,7 +23,7 @@ class Figure(NamedTuple):
 
 
 def time_ratio(top: Callable[[], object], bottom: Callable[[], object], rounds: int = 15) -> tuple[float, str]:
-    """The median ratio over rounds that alternate the two, so that a busy moment strikes both."""
+    """The median ratio of CPU times, over rounds that alternate the two, so that a busy moment strikes both."""
     repeats = []
     for function in (top, bottom):
         function()
@@ -54,10 +54,10 @@ def time_inside(cls: type) -> Iterator[list[float]]:
 
 
 def _seconds(function: Callable[[], object], repeats: int) -> float:
-    began = time.perf_counter()
+    began = time.process_time()
     for _ in range(repeats):
         function()
-    return (time.perf_counter() - began) / repeats
+    return (time.process_time() - began) / repeats
 
 
 # A process inherits its parent's peak, so a small one in between starts the command and weighs it.

@@ -1,21 +1,31 @@
-"""Compile a loop with numba. Modules that use this are imported late, since numba takes a moment to load."""
+"""Compile a loop with numba when it is first called, since numba takes a moment to load."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cache, wraps
+from typing import ParamSpec, TypeVar
 
-import numba
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
-from sedan_cli.arrays import Array
 
+def compiled(signature: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """The machine code is cached on disk where that is possible."""
 
-def compiled(signature: object) -> Callable[[Callable[..., Any]], Callable[..., Array]]:
-    """Compile now, and cache the machine code on disk where that is possible."""
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        @cache
+        def machine_code() -> Callable[Arguments, Result]:
+            import numba
 
-    def compile_function(function: Callable[..., Any]) -> Callable[..., Array]:
-        options = {"fastmath": True, "nogil": True, "error_model": "numpy"}
-        try:
-            return numba.njit(signature, cache=True, **options)(function)
-        except (OSError, RuntimeError):  # a read-only installation or a full disk
-            return numba.njit(signature, **options)(function)
+            options = {"fastmath": True, "nogil": True, "error_model": "numpy"}
+            try:
+                return numba.njit(signature, cache=True, **options)(function)
+            except (OSError, RuntimeError):  # a read-only installation or a full disk
+                return numba.njit(signature, **options)(function)
 
-    return compile_function
+        @wraps(function)
+        def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+            return machine_code()(*arguments, **keywords)
+
+        return call
+
+    return decorate

@@ -18,12 +18,6 @@ _MARKS = [
 ]
 # A byte that is not UTF-8 is taken as Windows-1252, which also reads a file that mixes the two.
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
-# What word processors and web pages put in place of a minus or a space.
-_LOOKALIKES = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
-    | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
-    | dict.fromkeys("\u200b\u200e\u200f\ufeff")
-)
 
 
 class NotTextError(InputError):
@@ -56,10 +50,6 @@ def read_text(path: Path, limit: int) -> str:
             return decode(file.read(path.stat().st_size or limit))
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from error
-
-
-def plain(text: str) -> str:
-    return text if text.isascii() else text.translate(_LOOKALIKES)
 
 
 @contextmanager

@@ -3,37 +3,24 @@
 import math
 import re
 
+from sedan_cli.numbers import Number
 from sedan_cli.scenes.noise import NOISE_PARAMETERS
+from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
 
 FORMAT_VERSION = 1
-MAIN_KEYS = ("noise", "balance", "sensors", "snapshots", "sources", "snr_db")
 COUNTS = ("trials", "correct", "under", "over", "failed")
-FURTHER_KEYS = (
-    *NOISE_PARAMETERS,
-    "angles_deg",
-    "source_snr_db",
-    "signal",
-    "correlation",
-    "array",
-    "spacing",
-    "array_rows",
-    "positions",
-    "gain_error_db",
-    "phase_error_deg",
+FURTHER_KEYS = (*NOISE_PARAMETERS, *(name for name in KEYS if name not in MAIN_KEYS))
+# A plot runs along the longest of these, or the first of the longest.
+NUMERIC_KEYS = tuple(
+    name for name in (*MAIN_KEYS[::-1], *FURTHER_KEYS) if name not in KEYS or isinstance(KEYS[name].takes, Number)
 )
-COLUMNS = (
-    "estimator",
-    *MAIN_KEYS,
-    *COUNTS,
-    "pcd",
-    "pcd_low",
-    "pcd_high",
-    "scenario",
-    "estimator_label",
-    "estimator_options",
-    *FURTHER_KEYS,
-    "format_version",
+# Programs may read released columns by position, so a new key goes after them.
+_RELEASED = (
+    "estimator,noise,balance,sensors,snapshots,sources,snr_db,trials,correct,under,over,failed,pcd,pcd_low,pcd_high,"
+    "scenario,estimator_label,estimator_options,gamma,impulse_index,background,beta,nu,angles_deg,source_snr_db,signal,"
+    "correlation,array,spacing,array_rows,positions,gain_error_db,phase_error_deg,format_version,mean_count"
 )
+COLUMNS = tuple(dict.fromkeys([*_RELEASED.split(","), *FURTHER_KEYS]))
 _Z_95 = 1.959963984540054
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
@@ -52,14 +39,3 @@ def guard(text: str) -> str:
 
 def unguard(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
-
-
-def cell_text(value: object) -> str:
-    """A scene's value as it is written in a CSV or a message."""
-    if isinstance(value, tuple):
-        return f"[{' '.join(map(cell_text, value))}]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return f"{value + 0.0:.15g}"
-    return "" if value is None else str(value)

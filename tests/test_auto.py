@@ -72,7 +72,7 @@ def test_floor_gaps_follow_the_documented_formula():
     for k in range(1, 9):
         following = range(k + 1, min(k + 4, 9) + 1)
         slope = (1 + sum((10 - j + 0.5) * gaps[j - 1] for j in following)) / len(following)
-        assert _floor_gaps(gaps)[k - 1] == pytest.approx(slope / (10 - k + 0.5))
+        assert _floor_gaps(gaps[None])[0, k - 1] == pytest.approx(slope / (10 - k + 0.5))
 
 
 def test_white_gaps_are_those_of_white_noise():
@@ -81,7 +81,7 @@ def test_white_gaps_are_those_of_white_noise():
 
 
 def test_support_is_the_chance_of_being_the_last_break():
-    np.testing.assert_allclose(_last_break(np.log([3, 1, 1]), usual=2), [1 / 16, 3 / 8, 1 / 2, 1 / 16])
+    np.testing.assert_allclose(_last_break(np.log([[3, 1, 1]]), usual=2)[0], [1 / 16, 3 / 8, 1 / 2, 1 / 16])
 
 
 @pytest.mark.parametrize("shape", [(64, 40), (16, 100), (8, 100)])

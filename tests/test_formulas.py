@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sedan_cli import estimate, estimate_covariance
-from sedan_cli.estimators.methods.angle_kernel import COEFFICIENTS
-from sedan_cli.estimators.methods.random_matrix import _noise_power
+from sedan_cli.estimators.methods.random_matrix import _test_in_turn
+from sedan_cli.estimators.spectra.angles import COEFFICIENTS
 from tests import literal
 from tests.helpers import matrix
 
@@ -57,7 +57,7 @@ def test_real_mdl_counts_real_parameters():
 
 def test_rmt_noise_power_is_the_fixed_point():
     values = literal.spectrum(matrix(16, 30))
-    power = _noise_power(values, 3, 30)
+    power = values[3] / _test_in_turn(values[None], np.ones(4), 30)[1][0, 3]
     rho = [np.roots([1, -(value + power * (1 - 13 / 30)), value * power]).max() for value in values[:3]]
     assert power == pytest.approx((values.sum() - sum(rho)) / 13, rel=1e-5)
 

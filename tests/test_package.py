@@ -4,14 +4,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from sedan_cli.commands import COMMANDS
 from sedan_cli.estimators.registry import BUILT_IN
 from tests.helpers import ROOT, read_rows
 
+CORE = {"estimators", "scenes"}
 MAY_IMPORT = {
-    "estimators": set(),
-    "scenes": set(),
-    **{layer: {"estimators", "scenes"} for layer in ("report", "experiment", "recordings")},
+    **{layer: set() for layer in sorted(CORE)},
+    **dict.fromkeys(["config", "recordings", "report"], CORE),
+    "experiment": CORE | {"config"},
 }
 
 
@@ -25,14 +28,26 @@ def test_help_imports_nothing_heavy():
     assert all(name in result.stdout for name in COMMANDS)
 
 
-def test_imports_run_one_way():
-    for layer, allowed in MAY_IMPORT.items():
-        for file in (ROOT / "sedan_cli" / layer).glob("*.py"):
-            modules = [
-                node.module for node in ast.walk(ast.parse(file.read_bytes())) if isinstance(node, ast.ImportFrom)
-            ]
-            layers = {module.split(".")[1] for module in modules if module.startswith("sedan_cli.")}
-            assert layers & {*MAY_IMPORT, "commands"} <= allowed | {layer}, file
+def imported(layer):
+    """Every module that the layer's files name, at any depth."""
+    files = (ROOT / "sedan_cli" / layer).rglob("*.py")
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_bytes()))]
+    plain = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    froms = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+    return plain | {f"{node.module}.{alias.name}" for node in froms for alias in node.names}
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(layer):
+    layers = {module.split(".")[1] for module in imported(layer) if module.startswith("sedan_cli.")}
+    assert layer in layers
+    assert layers & {*MAY_IMPORT, "commands"} <= MAY_IMPORT[layer] | {layer}
+
+
+@pytest.mark.parametrize("layer", sorted(CORE))
+def test_the_core_knows_nothing_of_files_or_commands(layer):
+    foreign = ("yaml", "pandas", "click", "pathlib", "matplotlib", "sedan_cli.files", "sedan_cli.plugins")
+    assert [module for module in imported(layer) if module.startswith(foreign)] == []
 
 
 def test_methods_lists_every_estimator_with_its_standing(sedan):

@@ -45,6 +45,7 @@ def test_the_csv_holds_what_the_python_interface_gives(sedan):
         counts = np.array([estimate(x, method).count for x in scene.matrices(5, range(60))])
         expected = [60, sum(counts == 2), sum(counts < 2), sum(counts > 2), 0]
         assert [int(row[key]) for key in ("trials", "correct", "under", "over", "failed")] == expected
+        assert float(row["mean_count"]) == pytest.approx(counts.mean())
         interval = binomtest(expected[1], 60).proportion_ci(method="wilson")
         assert (float(row["pcd_low"]), float(row["pcd_high"])) == pytest.approx(tuple(interval))
     record = json.loads(CSV.with_suffix(".json").read_text())
@@ -146,11 +147,12 @@ def test_a_newer_or_damaged_store_is_left_alone(sedan):
 
 def test_overlapping_chunks_count_once():
     with closing(Store(Path("out"))) as store:
-        outcomes = bytes([0, 1, 2, 3, 0, 0, 1, 0, 0, 2])
+        counts = np.array([2, 1, 700, -1, 2, 2, 0, 2, 2, 3])
         for start, stop in [(2, 6), (0, 4), (8, 10), (0, 4), (1, 2)]:
-            store.add(b"key", start, outcomes[start:stop], None)
+            store.add(b"key", start, counts[start:stop], 2, None)
             if start:
                 store.commit()
         tally = store.tally(b"key", 10)
         assert (tally.correct, tally.under, tally.over, tally.failed) == (3, 1, 1, 1)
+        assert (tally.histogram, tally.mean_count) == ({1: 1, 2: 3, 700: 1}, 707 / 5)
         assert store.missing(b"key", 12) == [range(6, 8), range(10, 12)]

@@ -1,16 +1,19 @@
+import hashlib
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from sedan_cli.scenes import geometry, sources
-from sedan_cli.scenes.noise import NOISE_MODELS, Noise, white
+from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import Scene
+from sedan_cli.scenes.streams import Streams
 
 SENSORS, SNAPSHOTS = 6, 200_000
 
 
 def draw(model, **parameters):
-    return Noise.of(model, **parameters).draw(np.random.default_rng(0), SENSORS, SNAPSHOTS)
+    return Noise.of(model, **parameters).draw(Streams(["0"]), SENSORS, SNAPSHOTS)[0]
 
 
 def covariance(x):
@@ -53,9 +56,18 @@ def test_class_a_tails_strike_entries_or_snapshots(model, shared):
     assert np.mean(power[0] * power[1]) == pytest.approx(moment if shared else 1, rel=0.06)
 
 
-def test_white_is_numpys_sampler():
-    expected = np.random.default_rng(1).standard_normal((30, 200)).view(complex) * np.sqrt(0.5)
-    np.testing.assert_allclose(white(np.random.default_rng(1), 30, 100), expected, rtol=1e-14)
+def test_each_stream_is_numpys_generator_on_the_hash_of_its_name():
+    streams = Streams(["a", "b"])
+    drawn = [streams.each(lambda rng: rng.integers(0, 9, 3)), streams.white(30, 100)]
+    drawn.append(streams.each(lambda rng: rng.integers(0, 9, 3)))
+    for trial, name in enumerate([b"a", b"b"]):
+        bits = np.random.SFC64()
+        bits.state = bits.state | {"state": {"state": np.frombuffer(hashlib.sha256(name).digest(), "<u8")}}
+        rng = np.random.Generator(bits)
+        np.testing.assert_array_equal(drawn[0][trial], rng.integers(0, 9, 3))
+        expected = rng.standard_normal((30, 200)).view(complex) * np.sqrt(0.5)
+        np.testing.assert_allclose(drawn[1][trial], expected, rtol=1e-14)
+        np.testing.assert_array_equal(drawn[2][trial], rng.integers(0, 9, 3))
 
 
 def test_the_papers_sources():
@@ -72,7 +84,7 @@ def test_disparate_powers_rise_with_angle_in_any_order():
     assert list(sources.balanced_powers(np.array([30, -10, 0]), 0, "disparate").argsort()) == [1, 2, 0]
 
 
-@pytest.mark.parametrize("signal", sources.SIGNALS)
+@pytest.mark.parametrize("signal", sources.SIGNALS.known)
 @pytest.mark.parametrize("correlation", [0, 0.6, 1])
 def test_a_scenes_covariance(signal, correlation):
     scene = Scene(5, 100_000, 2, None, source_snr_db=(0, 3), signal=signal, correlation=correlation, array="circular")
@@ -83,7 +95,7 @@ def test_a_scenes_covariance(signal, correlation):
 
 
 def test_qpsk_has_four_points():
-    symbols = sources.waveforms(np.random.default_rng(0), 2, 100, "qpsk", 0)
+    symbols = sources.waveforms(Streams(["0"]), 2, 100, "qpsk", 0)
     assert set((symbols * np.sqrt(2)).round(9).ravel()) == {1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j}
 
 

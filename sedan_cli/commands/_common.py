@@ -20,12 +20,11 @@ class ConfigNumber(click.ParamType):  # type: ignore[type-arg]
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
         from sedan_cli.config.loading import RUN_NUMBERS
-        from sedan_cli.config.yaml_tree import Node
         from sedan_cli.errors import blaming
 
         assert param is not None and param.name is not None
         with blaming(f"--{param.name}"):
-            return int(RUN_NUMBERS[param.name].one(Node(0, text=str(value))))
+            return int(RUN_NUMBERS[param.name].one(str(value)))
 
 
 def warn(message: str) -> None:

@@ -6,8 +6,6 @@ import click
 
 from sedan_cli.commands._common import PATH, plugin_option
 from sedan_cli.commands._estimate_output import Warnings, WindowWriter, echo_count, echo_failure
-from sedan_cli.config.contenders import read_option
-from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError, blaming
 from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
@@ -119,7 +117,7 @@ def _settings(method: Method, flags: dict[str, Any]) -> dict[str, OptionValue]:
     values = {}
     for name, text in typed.items():
         with blaming(f"option {name}"):
-            values[name] = read_option(method.all_options[name], name, Node(0, text=text))
+            values[name] = method.all_options[name].from_text(name, text.strip())
     return method.settings(values)
 
 

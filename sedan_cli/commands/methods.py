@@ -9,7 +9,7 @@ from sedan_cli.estimators.custom import installed_names, load_installed
 from sedan_cli.estimators.method import COMMON_OPTIONS, Option
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.plugins import load_methods, read_plugins
-from sedan_cli.result_format import cell_text
+from sedan_cli.text import cell_text
 
 _TAKES = {
     "snapshots": "snapshots",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sedan_cli.commands._common import FOLDER, PATH, ConfigNumber, plugin_option, warn
+from sedan_cli.commands._common import FOLDER, PATH, ConfigNumber, note, plugin_option, warn
 from sedan_cli.config.loading import Experiment, load_experiment
 from sedan_cli.errors import InputError
 from sedan_cli.experiment import summary
@@ -83,3 +83,8 @@ def _run_one(experiment: Experiment, store: Store, pool: Workers, stop: StopRequ
         f"wrote {output_paths(experiment, out)[0]}{'' if complete else ' (partial)'}"
     )
     click.echo("\n".join(summary.result_lines(experiment, tallies)))
+    if uncounted := sum(tally.histogram is None for row in tallies for tally in row):
+        note(
+            f"mean_count is blank in {uncounted} rows, whose trials were stored without their counts (store format 1); "
+            "--fresh computes them again"
+        )

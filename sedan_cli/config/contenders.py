@@ -2,21 +2,17 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sedan_cli.config.grid import read_label
-from sedan_cli.config.numbers import DECIBELS, Number
 from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError
 from sedan_cli.estimators import method as methods
-from sedan_cli.estimators.method import Method, Option, OptionValue
+from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import BUILT_IN, find_method
 from sedan_cli.plugins import PluginFile, installed_digest, load_methods
-from sedan_cli.result_format import cell_text
-
-_FLAGS = dict.fromkeys(["true", "yes", "on"], True) | dict.fromkeys(["false", "no", "off"], False)
+from sedan_cli.text import cell_text
 
 
 @dataclass(frozen=True)
@@ -62,22 +58,6 @@ def read_contenders(node: Node, max_sources: int | None, plugins: Sequence[Plugi
     return list(contenders.values())
 
 
-def read_option(option: Option, name: str, node: Node) -> OptionValue:
-    """An option's value from text, typed by what the option takes."""
-    if node.is_empty and option.default is None:
-        return None
-    text = node.scalar()
-    value: OptionValue = text
-    numeric = re.fullmatch(r"\W?[\d.][\d._]*([eE][+-]?\d+)?", text) and not node.quoted
-    if option.kind in (int, float) or (option.kind is None and numeric):
-        value = Number(-1e300, 1e300, option.kind is int, DECIBELS if name.endswith("_db") else "").one(node)
-        if option.kind is None and value == int(value):
-            value = int(value)
-    elif option.kind is bool or (option.kind is None and not node.quoted):
-        value = _FLAGS.get(text.lower(), text)
-    return option.checked(name, value)
-
-
 def _read_mapping(item: Node, custom: Sequence[Method]) -> tuple[Method, dict[str, OptionValue], str | None]:
     named = item.find("method")
     if named is None:
@@ -88,7 +68,9 @@ def _read_mapping(item: Node, custom: Sequence[Method]) -> tuple[Method, dict[st
     given = {}
     for name in filter(options.__contains__, nodes):
         with nodes[name].blamed(name):
-            given[name] = read_option(options[name], name, nodes[name])
+            node = nodes[name]
+            unset = node.is_empty and options[name].default is None
+            given[name] = None if unset else options[name].from_text(name, node.scalar(), node.quoted)
     return method, given, read_label(nodes["label"]) if "label" in nodes else None
 
 

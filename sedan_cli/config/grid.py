@@ -3,26 +3,19 @@
 import itertools
 import math
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-from sedan_cli.config.numbers import DECIBELS, DEGREES, MAX_SCENARIOS, Number
+from sedan_cli.config.values import read_values, require_small
 from sedan_cli.config.yaml_tree import ConfigError, Node
 from sedan_cli.errors import InputError
-from sedan_cli.names import resolve
-from sedan_cli.scenes.geometry import GEOMETRIES
-from sedan_cli.scenes.noise import NOISE_MODELS, Noise
-from sedan_cli.scenes.scene import Scene, SceneError
-from sedan_cli.scenes.sources import BALANCES, SIGNALS
+from sedan_cli.scenes.keys import PerSource, Positions
+from sedan_cli.scenes.scene import KEYS, MAX_ENTRIES, Scene, SceneError
 
-MAX_SENSORS = 4096
-MAX_ENTRIES = 50_000_000
-_SNR = Number(-300, 300, unit=DECIBELS)
-_ANY = Number(-1e12, 1e12)
-_NOISE_ALIASES = {alias: name for name, model in NOISE_MODELS.items() for alias in model.aliases}
-_PARAMETER_ALIASES = {"γ": "gamma", "β": "beta", "ν": "nu", "A": "impulse_index"}
+ALIASES = {alias: name for name, key in KEYS.items() for alias in key.aliases}
+# A key with a value for each source or sensor, and the key that its length gives.
+_COUNTED = {PerSource: "sources", Positions: "sensors"}
 
 
 @dataclass(frozen=True)
@@ -39,89 +32,24 @@ class Axis:
     line: int
 
 
-def _words(known: tuple[str, ...], aliases: Mapping[str, str], node: Node, key: str) -> list[str]:
-    words = []
-    for item in node.each():
-        with item.blamed(key):
-            words += [resolve(word.strip(), known, key, aliases) for word in item.scalar().split(",")]
-    return words
-
-
-def _noises(node: Node, key: str) -> list[Noise]:
-    noises: list[Noise] = []
-    for item in node.each():
-        with item.blamed(key):
-            if item.pairs is None:
-                noises += map(Noise.of, _words(tuple(NOISE_MODELS), _NOISE_ALIASES, item, key))
-                continue
-            named = item.find("model")
-            if named is None:
-                raise InputError("a noise with parameters needs 'model', as in {model: dcn, beta: 0.5}")
-            model = resolve(named.scalar(), NOISE_MODELS, key, _NOISE_ALIASES)
-            given = item.mapping(["model", *NOISE_MODELS[model].parameters], f"{model} key", _PARAMETER_ALIASES)
-            sweeps = {name: _ANY.several(value, name) for name, value in given.items() if name != "model"}
-            _require_small(len(noises) + math.prod(map(len, sweeps.values())))
-            for values in itertools.product(*sweeps.values()):
-                noises.append(Noise.of(model, **dict(zip(sweeps, values, strict=True))))
-    return noises
-
-
-def _per_source(number: Number, node: Node, key: str) -> list[tuple[float, ...] | None]:
-    return [None if node.is_empty or node.items == () else tuple(number.several(node, key))]
-
-
-def _positions(node: Node, key: str) -> list[tuple[tuple[float, float], ...]]:
-    if not any(item.items for item in node.each()):
-        return [tuple((x, 0.0) for x in _ANY.several(node, key))]
-    if any(len(item.each()) != 2 for item in node.each()):
-        raise InputError("give each sensor as [x, y], or all of them as plain numbers along a line")
-    return [tuple((_ANY.one(item.each()[0]), _ANY.one(item.each()[1])) for item in node.each())]
-
-
-# In the order of the CSV's rows: the last key varies fastest.
-SCENE_KEYS: dict[str, Callable[[Node, str], list[Any]]] = {
-    "noise": _noises,
-    "balance": partial(_words, BALANCES, {"equal": "balanced", "unequal": "disparate"}),
-    "sensors": Number(2, MAX_SENSORS, whole=True).several,
-    "snapshots": Number(2, MAX_ENTRIES // 2, whole=True).several,
-    "sources": Number(0, MAX_SENSORS, whole=True).several,
-    "snr_db": _SNR.several,
-    "angles_deg": partial(_per_source, Number(-360, 360, unit=DEGREES)),
-    "source_snr_db": partial(_per_source, _SNR),
-    "signal": partial(_words, SIGNALS, {}),
-    "correlation": Number(0, 1).several,
-    "array": partial(_words, GEOMETRIES, {"ula": "line", "linear": "line", "uca": "circular", "ura": "rectangular"}),
-    "spacing": Number(1e-6, 1e6).several,
-    "array_rows": Number(2, MAX_SENSORS, whole=True).several,
-    "positions": _positions,
-    "gain_error_db": Number(0, 40, unit=DECIBELS).several,
-    "phase_error_deg": Number(0, 360, unit=DEGREES).several,
-}
-ALIASES = {"M": "sensors", "N": "snapshots", "r": "sources", "snr": "snr_db", "angles": "angles_deg"}
-# A key, and those that it leaves without meaning.
-_REPLACES = {"source_snr_db": ("snr_db", "balance"), "positions": ("array", "spacing", "array_rows")}
-# A key with a value for each source or sensor, and the key that its length gives.
-_COUNTS = {"angles_deg": "sources", "source_snr_db": "sources", "positions": "sensors"}
-
-
 def read_axes(nodes: Mapping[str, Node], inherited: Mapping[str, Axis] | None = None) -> dict[str, Axis]:
     """The scene keys among ``nodes``, laid over the inherited ones."""
     own = {}
-    for key in filter(SCENE_KEYS.__contains__, nodes):
+    for key in filter(KEYS.__contains__, nodes):
         with nodes[key].blamed(key):
-            own[key] = Axis(tuple(dict.fromkeys(SCENE_KEYS[key](nodes[key], key))), nodes[key].line)
-    for key, counted in _COUNTS.items():
-        if key in own and own[key].values[0] is not None:
+            own[key] = Axis(tuple(dict.fromkeys(read_values(key, nodes[key]))), nodes[key].line)
+    for key in filter(own.__contains__, KEYS):
+        if (counted := _COUNTED.get(type(KEYS[key].takes))) and own[key].values[0] is not None:
             own.setdefault(counted, Axis((len(own[key].values[0]),), own[key].line))
     axes = dict(inherited or {}) | own
-    for key, replaced in _REPLACES.items():
+    for key, declared in KEYS.items():
         if key not in axes or axes[key].values[0] is None:
             continue
-        for other in filter(axes.__contains__, replaced):
+        for other in filter(axes.__contains__, declared.replaces):
             if key in own and other in own:
                 raise ConfigError(own[other].line, other, f"has no effect beside {key}; keep one of them")
             axes.pop(other if key in own else key, None)
-    return {key: axes[key] for key in SCENE_KEYS if key in axes}
+    return {key: axes[key] for key in KEYS if key in axes}
 
 
 def read_grids(top: Mapping[str, Node]) -> dict[str, dict[str, Axis]]:
@@ -135,7 +63,7 @@ def read_grids(top: Mapping[str, Node]) -> dict[str, dict[str, Axis]]:
     with top["scenarios"].blamed("scenarios"):
         for item in top["scenarios"].each():
             with item.blamed("scenarios"):
-                nodes = item.mapping(["label", *SCENE_KEYS], "scenario key", ALIASES | {"name": "label"})
+                nodes = item.mapping(["label", *KEYS], "scenario key", ALIASES | {"name": "label"})
                 if "label" not in nodes:
                     raise InputError("each scenario needs a label")
                 label = read_label(nodes["label"])
@@ -182,10 +110,5 @@ def _check_grid(axes: Mapping[str, Axis], line: int | None, earlier: int) -> int
     total = earlier + math.prod(len(axis.values) for axis in axes.values())
     longest = max(axes, key=lambda key: len(axes[key].values))
     with Node(axes[longest].line).blamed(longest):
-        _require_small(total)
+        require_small(total)
     return total
-
-
-def _require_small(scenarios: int) -> None:
-    if scenarios > MAX_SCENARIOS:
-        raise InputError(f"the grid has {scenarios:,} scenarios, past the limit of {MAX_SCENARIOS:,}")

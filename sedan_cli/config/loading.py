@@ -7,11 +7,12 @@ from pathlib import Path
 
 from sedan_cli.config import grid, yaml_tree
 from sedan_cli.config.contenders import Contender, read_contenders
-from sedan_cli.config.numbers import Number
 from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError, blaming
 from sedan_cli.files import read_text
+from sedan_cli.numbers import Number
 from sedan_cli.plugins import PluginFile, load_methods
+from sedan_cli.scenes.scene import KEYS
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 20
@@ -23,7 +24,7 @@ RUN_NUMBERS = {
     "max_sources": Number(1, 1e9, whole=True),
     "precision": Number(1e-5, 0.5),
 }
-_KEYS = ("name", *grid.SCENE_KEYS, "scenarios", "estimators", *RUN_NUMBERS)
+_KEYS = ("name", *KEYS, "scenarios", "estimators", *RUN_NUMBERS)
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def load_experiment(path: Path, plugins: Sequence[PluginFile] = (), *, scenes_on
         for key in filter(RUN_NUMBERS.__contains__, top):
             if not (top[key].is_empty and key in ("max_sources", "precision")):
                 with top[key].blamed(key):
-                    numbers[key] = RUN_NUMBERS[key].one(top[key])
+                    numbers[key] = RUN_NUMBERS[key].one(top[key].scalar())
         name = _read_name(top["name"]) if "name" in top else path.stem
         grids = grid.read_grids(top)
         estimators = top.get("estimators", Node(root.line, text="sedan"))
@@ -73,7 +74,7 @@ def load_experiment(path: Path, plugins: Sequence[PluginFile] = (), *, scenes_on
 def _require_known_version(node: Node | None) -> None:
     if node is not None:
         with node.blamed("version"):
-            if RUN_NUMBERS["version"].one(node) > FORMAT_VERSION:
+            if RUN_NUMBERS["version"].one(node.scalar()) > FORMAT_VERSION:
                 raise InputError(f"format {node.text} is newer than this sedan reads ({FORMAT_VERSION}); upgrade sedan")
 
 

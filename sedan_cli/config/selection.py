@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import fields
 
-from sedan_cli.config.grid import SCENE_KEYS
 from sedan_cli.config.loading import Experiment
+from sedan_cli.config.values import read_values
 from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError
 from sedan_cli.names import resolve
-from sedan_cli.result_format import MAIN_KEYS, cell_text
 from sedan_cli.scenes.noise import Noise
-from sedan_cli.scenes.scene import Scene
+from sedan_cli.scenes.scene import MAIN_KEYS, Scene
+from sedan_cli.text import cell_text
 
 
 def describe_scene(scene: Scene) -> str:
@@ -28,7 +28,7 @@ def pick_scene(experiment: Experiment, label: str | None, identity: str | None, 
         if not scenarios:
             raise InputError(f"it has no scene {identity}; the config may have changed since the run")
     for key, text in keys.items():
-        wanted = set(map(_comparable, SCENE_KEYS[key](Node(0, text=text), key)))
+        wanted = set(map(_comparable, read_values(key, Node(0, text=text))))
         present = dict.fromkeys(_comparable(getattr(item.scene, key)) for item in scenarios)
         scenarios = [item for item in scenarios if _comparable(getattr(item.scene, key)) in wanted]
         if not scenarios:

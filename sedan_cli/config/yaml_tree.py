@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import yaml
 
 from sedan_cli.errors import InputError
-from sedan_cli.files import plain
 from sedan_cli.names import resolve
+from sedan_cli.text import plain
 
 MAX_NODES = 200_000  # with aliases expanded
 MAX_DEPTH = 20

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
 from sedan_cli.estimators.custom import method_of
+from sedan_cli.estimators.deciding import decide, levels_db
 from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import BUILT_IN, DEFAULT_METHOD, find_method
-from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
+from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
+from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.smoothing import smoothed
-from sedan_cli.estimators.verdict import Verdict, capped
 
 # Below this lead over the runner-up, odds of about 10 to 1, a decision is called close.
 CLOSE_CLARITY = 0.8
@@ -45,7 +46,7 @@ class Estimate:
     @property
     def levels_db(self) -> Array:
         """The covariance's non-zero eigenvalues, in dB relative to the strongest."""
-        return _levels_db(self._eigenvalues)
+        return levels_db(self._eigenvalues)
 
 
 def estimate(x: ArrayLike, method: str | Callable[..., Any] = DEFAULT_METHOD, **options: OptionValue) -> Estimate:
@@ -60,7 +61,7 @@ def estimate(x: ArrayLike, method: str | Callable[..., Any] = DEFAULT_METHOD, **
     3
     """
     chosen = _choose(method)
-    return explain(decompose(x), chosen, chosen.settings(options))
+    return explain(decompose(x, chosen.reads_vectors), chosen, chosen.settings(options))
 
 
 def estimate_covariance(
@@ -71,40 +72,25 @@ def estimate_covariance(
     return explain(decompose_covariance(matrix, snapshots), chosen, chosen.settings(options))
 
 
-def decide(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Verdict:
-    """Apply a method, with ``settings`` as `Method.settings` gives them."""
-    data = smoothed(data, settings["smoothing"], settings["forward_backward"])
-    _require_applicable(data, method)
-    max_sources = min(settings["max_sources"] or data.n_sensors, data.n_sensors)
-    if data.noise_free:
-        note = f"the data have rank {data.rank} and no noise, so the rank is the count"
-        if data.n_snapshots is None and data.rank:
-            note += f", unless the covariance comes from only {data.rank} snapshots: give their number to settle it"
-        verdict = Verdict(min(data.rank, max_sources), np.empty(0), 0, None, (note,))
-    else:
-        verdict = method.function(data, max_sources, **{name: settings[name] for name in method.options})
-    if settings["dynamic_range_db"] is None:
-        return verdict
-    return _within_range(verdict, _levels_db(data.eigenvalues), settings["dynamic_range_db"])
-
-
 def explain(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Estimate:
+    """The count of a stack of one, with its evidence."""
     verdict = decide(data, method, settings)
     data = smoothed(data, settings["smoothing"], settings["forward_backward"])
+    count = int(verdict.counts[0])
     runner_up = clarity = None
-    if verdict.support is not None and len(verdict.support) > 1:
-        others = np.where(np.arange(len(verdict.support)) == verdict.count, -1, verdict.support)
+    if verdict.support is not None and len(support := verdict.support[0]) > 1:
+        others = np.where(np.arange(len(support)) == count, -1, support)
         runner_up = int(others.argmax())
-        clarity = max(0.0, float(verdict.support[verdict.count] - others[runner_up]))
+        clarity = max(0.0, float(support[count] - others[runner_up]))
     return Estimate(
-        count=verdict.count,
+        count=count,
         method=method.name,
-        scores=verdict.scores,
+        scores=verdict.scores[0],
         _first=verdict.first,
-        _eigenvalues=data.eigenvalues,
+        _eigenvalues=data.eigenvalues[0],
         runner_up=runner_up,
         clarity=clarity,
-        notes=verdict.notes + (() if data.noise_free else _cautions(data, method, verdict)),
+        notes=verdict.notes(0) + (() if data.noise_free else _cautions(data, method, count, verdict.largest)),
     )
 
 
@@ -116,41 +102,14 @@ def _choose(method: object) -> Method:
     raise InputError(f"method must be an estimator's name or a function, not {method!r}")
 
 
-def _require_applicable(data: Decomposition, method: Method) -> None:
-    if method.needs == "snapshots" and data.x is None:
-        raise InputError(f"{method.name} needs the snapshots themselves; for a covariance use '{DEFAULT_METHOD}'")
-    if method.needs == "snapshot count" and data.n_snapshots is None:
-        raise InputError(f"{method.name} needs the number of snapshots behind the covariance (--snapshots N)")
-    size = min(data.n_sensors, data.n_snapshots or data.n_sensors)
-    if size < method.min_size or (not data.noise_free and data.rank < method.min_size):
-        lost = f" of rank {data.rank}" if size >= method.min_size else ""
-        raise InputError(
-            f"a {data.n_sensors} × {data.n_snapshots or data.n_sensors} matrix{lost} is too small for {method.name}, "
-            f"which needs at least {method.min_size} sensors and {method.min_size} snapshots"
-        )
-
-
-def _levels_db(eigenvalues: Array) -> Array:
-    return 10 * np.log10(eigenvalues / eigenvalues[:1])
-
-
-def _within_range(verdict: Verdict, levels_db: Array, dynamic_range_db: float) -> Verdict:
-    within = int((levels_db >= -dynamic_range_db).sum())
-    support = None if verdict.support is None else capped(verdict.support, within)
-    notes = verdict.notes
-    if verdict.count > within:
-        notes += (f"left out {verdict.count - within} of {verdict.count} as more than {dynamic_range_db:g} dB down",)
-    return verdict._replace(count=min(verdict.count, within), notes=notes, support=support)
-
-
-def _cautions(data: Decomposition, method: Method, verdict: Verdict) -> tuple[str, ...]:
+def _cautions(data: Decomposition, method: Method, count: int, largest: int | None) -> tuple[str, ...]:
     notes = []
     size = min(data.n_sensors, data.n_snapshots or data.n_sensors)
     if data.rank < size:
         notes.append(f"the data have rank {data.rank} of {size}; the count is from the components that remain")
-    if verdict.count == verdict.largest:
-        notes.append(f"{verdict.count} is the most that {method.name} can answer here; there may be more sources")
-    if verdict.count == 1 and not method.answers_zero:
+    if count == largest:
+        notes.append(f"{count} is the most that {method.name} can answer here; there may be more sources")
+    if count == 1 and not method.answers_zero:
         notes.append(f"1 is the least that {method.name} can answer; there may be no source")
     if method.caution and data.n_snapshots and method.caution.applies(data.dimensions, data.samples):
         notes.append(f"{method.name} is known to {method.caution.fault}")

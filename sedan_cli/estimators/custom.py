@@ -26,22 +26,22 @@ class Observation:
 
     def __init__(self, data: Decomposition) -> None:
         self._data = data
-        self.n_sensors, self.n_snapshots = data.snapshots.shape
+        self.n_sensors, self.n_snapshots = data.snapshots.shape[1:]
 
     @cached_property
     def x(self) -> Array:
         """Sensors × snapshots."""
-        return as_double(self._data.snapshots).copy()
+        return as_double(self._data.snapshots[0]).copy()
 
     @cached_property
     def eigenvalues(self) -> Array:
         """The non-zero eigenvalues of XXᴴ/N, largest first."""
-        return self._data.eigenvalues.copy()
+        return self._data.eigenvalues[0].copy()
 
     @cached_property
     def eigenvectors(self) -> Array:
         """One column for each eigenvalue."""
-        return self._data.eigenvectors.copy()
+        return self._data.eigenvectors[0].copy()
 
 
 @overload
@@ -116,8 +116,8 @@ def _as_method(function: Callable[..., Any], name: str, assumes: str) -> Method:
             settings["max_sources"] = max_sources
         answer = function(Observation(data), **settings)
         count, scores = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, ())
-        if isinstance(count, bool) or not isinstance(count, Real) or not float(count).is_integer() or count < 0:
+        if isinstance(count, bool) or not isinstance(count, Real) or not 0 <= float(count) < 2**31 or float(count) % 1:
             raise TypeError(f"{name} returned {count!r:.60}, which is not a count")
-        return Verdict(int(float(count)), np.array(scores, dtype=float), 1, None)
+        return Verdict(np.array([int(float(count))]), [np.array(scores, dtype=float)], 1, None)
 
-    return Method(name, call, name, assumes, "a plugin", options, needs="snapshots")
+    return Method(name, call, name, assumes, "a plugin", options, is_plugin=True, needs="snapshots")

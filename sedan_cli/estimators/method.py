@@ -1,6 +1,7 @@
 """The description of an estimator and of its options."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,8 +13,10 @@ import numpy as np
 from sedan_cli.errors import InputError
 from sedan_cli.estimators.verdict import Verdict
 from sedan_cli.names import resolve
+from sedan_cli.numbers import DECIBELS, Number
 
 OptionValue = bool | int | float | str | None
+_FLAGS = dict.fromkeys(["true", "yes", "on"], True) | dict.fromkeys(["false", "no", "off"], False)
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,20 @@ class Option:
     choices: tuple[str, ...] = ()
     low: float = -math.inf
     high: float = math.inf
+
+    def from_text(self, name: str, text: str, quoted: bool = False) -> OptionValue:
+        """The value of a flag or a config key, typed by what the option takes."""
+        if not quoted and text.lower() in ("", "~", "null") and self.default is None:
+            return None
+        value: OptionValue = text
+        numeric = re.fullmatch(r"\W?[\d.][\d._]*([eE][+-]?\d+)?", text) and not quoted
+        if self.kind in (int, float) or (self.kind is None and numeric):
+            value = Number(-1e300, 1e300, self.kind is int, DECIBELS if name.endswith("_db") else "").one(text)
+            if self.kind is None and value == int(value):
+                value = int(value)
+        elif self.kind is bool or (self.kind is None and not quoted):
+            value = _FLAGS.get(text.lower(), text)
+        return self.checked(name, value)
 
     def checked(self, name: str, value: object) -> OptionValue:
         if value is None and self.default is None:
@@ -50,6 +67,7 @@ COMMON_OPTIONS = {
     "forward_backward": Option(bool, False, "forward-backward averaging; uniform line arrays only"),
     "smoothing": Option(int, 1, "subarrays for spatial smoothing; uniform line arrays only", low=1),
 }
+FALSE_ALARM = Option(float, 0.005, "chance of finding a source in white noise", low=1e-9, high=0.25)
 ALIASES = {"normalize": "normalise", "fb": "forward_backward", "dynamic_range": "dynamic_range_db"}
 
 
@@ -59,10 +77,14 @@ class Caution(NamedTuple):
     applies: Callable[[int, int], bool]  # to M and N
     fault: str
 
+    @classmethod
+    def below(cls, size: int, fault: str) -> "Caution":
+        return cls(lambda m, n: min(m, n) < size, f"{fault} with fewer than {size} sensors or snapshots")
+
 
 @dataclass(frozen=True)
 class Method:
-    """``function`` takes a decomposition, the largest count to consider, and the values of ``options``."""
+    """``function`` takes a stack's decomposition, the largest count to consider, and the values of ``options``."""
 
     name: str
     function: Callable[..., Verdict]
@@ -70,6 +92,8 @@ class Method:
     assumes: str
     standing: str
     options: Mapping[str, Option] = field(default_factory=dict)
+    reads_vectors: bool = False  # a hint that they should be computed along with the eigenvalues
+    is_plugin: bool = False  # users' code sees one trial at a time
     needs: Literal["snapshots", "snapshot count", "covariance"] = "snapshot count"
     min_size: int = 2  # of both sensors and snapshots
     answers_zero: bool = True

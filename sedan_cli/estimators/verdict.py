@@ -1,5 +1,6 @@
-"""What an estimator function returns."""
+"""What an estimator's rule returns for a stack of trials."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,26 +8,31 @@ import numpy as np
 from sedan_cli.arrays import Array
 
 
+def no_notes(trial: int) -> tuple[str, ...]:
+    return ()
+
+
 class Verdict(NamedTuple):
-    count: int  # type: ignore[assignment]
-    scores: Array
-    first: int  # the k that scores[0] belongs to
+    counts: Array
+    scores: Array | Sequence[Array]  # a curve for each trial
+    first: int  # the k that a curve begins with
     largest: int | None  # the largest count that the method could have given
-    notes: tuple[str, ...] = ()
-    support: Array | None = None  # a weight on each count from 0, summing to 1
+    notes: Callable[[int], tuple[str, ...]] = no_notes  # on one trial; a function, since a run reads none
+    support: Array | None = None  # for each trial, a weight on each count from 0, summing to 1
 
 
 def lowest(scores: Array, first: int, max_sources: int) -> Verdict:
-    """Pick the k with the lowest score, where ``scores[0]`` belongs to k = ``first``."""
-    allowed = scores[: max_sources - first + 1]
-    return Verdict(first + int(allowed.argmin()), scores, first, first + len(allowed) - 1)
+    """Pick each trial's k with the lowest score, where ``scores[:, 0]`` belongs to k = ``first``."""
+    allowed = scores[:, : max_sources - first + 1]
+    return Verdict(first + allowed.argmin(axis=1), scores, first, first + allowed.shape[1] - 1)
 
 
 def highest(scores: Array, first: int, max_sources: int) -> Verdict:
-    allowed = scores[: max_sources - first + 1]
-    return Verdict(first + int(allowed.argmax()), scores, first, first + len(allowed) - 1)
+    return lowest(-scores, first, max_sources)._replace(scores=scores)
 
 
-def capped(support: Array, largest: int) -> Array:
-    """``support``, with the weight of all larger counts moved to ``largest``."""
-    return np.append(support[:largest], support[largest:].sum()) if len(support) > largest + 1 else support
+def capped(support: Array, largest: Array | int) -> Array:
+    """``support``, with the weight of all larger counts moved to ``largest``, which may differ between trials."""
+    counts, cap = np.arange(support.shape[1]), np.reshape(largest, (-1, 1))
+    beyond = (support * (counts > cap)).sum(axis=1, keepdims=True)
+    return (support * (counts <= cap) + beyond * (counts == cap))[:, : cap.max() + 1]

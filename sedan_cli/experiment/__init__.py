@@ -1,1 +1,1 @@
-"""Config → scenarios → batches → counts → CSV."""
+"""An experiment in, counts out: batches, workers, the store and the CSV."""

@@ -1,44 +1,27 @@
 """What a worker does: run a range of one scene's trials through some estimators."""
 
-import itertools
 import sys
 import time
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from sedan_cli.arrays import Array
 from sedan_cli.config.contenders import Contender
 from sedan_cli.errors import InputError, RunError, describe
-from sedan_cli.estimators.api import decide
+from sedan_cli.estimators.deciding import Failure, count_each
 from sedan_cli.estimators.method import Method
-from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose
+from sedan_cli.estimators.spectra.decomposing import decompose_stack
 from sedan_cli.plugins import installed_digest
 from sedan_cli.scenes.scene import Scene
 
 # A batch hands in what it has after this long, which bounds the work that a crash can lose.
 DEADLINE_SECONDS = 1.0
-# Trials pass through each stage in small groups, which keeps that stage's code in the processor's cache.
-GROUP_ENTRIES = 1 << 17
-GROUP_SECONDS = 0.05
-
-
-class Outcome(IntEnum):
-    """Stored, one byte a trial: never renumber."""
-
-    CORRECT = 0
-    UNDER = 1
-    OVER = 2
-    FAILED = 3
-
-
-class Failure(NamedTuple):
-    trial: int
-    message: str
+# A stack is at most this many entries, which keeps it in the processor's cache, and about this much work.
+STACK_ENTRIES = 1 << 16
+STACK_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -53,45 +36,41 @@ class Batch:
 @dataclass(frozen=True)
 class BatchResult:
     stop: int  # before the batch's own where the deadline came first
-    outcomes: list[bytearray]  # one for each contender
+    counts: Array  # contenders × trials
     failures: list[Failure | None]  # each contender's first
     seconds: float
 
 
 def run_batch(batch: Batch) -> BatchResult:
     methods = [_method(contender) for contender in batch.contenders]
-    outcomes = [bytearray() for _ in methods]
+    with_vectors = any(method.reads_vectors for method in methods)
+    counts = np.empty((len(methods), batch.stop - batch.start), np.int32)
     failures: list[Failure | None] = [None] * len(methods)
-    scene, reached, group_size = batch.scene, batch.start, 1
-    matrices = scene.matrices(batch.seed, range(batch.start, batch.stop))
-    # Freeing one large block makes glibc keep that much, rather than give back and fault in each group's pages.
-    np.empty(8 * GROUP_ENTRIES, np.complex128)
+    scene, reached = batch.scene, batch.start
+    # Some methods hold a sensors × sensors matrix for each trial.
+    most = STACK_ENTRIES // (scene.sensors * max(scene.snapshots, scene.sensors // 4))
+    # A plugin may take seconds a trial, so its pace is measured first.
+    size = 1 if any(method.is_plugin for method in methods) else most
+    # Freeing one large block makes glibc keep that much, rather than give back and fault in each stack's pages.
+    np.empty(16 * STACK_ENTRIES, np.complex128)
     # Small matrices gain nothing from BLAS threads, and the workers already fill the cores.
     with _thread_pools(len(sys.modules)).limit(limits=1):
         began = time.perf_counter()
         while reached < batch.stop and (reached == batch.start or time.perf_counter() - began < DEADLINE_SECONDS):
-            group = list(map(decompose, list(itertools.islice(matrices, group_size))))
-            for index, (method, contender) in enumerate(zip(methods, batch.contenders, strict=True)):
-                for trial, data in enumerate(group, reached):
-                    outcome, message = _try(data, method, contender, scene.sources)
-                    outcomes[index].append(outcome)
-                    if message and not failures[index]:
-                        failures[index] = Failure(trial, message)
-            reached += len(group)
-            del group, data
+            trials = range(reached, min(reached + max(size, 1), batch.stop))
+            for members, data in decompose_stack(scene.matrices(batch.seed, trials), with_vectors):
+                for index, (method, contender) in enumerate(zip(methods, batch.contenders, strict=True)):
+                    counts[index, members + (reached - batch.start)], failure = count_each(
+                        data, method, contender.settings
+                    )
+                    if failure:
+                        failure = failure._replace(trial=trials[members[failure.trial]])
+                        failures[index] = min(failure, failures[index] or failure)
+            del data
+            reached = trials.stop
             pace = (time.perf_counter() - began) / (reached - batch.start)
-            group_size = max(1, min(GROUP_ENTRIES // (scene.sensors * scene.snapshots), int(GROUP_SECONDS / pace)))
-    return BatchResult(reached, outcomes, failures, time.perf_counter() - began)
-
-
-def _try(data: Decomposition, method: Method, contender: Contender, sources: int) -> tuple[Outcome, str]:
-    try:
-        count = decide(data, method, contender.settings).count
-    except (Exception, SystemExit) as error:
-        if isinstance(error, MemoryError | ImportError | OSError) and method.name in BUILT_IN:
-            raise  # the machine's fault, which must not be stored as the estimator's
-        return Outcome.FAILED, describe(error)[:500]
-    return (Outcome.CORRECT if count == sources else Outcome.UNDER if count < sources else Outcome.OVER), ""
+            size = min(most, int(STACK_SECONDS / pace))
+    return BatchResult(reached, counts[:, : reached - batch.start], failures, time.perf_counter() - began)
 
 
 def run_guarded(batch: Batch) -> BatchResult | RunError:
@@ -110,6 +89,6 @@ def _thread_pools(loaded_modules: int) -> ThreadpoolController:
 
 def _method(contender: Contender) -> Method:
     method = contender.method()
-    if not contender.plugin and method.name not in BUILT_IN and installed_digest(method.name) != contender.version:
+    if method.is_plugin and not contender.plugin and installed_digest(method.name) != contender.version:
         raise InputError(f"its installed estimator {method.name!r} has other code than the one that the run began with")
     return method

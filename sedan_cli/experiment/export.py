@@ -13,8 +13,9 @@ from sedan_cli.errors import InputError
 from sedan_cli.experiment.provenance import versions
 from sedan_cli.experiment.store import Tally
 from sedan_cli.files import write_text
-from sedan_cli.result_format import COLUMNS, COUNTS, FORMAT_VERSION, cell_text, guard, wilson
+from sedan_cli.result_format import COLUMNS, COUNTS, FORMAT_VERSION, guard, wilson
 from sedan_cli.scenes.noise import Noise
+from sedan_cli.text import cell_text
 
 
 def output_paths(experiment: Experiment, out: Path) -> tuple[Path, Path]:
@@ -53,6 +54,7 @@ def export(experiment: Experiment, tallies: Sequence[Sequence[Tally]], complete:
                         "pcd_low": f"{low:.12g}",
                         "pcd_high": f"{high:.12g}",
                         "format_version": FORMAT_VERSION,
+                        "mean_count": "" if tally.mean_count is None else f"{tally.mean_count:.12g}",
                     }
                 )
     csv_path, json_path = output_paths(experiment, out)

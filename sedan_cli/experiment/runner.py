@@ -15,7 +15,7 @@ from sedan_cli.experiment.store import Store, series_key
 from sedan_cli.scenes.scene import Scene
 
 BATCH_SECONDS = 0.4
-FIRST_BATCH, LARGEST_BATCH = 16, 2000
+FIRST_BATCH, LARGEST_BATCH = 16, 100_000
 POLL_SECONDS = 0.2
 MAX_LOSSES = 4
 
@@ -110,8 +110,9 @@ class Runner:
         if result is None:
             self._retry(batch)
             return 0
-        for contender, outcomes, failure in zip(batch.contenders, result.outcomes, result.failures, strict=True):
-            self._store.add(series_key(batch.scene, batch.seed, contender), batch.start, outcomes, failure)
+        for contender, counts, failure in zip(batch.contenders, result.counts, result.failures, strict=True):
+            series = series_key(batch.scene, batch.seed, contender)
+            self._store.add(series, batch.start, counts, batch.scene.sources, failure)
         done = result.stop - batch.start
         state.unfinished -= done
         state.batch_size = min(max(int(done * BATCH_SECONDS / result.seconds), 1), LARGEST_BATCH)

@@ -1,7 +1,7 @@
-"""The checkpoint store: every finished trial's outcome, in SQLite.
+"""The checkpoint store: every finished trial's count, in SQLite.
 
 A series is one estimator on one scene with one seed. Its chunks may overlap, as when two runs share a folder; a
-trial always has the same outcome, so reading takes each trial once and nothing is counted twice.
+trial always has the same count, so reading takes each trial once and nothing is counted twice.
 """
 
 import hashlib
@@ -9,32 +9,48 @@ import heapq
 import sqlite3
 import time
 import zlib
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from sedan_cli.arrays import Array
 from sedan_cli.config.contenders import Contender
 from sedan_cli.errors import InputError, RunError
-from sedan_cli.experiment.batch import Failure, Outcome
+from sedan_cli.estimators.deciding import FAILED, Failure
 from sedan_cli.files import make_folder, write_text
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
 
-FORMAT_VERSION = 1
 COMMIT_SECONDS = 1.0
-_SCHEMA = """
-CREATE TABLE chunks (
-    series BLOB NOT NULL,
-    start INTEGER NOT NULL,
-    stop INTEGER NOT NULL,
-    outcomes BLOB NOT NULL,  -- one byte a trial, deflated
-    failed_trial INTEGER,
-    failure TEXT,
-    PRIMARY KEY (series, start, stop)
-) WITHOUT ROWID
-"""
+# Statement n takes a store from format n to n + 1; an empty one has format 0.
+_MIGRATIONS = (
+    """CREATE TABLE chunks (
+        series BLOB NOT NULL,
+        start INTEGER NOT NULL,
+        stop INTEGER NOT NULL,
+        outcomes BLOB NOT NULL,  -- one byte a trial, deflated
+        failed_trial INTEGER,
+        failure TEXT,
+        PRIMARY KEY (series, start, stop)
+    ) WITHOUT ROWID""",
+    # A little-endian int32 a trial, deflated; -1 for a failure. Null in chunks from format 1.
+    "ALTER TABLE chunks ADD COLUMN counts BLOB",
+)
+FORMAT_VERSION = len(_MIGRATIONS)
+
+
+class Outcome(IntEnum):
+    """Stored, one byte a trial: never renumber."""
+
+    CORRECT = 0
+    UNDER = 1
+    OVER = 2
+    FAILED = 3
 
 
 class _Chunk(NamedTuple):
@@ -43,6 +59,15 @@ class _Chunk(NamedTuple):
     outcomes: bytes
     failed_trial: int | None
     failure: str | None
+    counts: bytes | None
+
+
+class Stretch(NamedTuple):
+    """Consecutive trials of one series."""
+
+    outcomes: Array
+    counts: Array | None  # None where format 1 stored them
+    failure: Failure | None
 
 
 @dataclass(frozen=True)
@@ -52,10 +77,18 @@ class Tally:
     over: int
     failed: int
     first_failure: Failure | None
+    histogram: Mapping[int, int] | None  # how often each count was given; None unless all are known
 
     @property
     def trials(self) -> int:
         return self.correct + self.under + self.over + self.failed
+
+    @property
+    def mean_count(self) -> float | None:
+        """Over the trials that gave a count."""
+        if not self.histogram:
+            return None
+        return sum(count * times for count, times in self.histogram.items()) / (self.trials - self.failed)
 
 
 def series_key(scene: Scene, seed: int, contender: Contender) -> bytes:
@@ -77,17 +110,21 @@ class Store:
             self._db = sqlite3.connect(self.path, timeout=60, isolation_level=None)
         with self._transaction():
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
-            if version == 0:
-                self._db.execute(_SCHEMA)
-                self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-            elif version != FORMAT_VERSION:
+            if version > FORMAT_VERSION:
                 raise InputError(
                     f"{self.path}: store format {version} is newer than this sedan reads ({FORMAT_VERSION}); "
                     "upgrade sedan, or choose another --out"
                 )
+            for statement in _MIGRATIONS[version:]:
+                self._db.execute(statement)
+            if version < FORMAT_VERSION:
+                self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
-    def add(self, series: bytes, start: int, outcomes: bytes | bytearray, failure: Failure | None) -> None:
-        chunk = _Chunk(start, start + len(outcomes), zlib.compress(outcomes), *(failure or (None, None)))
+    def add(self, series: bytes, start: int, counts: Array, sources: int, failure: Failure | None) -> None:
+        outcomes = (counts < sources) * Outcome.UNDER + (counts > sources) * Outcome.OVER
+        outcomes[counts == FAILED] = Outcome.FAILED
+        trial, message = failure or (None, None)
+        chunk = _Chunk(start, start + len(counts), _deflate(outcomes, "u1"), trial, message, _deflate(counts, "<i4"))
         self._pending[series].append(chunk)
 
     def commit_if_due(self) -> None:
@@ -98,7 +135,7 @@ class Store:
         if self._pending:
             rows = [(series, *chunk) for series, chunks in self._pending.items() for chunk in chunks]
             with self._transaction():
-                self._db.executemany("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?, ?)", rows)
+                self._db.executemany("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
             self._pending.clear()
         self._committed_at = time.monotonic()
 
@@ -115,28 +152,41 @@ class Store:
             reached = max(reached, chunk.stop)
         return [*gaps, range(reached, trials)] if reached < trials else gaps
 
-    def tally(self, series: bytes, trials: int) -> Tally:
-        """The outcomes of the first ``trials`` trials, or of as many as are stored without a gap."""
-        counts = dict.fromkeys(Outcome, 0)
-        reached, failure = 0, None
+    def stretches(self, series: bytes, trials: int) -> Iterator[Stretch]:
+        """The first ``trials`` trials in order, or as many as are stored without a gap."""
+        reached = 0
         for chunk in self._chunks(series, trials):
-            if chunk.start > reached or chunk.stop <= reached:
-                continue
-            with self._explained():
-                fresh = zlib.decompress(chunk.outcomes)[reached - chunk.start : trials - chunk.start]
-            for outcome in Outcome:
-                counts[outcome] += fresh.count(outcome)
-            reached += len(fresh)
-            if failure is None and chunk.failed_trial is not None and chunk.failed_trial < trials:
-                failure = Failure(chunk.failed_trial, chunk.failure or "")
-        correct, under, over, failed = counts.values()
-        return Tally(correct, under, over, failed, failure)
+            if chunk.start <= reached < min(chunk.stop, trials):
+                fresh = slice(reached - chunk.start, trials - chunk.start)
+                with self._explained():
+                    outcomes = _inflate(chunk.outcomes, "u1")[fresh]
+                    counts = None if chunk.counts is None else _inflate(chunk.counts, "<i4")[fresh]
+                failure = None
+                if chunk.failed_trial is not None and chunk.failed_trial < trials:
+                    failure = Failure(chunk.failed_trial, chunk.failure or "")
+                yield Stretch(outcomes, counts, failure)
+                reached += len(outcomes)
+
+    def tally(self, series: bytes, trials: int) -> Tally:
+        totals = np.zeros(len(Outcome), int)
+        histogram: Counter[int] = Counter()
+        failure, all_known = None, True
+        for stretch in self.stretches(series, trials):
+            totals += np.bincount(stretch.outcomes, minlength=len(Outcome))
+            failure = failure or stretch.failure
+            if stretch.counts is None:
+                all_known = False
+            else:
+                histogram.update(stretch.counts.tolist())
+        del histogram[FAILED]
+        correct, under, over, failed = totals.tolist()
+        return Tally(correct, under, over, failed, failure, dict(sorted(histogram.items())) if all_known else None)
 
     def close(self) -> None:
         self._db.close()
 
     def _chunks(self, series: bytes, trials: int) -> Iterator[_Chunk]:
-        query = "SELECT start, stop, outcomes, failed_trial, failure FROM chunks WHERE series = ? AND start < ?"
+        query = f"SELECT {', '.join(_Chunk._fields)} FROM chunks WHERE series = ? AND start < ?"
         pending = [chunk for chunk in self._pending.get(series, ()) if chunk.start < trials]
         with self._explained():
             stored = map(_Chunk._make, self._db.execute(f"{query} ORDER BY start", (series, trials)))
@@ -163,3 +213,11 @@ class Store:
 
 def _start(chunk: _Chunk) -> int:
     return chunk.start
+
+
+def _deflate(values: Array, dtype: str) -> bytes:
+    return zlib.compress(values.astype(dtype).tobytes(), 1)
+
+
+def _inflate(stored: bytes, dtype: str) -> Array:
+    return np.frombuffer(zlib.decompress(stored), dtype)

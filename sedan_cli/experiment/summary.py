@@ -7,7 +7,7 @@ from sedan_cli.config.grid import Axis
 from sedan_cli.config.loading import Experiment
 from sedan_cli.estimators.method import smooths
 from sedan_cli.experiment.store import Tally
-from sedan_cli.result_format import cell_text
+from sedan_cli.text import cell_text
 
 MAX_SHOWN = 40
 

@@ -5,11 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from sedan_cli.errors import InputError, describe
-from sedan_cli.estimators.api import Estimate, decide, explain
+from sedan_cli.estimators.api import Estimate, explain
+from sedan_cli.estimators.deciding import decide
 from sedan_cli.estimators.method import COMMON_OPTIONS, Method, OptionValue, smooths
-from sedan_cli.estimators.methods.angles import subset_note
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
+from sedan_cli.estimators.spectra.angles import subset_note
+from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
+from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.products import snapshot_energy
 from sedan_cli.recordings.cleaning import Cleaned, CleanOptions, NonFiniteError, clean, clean_covariance
 from sedan_cli.recordings.recording import Recording, Warn
@@ -62,7 +64,7 @@ def count_recording(recording: Recording, request: Request, warn: Warn) -> Count
     counted = _count(cleaned, request)
     # Far sources reach all sensors alike, so a few of them cannot take up one sensor whole.
     if 0 < 3 * counted.estimate.count <= counted.data.n_sensors:
-        shares = snapshot_energy(counted.data.eigenvectors[:, : counted.estimate.count].T)
+        shares = snapshot_energy(counted.data.eigenvectors[0, :, : counted.estimate.count].T)
         if shares.max() > 0.95:
             channel = cleaned.channels[shares.argmax()] + 1
             warn(f"a counted component lies almost wholly on channel {channel}: it is noisy, or a source is beside it")
@@ -78,7 +80,7 @@ def ask_others(counted: Counted, request: Request) -> SecondOpinions:
             if "exact" in method.options:
                 given["exact"] = request.exact
             with suppress(InputError):
-                counts[method.name] = decide(counted.data, method, method.settings(given)).count
+                counts[method.name] = int(decide(counted.data, method, method.settings(given)).counts[0])
     notes = subset_note(counted.data, request.exact) if "sedan" in counts and not counted.data.noise_free else ()
     return SecondOpinions(counts, tuple(f"for sedan, {note}" for note in notes if note not in counted.estimate.notes))
 
@@ -116,6 +118,6 @@ def _count(cleaned: Cleaned, request: Request) -> Counted:
     try:
         return Counted(data, explain(data, request.method, request.settings), on_line_array)
     except Exception as error:
-        if isinstance(error, InputError) or request.method.name in BUILT_IN:
+        if isinstance(error, InputError) or not request.method.is_plugin:
             raise
         raise InputError(f"the estimator {request.method.name} failed: {describe(error)}") from error

@@ -1,4 +1,4 @@
-"""Open a file by what it holds. Each format's library is imported only when it is needed."""
+"""Open a file by what it holds."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -10,40 +10,20 @@ import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError, blaming, describe
-from sedan_cli.files import NotTextError
 from sedan_cli.recordings.narrowband import stft_bin
-from sedan_cli.recordings.readers.npy import npz_variables, open_npy
-from sedan_cli.recordings.readers.raw import open_raw, sample_type
-from sedan_cli.recordings.readers.text import open_text
-from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions, Recording, StoredMatrix, Warn, oriented
-from sedan_cli.recordings.variables import choose
+from sedan_cli.recordings.readers import audio, hdf5, matlab, npy, raw, sigmf, text
+from sedan_cli.recordings.readers.reader import Reader
+from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions, Recording, Warn, oriented
 
-_SUFFIXES = {
-    "NumPy .npy": (".npy",),
-    "NumPy .npz": (".npz",),
-    "MATLAB": (".mat",),
-    "HDF5": (".h5", ".hdf5", ".hdf"),
-    "audio": (".wav", ".flac", ".w64", ".rf64"),
-    "SigMF": (".sigmf-meta", ".sigmf-data", ".sigmf"),
-    "text": (".csv", ".tsv", ".txt"),
-}
-_SIGNATURES = {
-    "NumPy .npy": (b"\x93NUMPY",),
-    "NumPy .npz": (b"PK\x03\x04",),
-    "HDF5": (b"\x89HDF\r\n\x1a\n", b"MATLAB 7.3 MAT"),
-    "MATLAB": (b"MATLAB 5.0 MAT",),
-    "audio": (b"RIFF", b"RIFX", b"RF64", b"riff\x2e\x91", b"fLaC"),
-}
+READERS = (npy.NPY, npy.NPZ, matlab.MATLAB, hdf5.HDF5, audio.AUDIO, sigmf.SIGMF, text.TEXT)
 
 
 @contextmanager
 def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn, by_channel: bool) -> Iterator[Recording]:
     """One file, or with ``by_channel`` one file for each sensor."""
     if paths[0].suffix.lower() == ".sigmf-collection":
-        from sedan_cli.recordings.readers.sigmf import collection_members
-
         with _explained("a SigMF"):
-            paths, by_channel = collection_members(paths[0]), True
+            paths, by_channel = sigmf.collection_members(paths[0]), True
     with ExitStack() as open_files:
         if by_channel:
             recording = _join_channels(paths, options, open_files, warn)
@@ -65,75 +45,41 @@ def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn, by_c
 
 def _open_file(path: Path, options: ReadOptions, open_files: ExitStack, warn: Warn) -> Recording:
     with _explained("a"):
-        kind = _identify(path, options)
-    if options.variable is not None and kind not in ("NumPy .npz", "MATLAB", "HDF5"):
-        warn(f"--variable has no effect on a {kind} file")
-    if options.iq_pairs and kind != "text":
-        raise InputError(f"--iq-pairs is for text, and this is a {kind} file")
-    with _explained(f"a {kind}"):
-        stored = _open_kind(kind, path, options, open_files)
+        reader = _identify(path, options)
+    if options.variable is not None and not reader.has_variables:
+        warn(f"--variable has no effect on a {reader.name} file")
+    if options.iq_pairs and reader is not text.TEXT:
+        raise InputError(f"--iq-pairs is for text, and this is a {reader.name} file")
+    with _explained(f"a {reader.name}"):
+        stored = reader.open(path, options, open_files)
     recording = stored if isinstance(stored, Recording) else oriented(stored, options, warn)
 
     def fetch(start: int, stop: int) -> Array:
-        with _explained(f"a {kind}"):
+        with _explained(f"a {reader.name}"):
             return recording.fetch(start, stop)
 
     return replace(recording, fetch=fetch)
 
 
-def _identify(path: Path, options: ReadOptions) -> str:
+def _identify(path: Path, options: ReadOptions) -> Reader:
     with path.open("rb") as file:
         head = file.read(128)
     if not head:
         raise InputError("it is empty")
     if not path.is_file():
         raise InputError("it is a pipe or device; save it to a file first")
-    found = next((kind for kind, marks in _SIGNATURES.items() if head.startswith(marks)), None)
-    named = next((kind for kind, suffixes in _SUFFIXES.items() if path.suffix.lower() in suffixes), None)
-    if found and named and found != named and (found, named) != ("HDF5", "MATLAB"):
-        raise InputError(f"it is named {path.suffix} but holds {found} data; rename it to {_SUFFIXES[found][0]}")
+    found = next((reader for reader in READERS if head.startswith(reader.signatures)), None)
+    named = next((reader for reader in READERS if path.suffix.lower() in reader.suffixes), None)
+    if found and named and found is not named and (found, named) != (hdf5.HDF5, matlab.MATLAB):
+        raise InputError(f"it is named {path.suffix} but holds {found.name} data; rename it to {found.suffixes[0]}")
     if found:
         return found
-    if named == "SigMF" and (options.dtype is None or path.with_suffix(".sigmf-meta").exists()):
-        return named
-    if options.dtype is not None and named in (None, "SigMF"):
-        return "raw"
-    # MATLAB v4 has no signature, and HDF5 may have its own after a user block.
-    if named in ("NumPy .npy", "NumPy .npz", "audio") or (named == "MATLAB" and b"\0" not in head):
-        raise InputError(f"it is named {path.suffix} but is not a {named} file: it is truncated or wrongly named")
-    return named or "text"
-
-
-def _open_kind(kind: str, path: Path, options: ReadOptions, open_files: ExitStack) -> Recording | StoredMatrix:
-    match kind:
-        case "NumPy .npy":
-            return open_npy(path)
-        case "NumPy .npz":
-            return choose(npz_variables(path), options)
-        case "MATLAB":
-            from sedan_cli.recordings.readers.matlab import mat_variables
-
-            return choose(mat_variables(path), options)
-        case "HDF5":
-            from sedan_cli.recordings.readers.hdf5 import hdf5_variables
-
-            return choose(hdf5_variables(path, open_files), options)
-        case "audio":
-            from sedan_cli.recordings.readers.audio import open_audio
-
-            return open_audio(path, open_files)
-        case "SigMF":
-            from sedan_cli.recordings.readers.sigmf import open_sigmf
-
-            return open_sigmf(path)
-        case "raw":
-            if options.sensors is None:
-                raise InputError("raw samples need --sensors as well as --dtype")
-            return open_raw(path, sample_type(options.dtype or ""), options.sensors)
-    try:
-        return open_text(path, options.iq_pairs)
-    except NotTextError as error:
-        raise InputError(f"{error}; for raw samples, pass --dtype and --sensors") from error
+    lacks_metadata = named is sigmf.SIGMF and not path.with_suffix(".sigmf-meta").exists()
+    if options.dtype is not None and (named is None or lacks_metadata):
+        return raw.RAW
+    if named and not named.may_be_unsigned(head):
+        raise InputError(f"it is named {path.suffix} but is not a {named.name} file: it is truncated or wrongly named")
+    return named or text.TEXT
 
 
 def _join_channels(paths: Sequence[Path], options: ReadOptions, open_files: ExitStack, warn: Warn) -> Recording:

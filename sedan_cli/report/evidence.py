@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from sedan_cli.estimators.api import Estimate
-from sedan_cli.estimators.methods.angles import pairwise_angles
+from sedan_cli.estimators.spectra.angles import pairwise_angles
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.report.histograms import draw_histogram
 from sedan_cli.report.labels import estimator_title
@@ -18,7 +18,7 @@ HISTOGRAM_SNAPSHOTS = 500
 
 
 def draw_evidence(name: str, data: Decomposition, estimate: Estimate, path: Path) -> None:
-    with_angles = data.x is not None and data.rank > estimate.count and data.snapshots.shape[1] > 2
+    with_angles = data.x is not None and data.rank > estimate.count and data.snapshots.shape[2] > 2
     panels = 1 + bool(len(estimate.scores)) + with_angles
     with drawing([path], 3.5 * panels, 3.4) as figure:
         axes = iter(figure.subplots(1, panels, squeeze=False)[0])
@@ -62,7 +62,7 @@ def _draw_scores(axes: Axes, estimate: Estimate) -> None:
 
 
 def _draw_angles(axes: Axes, data: Decomposition, count: int) -> None:
-    y = data.coordinates(data.subset())
+    y = data.coordinates()[0]
     y = y[:, :: -(-y.shape[1] // HISTOGRAM_SNAPSHOTS)]
     for k, colour in {0: GREY, max(count - 1, 0): VERMILION, count: BLUE}.items():
         draw_histogram(axes, pairwise_angles(y[k:]), (0, np.pi), color=colour, label=f"k = {k}")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sedan_cli.arrays import Array
-from sedan_cli.estimators.methods.angles import pairwise_angles
+from sedan_cli.estimators.spectra.angles import pairwise_angles
 from sedan_cli.report.labels import phrases
 from sedan_cli.report.style import BLACK, SKY, VERMILION, drawing
 from sedan_cli.scenes.noise import Noise

@@ -7,37 +7,13 @@ from typing import Any
 import pandas as pd
 
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.report.results import NUMERIC_KEYS
-from sedan_cli.result_format import cell_text
-from sedan_cli.scenes.noise import NOISE_MODELS
+from sedan_cli.result_format import NUMERIC_KEYS
+from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
+from sedan_cli.scenes.scene import KEYS
+from sedan_cli.text import cell_text
 
-AXIS_TITLES = {
-    "snr_db": "SNR (dB)",
-    "sources": "Sources r",
-    "snapshots": "Snapshots N",
-    "sensors": "Sensors M",
-    "gamma": "Noise correlation γ",
-    "beta": "Noise disparity β",
-    "nu": "Degrees of freedom ν",
-    "impulse_index": "Impulse index A",
-    "background": "Background ratio Γ",
-    "correlation": "Source correlation",
-    "spacing": "Spacing (wavelengths)",
-    "array_rows": "Array rows",
-    "gain_error_db": "Gain error (dB)",
-    "phase_error_deg": "Phase error (°)",
-}
-_PHRASES = {
-    "scenario": "{}",
-    "noise": "{}",
-    "balance": "{} sources",
-    "sensors": "M = {}",
-    "snapshots": "N = {}",
-    "sources": "r = {}",
-    "snr_db": "SNR = {} dB",
-    "array": "{} array",
-    "signal": "{} signals",
-}
+AXIS_TITLES = {name: key.axis for name, key in KEYS.items()} | {name: p.axis for name, p in NOISE_PARAMETERS.items()}
+_PHRASES = {"scenario": "{}"} | {name: key.phrase for name, key in KEYS.items() if key.phrase}
 
 
 def estimator_title(name: str, label: str | None = None) -> str:

@@ -8,10 +8,11 @@ from typing import Any, Literal
 import pandas as pd
 
 from sedan_cli.report.labels import file_stem, phrases
-from sedan_cli.report.results import NUMERIC_KEYS, SCENE_COLUMNS
-from sedan_cli.result_format import MAIN_KEYS, cell_text
+from sedan_cli.report.results import SCENE_COLUMNS
+from sedan_cli.result_format import NUMERIC_KEYS
 from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
-from sedan_cli.scenes.scene import Scene
+from sedan_cli.scenes.scene import MAIN_KEYS, Scene
+from sedan_cli.text import cell_text
 
 PANELS_PER_PAGE = 4
 _UNREMARKABLE = {item.name: item.default for item in fields(Scene) if item.name not in MAIN_KEYS}

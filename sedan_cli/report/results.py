@@ -10,21 +10,19 @@ from pathlib import Path
 import pandas as pd
 
 from sedan_cli.errors import InputError, blaming
-from sedan_cli.files import plain, read_text
+from sedan_cli.files import read_text
 from sedan_cli.names import fold
-from sedan_cli.result_format import COLUMNS, COUNTS, FORMAT_VERSION, FURTHER_KEYS, MAIN_KEYS, unguard, wilson
-from sedan_cli.scenes.noise import NOISE_PARAMETERS
+from sedan_cli.result_format import COLUMNS, COUNTS, FORMAT_VERSION, FURTHER_KEYS, NUMERIC_KEYS, unguard, wilson
+from sedan_cli.scenes.keys import NoiseChoice, Words
+from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
+from sedan_cli.text import plain
 
 MAX_BYTES = 1 << 30
 SCENE_COLUMNS = ("scenario", *MAIN_KEYS, *FURTHER_KEYS)
-NUMERIC_KEYS = (
-    *("snr_db", "sources", "snapshots", "sensors", *NOISE_PARAMETERS),
-    *("correlation", "spacing", "array_rows", "gain_error_db", "phase_error_deg"),
-)
-_NUMERIC = {*NUMERIC_KEYS, *COUNTS, "format_version"}
+_NUMERIC = {*NUMERIC_KEYS, *COUNTS, "mean_count", "format_version"}
 _REQUIRED = ("estimator", *MAIN_KEYS, "trials", "correct")
 _NAMES = {fold(column): column for column in COLUMNS}
-_KEYWORDS = ("noise", "balance", "signal", "array")
+_KEYWORDS = [name for name, key in KEYS.items() if isinstance(key.takes, Words | NoiseChoice)]
 
 
 class NotAResultError(InputError):

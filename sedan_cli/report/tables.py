@@ -6,7 +6,7 @@ from sedan_cli.arrays import Array
 from sedan_cli.report.labels import estimator_titles, phrase, phrases
 from sedan_cli.report.layout import Exhibit, groups
 from sedan_cli.report.markup import Table
-from sedan_cli.report.results import NUMERIC_KEYS
+from sedan_cli.result_format import NUMERIC_KEYS
 
 
 def grid_table(exhibit: Exhibit) -> Table:

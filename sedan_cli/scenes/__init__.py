@@ -1,1 +1,1 @@
-"""A scenario and a random generator in, a matrix out."""
+"""A scene and trial numbers in, a stack of matrices out."""

@@ -5,8 +5,11 @@ import math
 import numpy as np
 
 from sedan_cli.arrays import Array
+from sedan_cli.scenes.keys import Words
 
-GEOMETRIES = ("line", "circular", "rectangular")
+GEOMETRIES = Words(
+    ("line", "circular", "rectangular"), {"ula": "line", "linear": "line", "uca": "circular", "ura": "rectangular"}
+)
 
 
 def layout(geometry: str, sensors: int, spacing: float, rows: int | None = None) -> Array:

@@ -2,21 +2,31 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Annotated
 
 import numpy as np
-from numpy.random import SFC64, Generator
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
+from sedan_cli.numbers import DECIBELS, DEGREES, Number
 from sedan_cli.scenes import geometry, sources
+from sedan_cli.scenes.keys import Key, NoiseChoice, PerSource, Positions
 from sedan_cli.scenes.noise import Noise
+from sedan_cli.scenes.sources import BALANCES, SIGNALS
+from sedan_cli.scenes.streams import Streams
 
 # Raise it with any change to the matrix that a seed, scene and trial give, so that stored counts are not reused.
 DRAW_VERSION = 1
 WHITE = Noise.of("iid")
+MAX_SENSORS = 4096
+MAX_ENTRIES = 50_000_000
+_SNR = Number(-300, 300, unit=DECIBELS)
+_ANGLE = Number(-360, 360, unit=DEGREES)
+
+Points = tuple[tuple[float, float], ...]
 
 
 class SceneError(InputError):
@@ -29,22 +39,24 @@ class SceneError(InputError):
 
 @dataclass(frozen=True)
 class Scene:
-    sensors: int
-    snapshots: int
-    sources: int
-    snr_db: float | None = None
-    noise: Noise = WHITE
-    balance: str = "balanced"
-    angles_deg: tuple[float, ...] | None = None
-    source_snr_db: tuple[float, ...] | None = None
-    signal: str = "gaussian"
-    correlation: float = 0.0
-    array: str = "line"
-    spacing: float = 0.5
-    array_rows: int | None = None
-    positions: tuple[tuple[float, float], ...] | None = None
-    gain_error_db: float = 0.0
-    phase_error_deg: float = 0.0
+    """Each field is a config key and a CSV column. A new one goes last, with a default that changes no matrix."""
+
+    sensors: Annotated[int, Key(Number(2, MAX_SENSORS, whole=True), "Sensors M", "M = {}", ("M",))]
+    snapshots: Annotated[int, Key(Number(2, MAX_ENTRIES // 2, whole=True), "Snapshots N", "N = {}", ("N",))]
+    sources: Annotated[int, Key(Number(0, MAX_SENSORS, whole=True), "Sources r", "r = {}", ("r",))]
+    snr_db: Annotated[float | None, Key(_SNR, "SNR (dB)", "SNR = {} dB", ("snr",))] = None
+    noise: Annotated[Noise, Key(NoiseChoice(), phrase="{}")] = WHITE
+    balance: Annotated[str, Key(BALANCES, phrase="{} sources")] = "balanced"
+    angles_deg: Annotated[tuple[float, ...] | None, Key(PerSource(_ANGLE), aliases=("angles",))] = None
+    source_snr_db: Annotated[tuple[float, ...] | None, Key(PerSource(_SNR), replaces=("snr_db", "balance"))] = None
+    signal: Annotated[str, Key(SIGNALS, phrase="{} signals")] = "gaussian"
+    correlation: Annotated[float, Key(Number(0, 1), "Source correlation")] = 0.0
+    array: Annotated[str, Key(geometry.GEOMETRIES, phrase="{} array")] = "line"
+    spacing: Annotated[float, Key(Number(1e-6, 1e6), "Spacing (wavelengths)")] = 0.5
+    array_rows: Annotated[int | None, Key(Number(2, MAX_SENSORS, whole=True), "Array rows")] = None
+    positions: Annotated[Points | None, Key(Positions(), replaces=("array", "spacing", "array_rows"))] = None
+    gain_error_db: Annotated[float, Key(Number(0, 40, unit=DECIBELS), "Gain error (dB)")] = 0.0
+    phase_error_deg: Annotated[float, Key(Number(0, 360, unit=DEGREES), "Phase error (°)")] = 0.0
 
     def __post_init__(self) -> None:
         for key, size in (("sensors", self.sensors), ("snapshots", self.snapshots)):
@@ -81,19 +93,21 @@ class Scene:
         steps = np.diff(self.positions, axis=0)
         return bool(np.allclose(steps, steps[0]))
 
-    def matrices(self, seed: int, trials: Iterable[int]) -> Iterator[Array]:
-        """Each trial's matrix, which depends on the seed, the scene and the trial's index alone."""
-        mixing = self.mixing()
-        bits = SFC64(0)
-        rng, state = Generator(bits), dict(bits.state)
-        for trial in trials:
-            # A hash fills the whole state, as a SeedSequence would at ten times the cost.
-            digest = hashlib.sha256(f"{self.identity} {seed} {trial}".encode()).digest()
-            bits.state = state | {"state": {"state": np.frombuffer(digest, "<u8")}}  # type: ignore[assignment]
-            yield self._draw(rng, mixing)
+    def matrices(self, seed: int, trials: Iterable[int]) -> Array:
+        """Trials × sensors × snapshots. A trial's matrix depends on the seed, the scene and its index alone."""
+        prefix = f"{self.identity} {seed}"
+        streams = Streams([f"{prefix} {trial}" for trial in trials])
+        x = self.noise.draw(streams, self.sensors, self.snapshots)
+        mixing = _mixing(self)
+        if self.gain_error_db or self.phase_error_deg:
+            errors = streams.each(lambda rng: rng.standard_normal((2, self.sensors, 1)))
+            mixing = mixing * 10 ** (self.gain_error_db * errors[:, 0] / 20)
+            mixing = mixing * np.exp(1j * np.radians(self.phase_error_deg) * errors[:, 1])
+        x += mixing @ sources.waveforms(streams, self.sources, self.snapshots, self.signal, self.correlation)
+        return x
 
     def matrix(self, seed: int, trial: int) -> Array:
-        return next(self.matrices(seed, [trial]))
+        return self.matrices(seed, [trial])[0]
 
     def mixing(self) -> Array:
         """The steering vectors, each times its source's amplitude."""
@@ -108,14 +122,14 @@ class Scene:
         positions = self.positions or geometry.layout(self.array, self.sensors, self.spacing, self.array_rows)
         return geometry.steering(np.asarray(positions), angles) * np.sqrt(powers)
 
-    def _draw(self, rng: Generator, mixing: Array) -> Array:
-        x = self.noise.draw(rng, self.sensors, self.snapshots)
-        if self.gain_error_db or self.phase_error_deg:
-            gain, phase = rng.standard_normal((2, self.sensors, 1))
-            mixing = mixing * 10 ** (self.gain_error_db * gain / 20)
-            mixing = mixing * np.exp(1j * np.radians(self.phase_error_deg) * phase)
-        x += mixing @ sources.waveforms(rng, self.sources, self.snapshots, self.signal, self.correlation)
-        return x
+
+_mixing = lru_cache(maxsize=1)(Scene.mixing)  # a batch draws many stacks of one scene
+
+# The keys that every result shows. They vary slowest, in this order.
+MAIN_KEYS = ("noise", "balance", "sensors", "snapshots", "sources", "snr_db")
+KEYS: dict[str, Key] = {
+    name: Scene.__annotations__[name].__metadata__[0] for name in (*MAIN_KEYS, *Scene.__annotations__)
+}
 
 
 def _as_floats(value: object) -> object:

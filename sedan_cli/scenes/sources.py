@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from numpy.random import Generator
 
 from sedan_cli.arrays import Array
-from sedan_cli.scenes.noise import white
+from sedan_cli.scenes.keys import Words
+from sedan_cli.scenes.streams import Streams
 
-BALANCES = ("balanced", "disparate")
-SIGNALS = ("gaussian", "qpsk")
+BALANCES = Words(("balanced", "disparate"), {"equal": "balanced", "unequal": "disparate"})
+SIGNALS = Words(("gaussian", "qpsk"))
 DISPARATE_SPAN_DB = 6.0
 
 
@@ -24,13 +24,14 @@ def balanced_powers(angles_deg: Array, snr_db: float, balance: str) -> Array:
     return (powers * (10 ** (snr_db / 10) / powers.mean()))[angles_deg.argsort(kind="stable").argsort()]
 
 
-def waveforms(rng: Generator, sources: int, snapshots: int, signal: str, correlation: float) -> Array:
+def waveforms(streams: Streams, sources: int, snapshots: int, signal: str, correlation: float) -> Array:
     """Unit-power signals, each two of them with the given correlation coefficient."""
     rows = sources + (correlation > 0)
     if signal == "qpsk":
-        drawn = ((2.0 * rng.integers(0, 2, (rows, 2 * snapshots)) - 1) * math.sqrt(0.5)).view(np.complex128)
+        bits = streams.each(lambda rng: rng.integers(0, 2, (rows, 2 * snapshots)))
+        drawn = ((2.0 * bits - 1) * math.sqrt(0.5)).view(np.complex128)
     else:
-        drawn = white(rng, rows, snapshots)
+        drawn = streams.white(rows, snapshots)
     if correlation == 0:
         return drawn
-    return math.sqrt(1 - correlation) * drawn[1:] + math.sqrt(correlation) * drawn[0]
+    return math.sqrt(1 - correlation) * drawn[:, 1:] + math.sqrt(correlation) * drawn[:, :1]

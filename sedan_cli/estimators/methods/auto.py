@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from sedan_cli.arrays import Array
+from sedan_cli.estimators.method import Caution, Method
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.equalising import SNAPSHOTS_PER_SENSOR, equalised_spectrum
 from sedan_cli.estimators.verdict import Verdict, capped
@@ -23,8 +24,8 @@ ECHO_POWER = 6
 def auto(data: Decomposition, max_sources: int) -> Verdict:
     """Give each gap its odds of being a break, and count up to the last one. Scores are the log odds."""
     spectrum = equalised_spectrum(data)
-    size = len(spectrum)
-    gaps = np.maximum(np.log(spectrum[:-1] / spectrum[1:]), 1e-12)
+    size = data.rank
+    gaps = np.maximum(np.log(spectrum[:, :-1] / spectrum[:, 1:]), 1e-12)
     expected = _floor_gaps(gaps)
     if data.n_snapshots is not None:
         white = _white_gaps(size, min(max(data.dimensions, data.samples), SNAPSHOTS_PER_SENSOR * data.n_sensors))
@@ -34,25 +35,42 @@ def auto(data: Decomposition, max_sources: int) -> Verdict:
         + SIZE_POWER * np.log(gaps)
         - np.log(np.arange(1, size))
         # What lies below a larger gap may be an echo of what lies above it.
-        + ECHO_POWER * np.log(gaps / np.maximum.accumulate(gaps))
+        + ECHO_POWER * np.log(gaps / np.maximum.accumulate(gaps, axis=1))
     )
     usual = min(3 * size // 4, size - 2)
     # A break beyond the cap still says that there are at least so many sources.
     support = capped(_last_break(log_odds, usual), max_sources)
-    count = int(support.argmax())
-    late = usual + 1 + int(log_odds[usual:].argmax())
-    notes: tuple[str, ...] = ()
-    if count < late <= max_sources and log_odds[late - 1] > 0:
-        notes = (f"the spectrum also breaks after component {late}: a faulty channel, or that many sources",)
-    return Verdict(count, log_odds, 1, len(support) - 1, notes, support)
+    counts = support.argmax(axis=1)
+
+    def notes(trial: int) -> tuple[str, ...]:
+        late = usual + 1 + int(log_odds[trial, usual:].argmax())
+        if counts[trial] < late <= max_sources and log_odds[trial, late - 1] > 0:
+            return (f"the spectrum also breaks after component {late}: a faulty channel, or that many sources",)
+        return ()
+
+    return Verdict(counts, log_odds, 1, support.shape[1] - 1, notes, support)
+
+
+AUTO = Method(
+    "auto",
+    auto,
+    "Auto",
+    "noise whose eigenvalues fall smoothly; nothing of the geometry",
+    "this project's own, measured on scenes that it was not developed on",
+    needs="covariance",
+    caution=Caution.below(4, "miss all but strong sources"),
+)
 
 
 def _floor_gaps(gaps: Array) -> Array:
     """Each gap as the next few predict it. On a smooth floor, a gap times the components below it is nearly steady."""
-    below = np.arange(len(gaps), 0, -1)
-    sums = np.convolve(gaps * (below + 0.5), np.ones(FOLLOWING_GAPS))[FOLLOWING_GAPS:][: len(gaps) - 1]
-    slope = (sums + SLOPE_ALLOWANCE) / np.minimum(below[1:], FOLLOWING_GAPS)
-    return np.append(slope / (below[:-1] + 0.5), LAST_GAP)
+    below = np.arange(gaps.shape[1], 0, -1)
+    sums = np.zeros(gaps.shape)
+    for step in range(1, FOLLOWING_GAPS + 1):
+        sums[:, :-step] += (gaps * (below + 0.5))[:, step:]
+    expected = (sums + SLOPE_ALLOWANCE) / np.clip(below - 1, 1, FOLLOWING_GAPS) / (below + 0.5)
+    expected[:, -1] = LAST_GAP
+    return expected
 
 
 @lru_cache(maxsize=64)
@@ -72,10 +90,11 @@ def _last_break(log_odds: Array, usual: int) -> Array:
 
     A break past ``usual`` leaves too little noise to judge by, and counts only where there is no earlier one.
     """
-    index = np.arange(len(log_odds))
+    index = np.arange(log_odds.shape[1])
     order = np.concatenate([index[:usual][::-1], index[usual:][::-1]])
-    none_so_far = np.exp(-np.append(0, np.logaddexp(0, log_odds[order])).cumsum())
-    support = np.empty(len(log_odds) + 1)
-    support[order + 1] = none_so_far[:-1] * np.exp(-np.logaddexp(0, -log_odds[order]))
-    support[0] = none_so_far[-1]
+    not_here = np.logaddexp(0, log_odds[:, order])
+    none_so_far = np.exp(-not_here.cumsum(axis=1))
+    support = np.empty((len(log_odds), len(index) + 1))
+    support[:, order + 1] = np.exp(log_odds[:, order] - not_here.cumsum(axis=1))
+    support[:, 0] = none_so_far[:, -1]
     return support

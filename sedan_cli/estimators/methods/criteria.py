@@ -6,22 +6,32 @@ from functools import lru_cache
 import numpy as np
 
 from sedan_cli.arrays import Array
-from sedan_cli.estimators import kernels
+from sedan_cli.estimators.method import Caution, Method
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.spectrum import tail_sums
+from sedan_cli.estimators.spectra.tails import shrinkage_coefficients, tail_sums
 from sedan_cli.estimators.verdict import Verdict, lowest
+
+_WHITE = "white Gaussian noise"
+_SQUARE = Caution(lambda m, n: abs(m - n) <= 4, "overcount with about as many snapshots as sensors")
+_SMALL_SQUARE = Caution(lambda m, n: abs(m - n) <= 4 and m < 16, f"{_SQUARE.fault}, on a small array")
 
 
 def aic(data: Decomposition, max_sources: int) -> Verdict:
     """Wax and Kailath (1985): L_k + k(2M − k)."""
-    misfit, parameters, _ = _wax_kailath_terms(data)
+    misfit, parameters, _ = data.shared("Wax and Kailath", lambda: _wax_kailath_terms(data))
     return lowest(misfit + parameters, 0, max_sources)
+
+
+AIC = Method("aic", aic, "AIC", _WHITE, "Wax and Kailath 1985, extended to N < M", caution=_SQUARE)
 
 
 def mdl(data: Decomposition, max_sources: int) -> Verdict:
     """Wax and Kailath (1985): L_k + ½k(2M − k) ln N."""
-    misfit, parameters, samples = _wax_kailath_terms(data)
+    misfit, parameters, samples = data.shared("Wax and Kailath", lambda: _wax_kailath_terms(data))
     return lowest(misfit + 0.5 * parameters * math.log(samples), 0, max_sources)
+
+
+MDL = Method("mdl", mdl, "MDL", _WHITE, "Wax and Kailath 1985, extended to N < M", caution=_SMALL_SQUARE)
 
 
 def ls_mdl(data: Decomposition, max_sources: int) -> Verdict:
@@ -29,14 +39,17 @@ def ls_mdl(data: Decomposition, max_sources: int) -> Verdict:
     eigenvalues, samples = data.relative_eigenvalues, data.samples
     k = np.arange(data.rank)
     lengths = data.dimensions - k
-    mean = tail_sums(eigenvalues)[k] / lengths
+    mean = tail_sums(eigenvalues)[:, k] / lengths
     # Real data carry half the information of complex data, in the likelihood and in the shrinkage alike.
     effective = samples // 2 if data.is_real else samples
-    shrinkage = np.minimum(kernels.shrinkage_coefficients(eigenvalues, effective, 0.0)[k], 1)[:, None]
-    shrunk = shrinkage + (1 - shrinkage) * eigenvalues[: data.rank] / mean[:, None]
-    logs = np.triu(np.log(shrunk)).sum(axis=1) + (data.dimensions - data.rank) * np.log(shrinkage[:, 0])
+    shrinkage = np.minimum(shrinkage_coefficients(eigenvalues, effective, 0.0)[:, k, None], 1)
+    shrunk = shrinkage + (1 - shrinkage) * eigenvalues[:, None, : data.rank] / mean[..., None]
+    logs = np.triu(np.log(shrunk)).sum(axis=2) + (data.dimensions - data.rank) * np.log(shrinkage[..., 0])
     scores = -samples * logs + 0.5 * k * (k - 1) * math.log(samples)
     return lowest(scores / 2 if data.is_real else scores, 0, max_sources)
+
+
+LS_MDL = Method("ls-mdl", ls_mdl, "LS-MDL", _WHITE, "Huang and So 2013")
 
 
 def nbic(data: Decomposition, max_sources: int) -> Verdict:
@@ -44,9 +57,20 @@ def nbic(data: Decomposition, max_sources: int) -> Verdict:
     m, n = data.dimensions, data.samples
     lengths, weights, penalties = _nbic_constants(m, n)
     eigenvalues = data.relative_eigenvalues
-    scores = weights * np.log(tail_sums(eigenvalues)[: len(lengths)] / lengths)
-    scores[1:] += (penalties + (n - m) * np.log(eigenvalues[: len(penalties)])).cumsum()
+    scores = weights * np.log(tail_sums(eigenvalues)[:, : len(lengths)] / lengths)
+    scores[:, 1:] += (penalties + (n - m) * np.log(eigenvalues[:, : len(penalties)])).cumsum(axis=1)
     return lowest(scores, 0, max_sources)
+
+
+NBIC = Method(
+    "nbic",
+    nbic,
+    "NBIC",
+    "white Gaussian noise, complex data",
+    "rebuilt from a third party's code, not checked against its paper; far from most published cells",
+    reconstruction=True,
+    caution=Caution(lambda m, n: n < m, "overcount with fewer snapshots than sensors"),
+)
 
 
 @lru_cache(maxsize=64)
@@ -64,7 +88,7 @@ def _nbic_constants(m: int, n: int) -> tuple[Array, Array, Array]:
 def _wax_kailath_terms(data: Decomposition) -> tuple[Array, Array, int]:
     """L_k, the number of free parameters, and N. For N < M the two exchange roles."""
     size, samples = data.rank, max(data.dimensions, data.samples)
-    eigenvalues = data.relative_eigenvalues[:size]
+    eigenvalues = data.relative_eigenvalues[:, :size]
     k = np.arange(size)
     misfit = samples * ((size - k) * np.log(tail_sums(eigenvalues) / (size - k)) - tail_sums(np.log(eigenvalues)))
     if data.is_real:

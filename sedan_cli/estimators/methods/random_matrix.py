@@ -6,6 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from sedan_cli.arrays import Array
+from sedan_cli.compiled import compiled
+from sedan_cli.estimators.method import FALSE_ALARM, Method
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict
 
@@ -19,15 +21,15 @@ def rmt(data: Decomposition, max_sources: int, false_alarm: float) -> Verdict:
     Both the noise power and the Tracy-Widom law are those of the hypothesis under test, k − 1 sources. Taking them
     from k sources, as is often done, gives many times the stated false-alarm rate on small arrays.
     """
-    eigenvalues, samples = data.relative_eigenvalues, data.samples
     largest = min(max_sources, data.rank - 1)
-    scores = []
-    for k in range(largest):
-        limit = _largest_noise_eigenvalue(data.dimensions - k, samples, data.is_real, false_alarm)
-        scores.append(eigenvalues[k] / (_noise_power(eigenvalues, k, samples) * limit))
-        if scores[-1] <= 1:
-            return Verdict(k, np.array(scores), 1, largest)
-    return Verdict(largest, np.array(scores), 1, largest)
+    limits = [
+        _largest_noise_eigenvalue(data.dimensions - k, data.samples, data.is_real, false_alarm) for k in range(largest)
+    ]
+    counts, scores = _test_in_turn(data.relative_eigenvalues, np.array(limits), data.samples)
+    return Verdict(counts, [curve[: count + 1] for curve, count in zip(scores, counts, strict=True)], 1, largest)
+
+
+RMT = Method("rmt", rmt, "RMT", "white Gaussian noise", "Kritchman and Nadler 2009", {"false_alarm": FALSE_ALARM})
 
 
 @lru_cache(maxsize=4096)
@@ -49,19 +51,33 @@ def _largest_noise_eigenvalue(dimensions: int, samples: int, is_real: bool, fals
     return float(mean + deviations * math.sqrt(max(variance - shared, 0)))
 
 
-def _noise_power(eigenvalues: Array, k: int, samples: int) -> float:
-    """The mean of the weak eigenvalues, plus the noise that the k strong ones have absorbed."""
-    strong, weak_sum, remaining = eigenvalues[:k], eigenvalues[k:].sum(), len(eigenvalues) - k
-    power = weak_sum / remaining / (1 - k / samples)
-    for _ in range(100 if k else 0):
-        b = strong + power * (1 - remaining / samples)
-        discriminant = b**2 - 4 * strong * power
-        if discriminant.min() < 0:  # a component lies inside the noise, and no population value explains it
-            break
-        rho = (b + np.sqrt(discriminant)) / 2
-        # l − ρ, in a form that does not cancel when a source is very strong.
-        absorbed = power * (strong / rho - 1 + remaining / samples)
-        previous, power = power, (weak_sum + absorbed.sum()) / remaining
-        if abs(power - previous) <= 1e-6 * previous:
-            break
-    return float(power)
+@compiled("Tuple((int64[::1], float64[:, ::1]))(float64[:, :], float64[:], int64)")
+def _test_in_turn(spectra: Array, limits: Array, samples: int) -> tuple[Array, Array]:
+    """Each trial's count, and each eigenvalue over its limit times the noise power.
+
+    That power is the mean of the weak eigenvalues, plus the noise that the k strong ones have absorbed.
+    """
+    counts, scores = np.zeros(len(spectra), np.int64), np.zeros((len(spectra), len(limits)))
+    for trial, eigenvalues in enumerate(spectra):
+        for k in range(len(limits)):
+            weak_sum, remaining = eigenvalues[k:].sum(), len(eigenvalues) - k
+            power = weak_sum / remaining / (1 - k / samples)
+            for _ in range(100 if k else 0):
+                absorbed, inside_noise = 0.0, False
+                for strong in eigenvalues[:k]:
+                    b = strong + power * (1 - remaining / samples)
+                    discriminant = b**2 - 4 * strong * power
+                    inside_noise |= discriminant < 0
+                    rho = (b + math.sqrt(max(discriminant, 0.0))) / 2
+                    # l − ρ, in a form that does not cancel when a source is very strong.
+                    absorbed += power * (strong / rho - 1 + remaining / samples)
+                if inside_noise:  # no population value explains that component
+                    break
+                previous, power = power, (weak_sum + absorbed) / remaining
+                if abs(power - previous) <= 1e-6 * previous:
+                    break
+            scores[trial, k] = eigenvalues[k] / (power * limits[k])
+            if scores[trial, k] <= 1:
+                break
+            counts[trial] += 1
+    return counts, scores

@@ -2,25 +2,95 @@
 
 import numpy as np
 
-from sedan_cli.estimators import kernels
+from sedan_cli.arrays import Array
+from sedan_cli.compiled import compiled
+from sedan_cli.estimators.method import Method, Option
 from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.products import adjoint
 from sedan_cli.estimators.verdict import Verdict, lowest
+
+_LINE = "a uniform line array; at least one source"
 
 
 def issm(data: Decomposition, max_sources: int, normalise: bool) -> Verdict:
     """Wax and Adler (2022): the smallest ‖P₁ − P₂‖²_F between the subspaces of the two shifted blocks A and B."""
     largest = min(data.rank - 1, data.n_sensors - 2)
     u = np.ascontiguousarray(data.eigenvectors, np.complex128)
-    scores = kernels.projector_distances((u[:-1].conj().T @ u[1:])[:largest, :largest], u[-1], u[0])
+    cross = (adjoint(u)[..., :-1] @ u[:, 1:])[:, :largest, :largest]
+    scores = _projector_distances(cross, u[:, -1], u[:, 0])
     return lowest(scores / np.arange(1, largest + 1) if normalise else scores, 1, max_sources)
+
+
+ISSM = Method(
+    "issm",
+    issm,
+    "ISSM",
+    _LINE,
+    "Wax and Adler 2022, from the abstract and a third party's code; near most published cells",
+    {"normalise": Option(bool, False, "divide the metric by k")},
+    reads_vectors=True,
+    needs="covariance",
+    min_size=3,
+    answers_zero=False,
+    line_array=True,
+)
 
 
 def ester(data: Decomposition, max_sources: int) -> Verdict:
     """The smallest error ‖B − AA⁺B‖₂ of ESPRIT's invariance equation, for k up to K/2."""
     largest = min(data.rank // 2, data.n_sensors - 2)
-    u = data.eigenvectors[:, :largest]
+    u = data.eigenvectors[..., :largest]
     # The first k columns of one QR factor span the first k columns of A, for every k.
-    basis = np.linalg.qr(u[:-1], mode="complete").Q
-    shifted = basis.conj().T @ u[1:]
-    errors = [np.linalg.eigvalsh(shifted[k:, :k].conj().T @ shifted[k:, :k])[-1] for k in range(1, largest + 1)]
+    shifted = adjoint(np.linalg.qr(u[:, :-1], mode="complete").Q) @ u[:, 1:]
+    outside = (shifted[:, k:, :k] for k in range(1, largest + 1))
+    errors = np.column_stack([np.linalg.eigvalsh(adjoint(part) @ part)[:, -1] for part in outside])
     return lowest(np.sqrt(np.maximum(errors, 0)), 1, max_sources)
+
+
+ESTER = Method(
+    "ester",
+    ester,
+    "ESTER",
+    _LINE,
+    "the usual formula",
+    reads_vectors=True,
+    needs="covariance",
+    min_size=3,
+    answers_zero=False,
+    line_array=True,
+)
+
+
+@compiled("float64[:, ::1](complex128[:, :, :], complex128[:, :], complex128[:, :])")
+def _projector_distances(crosses: Array, last_rows: Array, first_rows: Array) -> Array:
+    """‖P₁ − P₂‖²_F = 2k − 2 tr(P₁P₂) for k = 1, 2, …, from C = AᴴB and the rows that A and B lack.
+
+    AᴴA is I − aaᴴ, with aᴴ the last row, and likewise BᴴB. So with α = 1/(1 − ‖a‖²) and β = 1/(1 − ‖b‖²),
+    tr(P₁P₂) = ‖C‖² + α‖aᴴC‖² + β‖Cb‖² + αβ|aᴴCb|², in which each term grows by one row and column with k.
+    """
+    trials, size, _ = crosses.shape
+    distances = np.empty((trials, size))
+    for trial, cross in enumerate(crosses):
+        last_row, first_row = last_rows[trial], first_rows[trial]
+        a_cross, cross_b = np.zeros((2, size), np.complex128)
+        a_power = b_power = cross_power = 0.0
+        for k in range(size):
+            a, b = last_row[k], first_row[k].conjugate()
+            a_power += (a * a.conjugate()).real
+            b_power += (b * b.conjugate()).real
+            for j in range(size):
+                a_cross[j] += a * cross[k, j]
+                cross_b[j] += cross[j, k] * b
+            left = right = 0.0
+            both = 0j
+            for j in range(k + 1):
+                cross_power += (cross[k, j] * cross[k, j].conjugate()).real
+                if j < k:
+                    cross_power += (cross[j, k] * cross[j, k].conjugate()).real
+                left += (a_cross[j] * a_cross[j].conjugate()).real
+                right += (cross_b[j] * cross_b[j].conjugate()).real
+                both += last_row[j] * cross_b[j]
+            alpha, beta = 1 / max(1 - a_power, 1e-12), 1 / max(1 - b_power, 1e-12)
+            overlap = cross_power + alpha * left + beta * right + alpha * beta * (both * both.conjugate()).real
+            distances[trial, k] = 2 * (k + 1 - overlap)
+    return distances

@@ -24,29 +24,29 @@ def equalised_spectrum(data: Decomposition) -> Array:
     """The eigenvalues after equalising, largest first and up to a common factor."""
     if data.x is None:
         return data.eigenvalues
-    x = data.x[:, data.subset(SNAPSHOTS_PER_SENSOR * data.n_sensors)]
+    x = data.subset(data.x, SNAPSHOTS_PER_SENSOR * data.n_sensors)
     weights = inverse_root(snapshot_energy(x))
     gram = gram_matrix(x, weights)
     spectrum = _spectrum(gram, data.rank)
-    ridge = spectrum[int(LEVERAGE_SHARE * (data.rank - 1))]
-    if not ridge * WIDEST_SPREAD > spectrum[0]:
-        return data.eigenvalues
-    share = LEVERAGE_SHARE * data.rank / x.shape[1]
+    ridge = spectrum[:, int(LEVERAGE_SHARE * (data.rank - 1)), None]
+    has_noise = ridge * WIDEST_SPREAD > spectrum[:, :1]
+    ridge = np.where(has_noise, ridge, spectrum[:, :1])
+    share = LEVERAGE_SHARE * data.rank / x.shape[2]
     for _ in range(PASSES):
         leverage = _leverages(x, weights, gram, ridge)
         # The odds of a leverage are in proportion to its snapshot's energy, so this step is exact for one snapshot.
         weights *= np.sqrt(share / (1 - share)) * inverse_root(leverage / np.maximum(1 - leverage, 1e-6))
         gram = gram_matrix(x, weights)
     spectrum = _spectrum(gram, data.rank)
-    return spectrum if spectrum[-1] * WIDEST_SPREAD > spectrum[0] else data.eigenvalues
+    return np.where(has_noise & (spectrum[:, -1:] * WIDEST_SPREAD > spectrum[:, :1]), spectrum, data.eigenvalues)
 
 
 def _spectrum(gram: Array, rank: int) -> Array:
-    return np.linalg.eigvalsh(gram)[::-1][:rank]
+    return np.linalg.eigvalsh(gram)[:, ::-1][:, :rank]
 
 
-def _leverages(x: Array, weights: Array, gram: Array, ridge: float) -> Array:
-    loaded = gram + ridge * np.eye(len(gram))
-    if x.shape[1] < len(x):
-        return 1 - ridge * np.linalg.inv(loaded).diagonal().real
+def _leverages(x: Array, weights: Array, gram: Array, ridge: Array) -> Array:
+    loaded = gram + ridge[..., None] * np.eye(gram.shape[1])
+    if x.shape[2] < x.shape[1]:
+        return 1 - ridge * np.linalg.inv(loaded).diagonal(axis1=1, axis2=2).real
     return weights**2 * snapshot_energy(x, np.linalg.inv(np.linalg.cholesky(loaded)))

@@ -1,4 +1,7 @@
-"""Products over snapshots, taken a block at a time so that a long capture is never copied whole."""
+"""Products over snapshots, taken a block at a time so that a long capture is never copied whole.
+
+As in NumPy's ``linalg``, each function takes one matrix or a stack of them.
+"""
 
 from collections.abc import Iterator
 
@@ -11,38 +14,44 @@ from sedan_cli.estimators.spectra.validation import as_double
 BLOCK_ENTRIES = 1 << 15
 
 
+def adjoint(x: Array) -> Array:
+    return x.conj().mT
+
+
 def weighted(x: Array, weights: Array | None) -> Array:
-    return as_double(x) if weights is None else as_double(x) * weights
+    return as_double(x) if weights is None else as_double(x) * weights[..., None, :]
 
 
 def blocks(x: Array, weights: Array | None = None) -> Iterator[Array]:
     """Runs of consecutive snapshots in double precision, each snapshot times its weight."""
-    width = max(BLOCK_ENTRIES // len(x), 8 * len(x))
-    for start in range(0, x.shape[1], width):
+    sensors, snapshots = x.shape[-2:]
+    width = max(BLOCK_ENTRIES // sensors, 8 * sensors)
+    for start in range(0, snapshots, width):
         columns = slice(start, start + width)
-        yield weighted(x[:, columns], None if weights is None else weights[columns])
+        yield weighted(x[..., columns], None if weights is None else weights[..., columns])
 
 
 def gram_matrix(x: Array, weights: Array | None = None) -> Array:
     """The smaller of XᴴX and XXᴴ."""
-    if x.shape[1] < len(x):
+    if x.shape[-1] < x.shape[-2]:
         x = weighted(x, weights)
-        return x.conj().T @ x
-    products = (block @ block.conj().T for block in blocks(x, weights))
+        return adjoint(x) @ x
+    products = (block @ adjoint(block) for block in blocks(x, weights))
     return sum(products, start=next(products))
 
 
 def snapshot_energy(x: Array, whitener: Array | None = None) -> Array:
     """Each column's squared norm, or that of ``whitener`` times it."""
-    return np.concatenate([_squared_norms(block if whitener is None else whitener @ block) for block in blocks(x)])
+    norms = [_squared_norms(block if whitener is None else whitener @ block) for block in blocks(x)]
+    return np.concatenate(norms, axis=-1)
 
 
 def _squared_norms(x: Array) -> Array:
     if x.dtype.kind != "c":
-        return np.einsum("mn,mn->n", x, x)
-    if x.strides[0] == x.itemsize:
-        parts = x.T.view(np.float64)
-        return np.einsum("nm,nm->n", parts, parts)
-    parts = (x if x.strides[1] == x.itemsize else x.copy()).view(np.float64)
-    squares = np.einsum("mn,mn->n", parts, parts)
-    return squares[::2] + squares[1::2]
+        return np.einsum("...mn,...mn->...n", x, x)
+    if x.strides[-2] == x.itemsize:
+        parts = x.mT.view(np.float64)
+        return np.einsum("...nm,...nm->...n", parts, parts)
+    parts = (x if x.strides[-1] == x.itemsize else x.copy()).view(np.float64)
+    squares = np.einsum("...mn,...mn->...n", parts, parts)
+    return squares[..., ::2] + squares[..., 1::2]

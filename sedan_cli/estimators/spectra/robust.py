@@ -3,8 +3,9 @@
 import numpy as np
 
 from sedan_cli.arrays import Array
+from sedan_cli.estimators.spectra.decomposing import decompose_alike
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.products import snapshot_energy
+from sedan_cli.estimators.spectra.products import adjoint, snapshot_energy
 
 COVARIANCES = ("sample", "sign", "tyler")
 TYLER_TOLERANCE = 1e-6
@@ -15,12 +16,19 @@ def with_covariance(data: Decomposition, covariance: str) -> Decomposition:
     if covariance == "sample":
         return data
     weights = _sign_weights if covariance == "sign" else _tyler_weights
-    return data.shared(covariance, lambda: data.reweighted(weights(data)))
+    return data.shared(covariance, lambda: _reweighted(data, weights(data)))
 
 
 def inverse_root(energy: Array) -> Array:
     """The weights that bring each energy to 1, short of lifting a snapshot out of rounding error."""
-    return 1 / np.sqrt(np.maximum(energy, 1e-24 * energy.max()))
+    return 1 / np.sqrt(np.maximum(energy, 1e-24 * energy.max(axis=-1, keepdims=True)))
+
+
+def _reweighted(data: Decomposition, weights: Array) -> Decomposition:
+    other = decompose_alike(data.snapshots, True, weights / weights.max(axis=1, keepdims=True), most=data.rank)
+    other.is_real = data.is_real
+    other.independent_snapshots = data.independent_snapshots
+    return other
 
 
 def _sign_weights(data: Decomposition) -> Array:
@@ -29,20 +37,25 @@ def _sign_weights(data: Decomposition) -> Array:
 
 def _tyler_weights(data: Decomposition) -> Array:
     """Tyler's estimator, shrunk towards the identity by the rule of Chen, Wiesel and Hero (2011)."""
-    y = data.coordinates(data.subset())
-    y = y * inverse_root(snapshot_energy(y))
-    adjoint = y.conj().T
-    p, n = data.dimensions, y.shape[1]
-    power = np.linalg.norm(y @ adjoint * (p / n)) ** 2
+    y = data.coordinates()
+    y = y * inverse_root(snapshot_energy(y))[:, None]
+    p, n = data.dimensions, y.shape[2]
+    power = np.linalg.norm(y @ adjoint(y) * (p / n), axis=(1, 2), keepdims=True) ** 2
     shrinkage = (p**2 + (1 - 2 / p) * power) / (p**2 - n * p - 2 * n + (n + 1 + 2 * (n - 1) / p) * power)
-    shrinkage = min(shrinkage, 1.0)
-    energy = np.ones(n)
+    shrinkage = np.minimum(shrinkage, 1.0)
+    energy = np.ones((data.trials, n))
+    scatters = np.empty((data.trials, data.rank, data.rank), y.dtype)
+    moving = np.arange(data.trials)  # each trial stops when it has settled, whatever the others do
     for _ in range(TYLER_ITERATIONS):
-        scatter = (1 - shrinkage) * (p / n) * (y / energy) @ adjoint + shrinkage * np.eye(data.rank)
+        scatter = (1 - shrinkage) * (p / n) * (y / energy[:, None]) @ adjoint(y) + shrinkage * np.eye(data.rank)
         # The dimensions that no snapshot reaches hold only the identity's share of the trace.
-        scatter *= p / (scatter.trace().real + shrinkage * (p - data.rank))
-        previous, energy = energy, np.einsum("nm,mn->n", adjoint, np.linalg.solve(scatter, y)).real + 1e-300
-        if np.abs(energy / previous - 1).max() < TYLER_TOLERANCE:
+        scatter *= p / (scatter.trace(axis1=1, axis2=2).real[:, None, None] + shrinkage * (p - data.rank))
+        scatters[moving] = scatter
+        previous, energy = energy, np.vecdot(y.mT, np.linalg.solve(scatter, y).mT).real + 1e-300
+        unsettled = np.abs(energy / previous - 1).max(axis=1) >= TYLER_TOLERANCE
+        if not unsettled.any():
             break
-    whitener = np.linalg.inv(np.linalg.cholesky(scatter)) @ data.eigenvectors.conj().T
+        if not unsettled.all():
+            moving, y, energy, shrinkage = moving[unsettled], y[unsettled], energy[unsettled], shrinkage[unsettled]
+    whitener = np.linalg.inv(np.linalg.cholesky(scatters)) @ adjoint(data.eigenvectors)
     return inverse_root(snapshot_energy(data.snapshots, whitener))

@@ -3,7 +3,9 @@
 import numpy as np
 
 from sedan_cli.errors import InputError
-from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
+from sedan_cli.estimators.spectra.decomposing import UnlikeTrialsError, decompose_covariance, decompose_stack
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.products import adjoint
 
 
 def smoothed(data: Decomposition, subarrays: int, forward_backward: bool) -> Decomposition:
@@ -19,16 +21,18 @@ def _smooth(data: Decomposition, subarrays: int, forward_backward: bool) -> Deco
         raise InputError(f"{data.n_sensors} sensors are too few for smoothing over {subarrays} subarrays")
     mirrors = 2 if forward_backward else 1
     # Any factor of the covariance will do in place of the snapshots.
-    factor = data.x if data.x is not None else data.eigenvectors * np.sqrt(data.eigenvalues)
-    parts = [factor[start : start + length] for start in range(subarrays)]
+    factor = data.x if data.x is not None else data.eigenvectors * np.sqrt(data.eigenvalues[:, None])
+    parts = [factor[:, start : start + length] for start in range(subarrays)]
     if forward_backward:
-        parts += [part[::-1].conj() for part in parts]
-    stacked = np.hstack(parts)
+        parts += [part[:, ::-1].conj() for part in parts]
+    stacked = np.concatenate(parts, axis=2)
     if data.x is not None:
-        result = decompose(stacked)
+        (_, result), *others = decompose_stack(stacked, data.vectors is not None)
+        if others:
+            raise UnlikeTrialsError
     else:
         columns = data.n_snapshots and data.n_snapshots * subarrays * mirrors
-        result = decompose_covariance(stacked @ stacked.conj().T, columns)
+        result = decompose_covariance(stacked[0] @ adjoint(stacked[0]), columns)
     if data.n_snapshots is not None:
         # Subarrays share their noise, so they add no snapshots. A mirrored complex covariance is unitarily
         # equivalent to a real one of twice the snapshots.

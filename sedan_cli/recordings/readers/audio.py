@@ -4,17 +4,18 @@ import re
 from contextlib import ExitStack
 from pathlib import Path
 
-import soundfile
-
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.recordings.recording import Recording
+from sedan_cli.recordings.readers.reader import Reader
+from sedan_cli.recordings.recording import ReadOptions, Recording
 
 # A recorder that streams its WAV cannot know the length, and writes a placeholder of at least this.
 _UNKNOWN_LENGTH = 0x7FFF0000
 
 
-def open_audio(path: Path, open_files: ExitStack) -> Recording:
+def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> Recording:
+    import soundfile
+
     audio = open_files.enter_context(soundfile.SoundFile(path))
     # libsndfile reads a cut WAV as a shorter one, and only logs it.
     cut = re.search(r"^data *: (\d+) \(should be (\d+)\)", audio.extra_info, re.MULTILINE)
@@ -33,3 +34,8 @@ def open_audio(path: Path, open_files: ExitStack) -> Recording:
     return Recording(
         audio.channels, audio.frames, fetch, description, 8 if wide else 4, sample_rate=audio.samplerate, is_audio=True
     )
+
+
+AUDIO = Reader(
+    "audio", _open, (".wav", ".flac", ".w64", ".rf64"), (b"RIFF", b"RIFX", b"RF64", b"riff\x2e\x91", b"fLaC")
+)

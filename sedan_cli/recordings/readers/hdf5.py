@@ -4,21 +4,23 @@ import math
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-
-import h5py
+from typing import Any
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
 from sedan_cli.recordings.readers.matlab import NUMERIC_CLASSES
-from sedan_cli.recordings.recording import StoredMatrix, as_two_dimensions, require_fits
-from sedan_cli.recordings.samples import as_numbers, is_numeric
-from sedan_cli.recordings.variables import Variable
+from sedan_cli.recordings.readers.reader import Reader
+from sedan_cli.recordings.readers.samples import as_numbers, is_numeric
+from sedan_cli.recordings.readers.variables import Variable, choose
+from sedan_cli.recordings.recording import ReadOptions, StoredMatrix, as_two_dimensions, require_fits
 
 # No real recording compresses better than this, so a larger claim is not backed by data.
 MAX_COMPRESSION = 1000
 
 
-def hdf5_variables(path: Path, open_files: ExitStack) -> list[Variable]:
+def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatrix:
+    import h5py
+
     file = open_files.enter_context(h5py.File(path, "r"))
     variables = []
 
@@ -33,10 +35,10 @@ def hdf5_variables(path: Path, open_files: ExitStack) -> list[Variable]:
             variables.append(Variable(name.replace("/", "."), item.shape[::-1], partial(_stored, item, True)))
 
     file.visititems(visit)
-    return variables
+    return choose(variables, options)
 
 
-def _stored(dataset: h5py.Dataset, from_matlab: bool) -> StoredMatrix:
+def _stored(dataset: Any, from_matlab: bool) -> StoredMatrix:
     """MATLAB stores its matrices transposed."""
     if dataset.external or dataset.is_virtual:
         raise InputError(f"the dataset {dataset.name} lives in other files; open those, or save it whole")
@@ -57,3 +59,13 @@ def _stored(dataset: h5py.Dataset, from_matlab: bool) -> StoredMatrix:
             shape[::-1], lambda rows, columns: read(columns, rows).T, "MATLAB v7.3 file", dataset.dtype.itemsize
         )
     return StoredMatrix(shape, read, "HDF5 file", dataset.dtype.itemsize)
+
+
+HDF5 = Reader(
+    "HDF5",
+    _open,
+    (".h5", ".hdf5", ".hdf"),
+    (b"\x89HDF\r\n\x1a\n", b"MATLAB 7.3 MAT"),
+    may_be_unsigned=lambda head: True,  # the signature may follow a user block
+    has_variables=True,
+)

@@ -1,21 +1,24 @@
 """MATLAB files up to v7. From v7.3 on they are HDF5."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.io import loadmat, whosmat
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.recordings.recording import StoredMatrix, as_two_dimensions, require_fits
-from sedan_cli.recordings.variables import Variable
+from sedan_cli.recordings.readers.reader import Reader
+from sedan_cli.recordings.readers.variables import Variable, choose
+from sedan_cli.recordings.recording import ReadOptions, StoredMatrix, as_two_dimensions, require_fits
 
 NUMERIC_CLASSES = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 
 
-def mat_variables(path: Path) -> list[Variable]:
+def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatrix:
+    from scipy.io import whosmat
+
     _require_whole(path)
     variables: list[Variable] = []
     for name, shape, kind in whosmat(path, appendmat=False):
@@ -24,10 +27,12 @@ def mat_variables(path: Path) -> list[Variable]:
         elif kind in ("struct", "cell"):
             require_fits(shape, 64)
             variables += _nested(name, _read(path, name))
-    return variables
+    return choose(variables, options)
 
 
 def _read(path: Path, name: str) -> Array:
+    from scipy.io import loadmat
+
     return loadmat(path, appendmat=False, variable_names=[name])[name]
 
 
@@ -68,3 +73,13 @@ def _require_whole(path: Path) -> None:
             position += 8 + int.from_bytes(file.read(4), "little" if header[126:] == b"IM" else "big")
     if position > size:
         raise InputError(f"it is truncated: it has {size:,} bytes of at least {position:,}")
+
+
+MATLAB = Reader(
+    "MATLAB",
+    _open,
+    (".mat",),
+    (b"MATLAB 5.0 MAT",),
+    may_be_unsigned=lambda head: b"\0" in head,  # v4 has no signature
+    has_variables=True,
+)

@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -11,12 +12,13 @@ from numpy.lib import format as npy
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.recordings.recording import StoredMatrix, as_two_dimensions, require_fits, shape_text
-from sedan_cli.recordings.samples import as_numbers, is_numeric
-from sedan_cli.recordings.variables import Variable
+from sedan_cli.recordings.readers.reader import Reader
+from sedan_cli.recordings.readers.samples import as_numbers, is_numeric
+from sedan_cli.recordings.readers.variables import Variable, choose
+from sedan_cli.recordings.recording import ReadOptions, StoredMatrix, as_two_dimensions, require_fits, shape_text
 
 
-def open_npy(path: Path) -> StoredMatrix:
+def _open_npy(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatrix:
     with path.open("rb") as file:
         shape, fortran_order, dtype = _header(file)
         offset = file.tell()
@@ -45,7 +47,7 @@ def open_npy(path: Path) -> StoredMatrix:
     return StoredMatrix((rows, columns), fetch, "NumPy array", dtype.itemsize)
 
 
-def npz_variables(path: Path) -> list[Variable]:
+def _open_npz(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatrix:
     variables = []
     pickled = False
     with zipfile.ZipFile(path) as archive:
@@ -59,7 +61,7 @@ def npz_variables(path: Path) -> list[Variable]:
                     variables.append(Variable(member.filename.removesuffix(".npy"), shape, load))
     if pickled and not variables:
         raise InputError("it holds pickled Python objects, which are never loaded; save a plain numeric array")
-    return variables
+    return choose(variables, options)
 
 
 def _load_member(path: Path, member: zipfile.ZipInfo, shape: tuple[int, ...], dtype: np.dtype[Any]) -> StoredMatrix:
@@ -79,3 +81,7 @@ def _require_whole(shape: tuple[int, ...], dtype: np.dtype[Any], available: int)
     if math.prod(shape) * dtype.itemsize > available:
         require_fits(shape, dtype.itemsize, ", and the file is truncated")
         raise InputError(f"it is truncated: its header claims {shape_text(shape)} values, in {available:,} bytes")
+
+
+NPY = Reader("NumPy .npy", _open_npy, (".npy",), (b"\x93NUMPY",))
+NPZ = Reader("NumPy .npz", _open_npz, (".npz",), (b"PK\x03\x04",), has_variables=True)

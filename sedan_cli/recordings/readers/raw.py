@@ -1,6 +1,7 @@
 """Headerless samples, with the sensors of each snapshot side by side."""
 
 import re
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.recordings.recording import Recording
+from sedan_cli.recordings.readers.reader import Reader
+from sedan_cli.recordings.recording import ReadOptions, Recording
 
 _SIGMF_NAME = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_(le|be))?")
 # A NumPy name is that of one part of an I/Q pair, or of the pair.
@@ -67,3 +69,12 @@ def open_raw(path: Path, sample: SampleType, sensors: int, offset: int = 0, size
         return stored.reshape(stop - start, sensors).T
 
     return Recording(sensors, snapshots, fetch, f"raw {sample.name} samples", max(sample.size, 8))
+
+
+def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> Recording:
+    if options.sensors is None:
+        raise InputError("raw samples need --sensors as well as --dtype")
+    return open_raw(path, sample_type(options.dtype or ""), options.sensors)
+
+
+RAW = Reader("raw", _open)

@@ -2,24 +2,25 @@
 
 import json
 import warnings
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sigmf import SigMFFile, fromarchive
-from sigmf.error import SigMFError
-from sigmf.sigmffile import get_dataset_filename_from_metadata
-
 from sedan_cli.errors import InputError
 from sedan_cli.files import read_text
 from sedan_cli.recordings.readers.raw import open_raw, sample_type, whole_snapshots
-from sedan_cli.recordings.recording import Recording
+from sedan_cli.recordings.readers.reader import Reader
+from sedan_cli.recordings.recording import ReadOptions, Recording
 
 MAX_METADATA_BYTES = 64 << 20
 
 
-def open_sigmf(path: Path) -> Recording:
+def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> Recording:
     """The library reads and checks the metadata. Its sample reader rounds to 32 bits, so ours reads the samples."""
+    from sigmf import fromarchive
+    from sigmf.error import SigMFError
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -55,7 +56,10 @@ def _read_json(path: Path) -> Any:
         raise InputError(f"{path.name} is truncated or not JSON: line {error.lineno}: {error.msg}") from error
 
 
-def _open_pair(path: Path) -> SigMFFile:
+def _open_pair(path: Path) -> Any:
+    from sigmf import SigMFFile
+    from sigmf.sigmffile import get_dataset_filename_from_metadata
+
     meta = path.with_suffix(".sigmf-meta")
     if not meta.is_file():
         raise InputError(f"its metadata {meta.name} is missing; without it, pass --dtype and --sensors")
@@ -76,3 +80,6 @@ def _open_pair(path: Path) -> SigMFFile:
 def _sample_bytes(data: Path, metadata: dict[str, Any]) -> int:
     headers = sum(capture.get("core:header_bytes", 0) for capture in metadata.get("captures", ()))
     return data.stat().st_size - headers - metadata["global"].get("core:trailing_bytes", 0)
+
+
+SIGMF = Reader("SigMF", _open, (".sigmf-meta", ".sigmf-data", ".sigmf"), may_be_unsigned=lambda head: True)

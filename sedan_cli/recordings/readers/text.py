@@ -3,17 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.files import plain, read_text
+from sedan_cli.files import NotTextError, read_text
 from sedan_cli.names import fold
+from sedan_cli.recordings.readers.reader import Reader
+from sedan_cli.recordings.readers.samples import joined
 from sedan_cli.recordings.readers.text_cells import WHITESPACE, Line, is_pair, parse_number, split_lines
-from sedan_cli.recordings.recording import StoredMatrix
-from sedan_cli.recordings.samples import joined
+from sedan_cli.recordings.recording import ReadOptions, StoredMatrix
+from sedan_cli.text import plain
 
 MAX_TEXT_BYTES = 512 << 20
 _INDEX_NAME = re.compile(r"(unnamed0|index|idx|row|sample|snapshot|sensor|channel|t|time(stamp)?(s|ms|us|sec)?|n)?")
@@ -175,3 +178,13 @@ def _names_pairs(names: list[str], width: int) -> bool:
         )
         for real, imag in _PART_NAMES
     )
+
+
+def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatrix:
+    try:
+        return open_text(path, options.iq_pairs)
+    except NotTextError as error:
+        raise InputError(f"{error}; for raw samples, pass --dtype and --sensors") from error
+
+
+TEXT = Reader("text", _open, (".csv", ".tsv", ".txt"), may_be_unsigned=lambda head: True)

@@ -3,52 +3,42 @@
 import re
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
-from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError
-from sedan_cli.files import plain
-from sedan_cli.result_format import cell_text
+from sedan_cli.text import cell_text, plain
 
-MAX_SCENARIOS = 100_000
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
 DECIBELS = "db"
 DEGREES = "°|º|degrees|deg"
 
 
+class Range(NamedTuple):
+    start: Decimal
+    step: Decimal
+    length: int
+
+
 @dataclass(frozen=True)
 class Number:
-    """What one numeric key accepts."""
+    """What one numeric key or flag accepts."""
 
     low: float
     high: float
     whole: bool = False
     unit: str = ""
 
-    def one(self, node: Node) -> float:
-        return self._checked(self._decimal(node.scalar()))
+    def one(self, text: str) -> float:
+        return self.checked(self._decimal(text))
 
-    def several(self, node: Node, key: str) -> list[float]:
-        """A value, a range, or a list of either."""
-        values: list[float] = []
-        for item in node.each():
-            with item.blamed(key):
-                for start, step, length in self._ranges(item):
-                    if len(values) + length > MAX_SCENARIOS:
-                        raise InputError(f"more values than the limit of {MAX_SCENARIOS:,}; use a coarser step")
-                    values += [self._checked(start + index * step) for index in range(length)]
-        return values
-
-    def _ranges(self, node: Node) -> list[tuple[Decimal, Decimal, int]]:
-        if node.pairs is not None:
-            parts = node.mapping(("start", "stop", "step"), "range key", {"from": "start", "to": "stop", "end": "stop"})
-            if "start" not in parts or "stop" not in parts:
-                raise InputError("a range needs both start and stop")
-            return [self._range([parts[name].scalar() for name in ("start", "step", "stop") if name in parts])]
-        text = re.sub(r"\s*:\s*", ":", self._without_unit(node.scalar()))
+    def ranges(self, typed: str) -> list[Range]:
+        """A value, a range, or several of them."""
+        text = re.sub(r"\s*:\s*", ":", self._without_unit(typed))
         # Levels and angles may be a MATLAB vector. Elsewhere a space could as well be a thousands separator.
-        return [self._range(word.split(":")) for word in (text.split() if self.unit and text else [text])]
+        return [self.range(word.split(":")) for word in (text.split() if self.unit and text else [text])]
 
-    def _range(self, parts: list[str]) -> tuple[Decimal, Decimal, int]:
+    def range(self, parts: list[str]) -> Range:
+        """From a start, perhaps a step, and a stop."""
         if len(parts) > 3:
             raise InputError(f"{':'.join(parts)!r} is not a range; write start:stop or start:step:stop")
         start, stop = self._decimal(parts[0]), self._decimal(parts[-1])
@@ -57,7 +47,7 @@ class Number:
             raise InputError(f"the range from {start} to {stop} in steps of {step} is empty; it is start:step:stop")
         if len(parts) == 3 and start != stop and abs(step) > abs(stop - start):
             raise InputError(f"a step of {step} overshoots the range from {start} to {stop}; it is start:step:stop")
-        return start, step, int((stop - start) / step) + 1
+        return Range(start, step, int((stop - start) / step) + 1)
 
     def _without_unit(self, text: str) -> str:
         text = plain(text).strip()
@@ -72,7 +62,7 @@ class Number:
             raise InputError(f"{typed[:60]!r} is not a number{hint}")
         return Decimal(text)
 
-    def _checked(self, value: Decimal) -> float:
+    def checked(self, value: Decimal) -> float:
         if value < Decimal(str(self.low)):
             raise InputError(f"must be at least {cell_text(self.low)}, not {value}")
         if value > Decimal(str(self.high)):

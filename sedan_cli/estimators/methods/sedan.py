@@ -5,19 +5,38 @@ from functools import lru_cache
 import numpy as np
 
 from sedan_cli.arrays import Array
-from sedan_cli.estimators import kernels
-from sedan_cli.estimators.spectra.decomposition import SUBSET_SIZE, Decomposition
-from sedan_cli.estimators.spectra.robust import with_covariance
+from sedan_cli.compiled import compiled
+from sedan_cli.estimators.method import FALSE_ALARM, Caution, Method, Option
+from sedan_cli.estimators.spectra.angles import angle_moments, snapshots_used, subset_note
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.robust import COVARIANCES, with_covariance
 from sedan_cli.estimators.verdict import Verdict
+
+_EXACT = Option(bool, False, "use every pair of snapshots, also above 2,000 snapshots")
 
 
 def sedan(data: Decomposition, max_sources: int, covariance: str, exact: bool) -> Verdict:
     """Algorithm 1: η_k is the distance between the angles of residuals k and k − 1; the count is its steepest drop."""
     data = with_covariance(data, covariance)
-    moments = _moments(data, exact)
-    eta = kernels.bhattacharyya(moments[0, 1:], moments[1, 1:], moments[0, :-1], moments[1, :-1])
-    drops = (eta[:-1] - eta[1:])[:max_sources]
-    return Verdict(1 + int(drops.argmax()), eta, 1, len(drops), subset_note(data, exact))
+    mean, variance = angle_moments(data, exact)
+    eta = _bhattacharyya(mean[:, 1:], variance[:, 1:], mean[:, :-1], variance[:, :-1])
+    drops = (eta[:, :-1] - eta[:, 1:])[:, :max_sources]
+    return Verdict(1 + drops.argmax(axis=1), eta, 1, drops.shape[1], lambda trial: subset_note(data, exact))
+
+
+SEDAN = Method(
+    "sedan",
+    sedan,
+    "SEDAN",
+    "at least one source; sources of comparable power; any steady noise",
+    "Algorithm 1 of arXiv 2409.06563, checked against a literal form and the published table",
+    {"covariance": Option(str, "sample", "the estimate that gives the eigenvectors", COVARIANCES), "exact": _EXACT},
+    reads_vectors=True,
+    needs="snapshots",
+    min_size=3,
+    answers_zero=False,
+    caution=Caution.below(8, "fail"),
+)
 
 
 def sedan_threshold(data: Decomposition, max_sources: int, false_alarm: float, exact: bool) -> Verdict:
@@ -27,45 +46,41 @@ def sedan_threshold(data: Decomposition, max_sources: int, false_alarm: float, e
     """
     from scipy.special import polygamma
 
-    mean, variance = _moments(data, exact)
-    used = data.snapshots.shape[1] if exact else min(data.snapshots.shape[1], SUBSET_SIZE)
+    mean, variance = angle_moments(data, exact)[..., :-1]
+    used = snapshots_used(data, exact)
     dimensions = _white_residual_dimensions(data)
     # The exact variance on the sphere. The lemma's 1/(d − 2) is off by more than the sampling error of many pairs.
-    white = polygamma(1, dimensions / 2) / 2
-    distance = kernels.bhattacharyya(np.minimum(mean[:-1], 0), np.maximum(variance[:-1], white), 0 * white, white)
-    critical = _critical_value(round(dimensions[0]), false_alarm)
-    scores = 4 * used * (used - 1) * distance / critical
-    allowed = scores[: max_sources + 1]
-    notes = subset_note(data, exact)
-    if allowed.min() > 1:
-        notes += ("no residual looks like white noise, so the count is the nearest one; do not rely on it",)
-    return Verdict(int(np.maximum(allowed, 1).argmin()), scores, 0, len(allowed) - 1, notes)
+    white = polygamma(1, dimensions[None] / 2) / 2
+    distance = _bhattacharyya(np.minimum(mean, 0), np.maximum(variance, white), 0 * white, white)
+    scores = 4 * used * (used - 1) * distance / _critical_value(round(dimensions[0]), false_alarm)
+    allowed = scores[:, : max_sources + 1]
+
+    def notes(trial: int) -> tuple[str, ...]:
+        doubt = "no residual looks like white noise, so the count is the nearest one; do not rely on it"
+        return subset_note(data, exact) + ((doubt,) if allowed[trial].min() > 1 else ())
+
+    return Verdict(np.maximum(allowed, 1).argmin(axis=1), scores, 0, allowed.shape[1] - 1, notes)
 
 
-def pairwise_angles(x: Array) -> Array:
-    """The angle between each two columns, for histograms."""
-    norms = np.linalg.norm(x, axis=0)
-    unit = x[:, norms > 0] / norms[norms > 0]
-    cosines = (unit.conj().T @ unit).real
-    return np.arccos(np.clip(cosines[np.triu_indices_from(cosines, 1)], -1, 1))
+SEDAN_THRESHOLD = Method(
+    "sedan-threshold",
+    sedan_threshold,
+    "SEDAN threshold",
+    "spatially white noise",
+    "the rule that opens section III of the SEDAN paper, with our own threshold and reference variance",
+    {"false_alarm": FALSE_ALARM, "exact": _EXACT},
+    reads_vectors=True,
+    needs="snapshots",
+    min_size=3,
+    takes_smoothing=False,
+)
 
 
-def _moments(data: Decomposition, exact: bool) -> Array:
-    def compute() -> Array:
-        y = data.coordinates(slice(None) if exact else data.subset())
-        return kernels.angle_moments(y.astype(np.complex128, copy=False))
-
-    return data.shared(("angle moments", exact), compute)
-
-
-def subset_note(data: Decomposition, exact: bool) -> tuple[str, ...]:
-    total = data.snapshots.shape[1]
-    if exact or total <= SUBSET_SIZE:
-        return ()
-    return (
-        f"the covariance uses all {total:,} snapshots and the angles a fixed subset, the pairs among "
-        f"{SUBSET_SIZE:,} of them; the option 'exact' uses every pair",
-    )
+@compiled("float64[:, ::1](float64[:, :], float64[:, :], float64[:, :], float64[:, :])")
+def _bhattacharyya(mean_a: Array, variance_a: Array, mean_b: Array, variance_b: Array) -> Array:
+    """The Bhattacharyya distance between each two normal distributions."""
+    pooled = variance_a + variance_b
+    return 0.25 * ((mean_a - mean_b) ** 2 / pooled + np.log(pooled**2 / (4 * variance_a * variance_b)))
 
 
 def _white_residual_dimensions(data: Decomposition) -> Array:
@@ -75,7 +90,7 @@ def _white_residual_dimensions(data: Decomposition) -> Array:
     follows from the first two moments of a Wishart matrix; at k = 0, or as N grows, d is the paper's 2(M − k).
     """
     removed = np.arange(data.rank - 1)
-    rows, free, columns = data.dimensions - removed, data.samples - removed, data.snapshots.shape[1]
+    rows, free, columns = data.dimensions - removed, data.samples - removed, data.snapshots.shape[2]
     if data.is_real:
         concentration = (rows + free + 1) / (rows * free + 2)
         return (columns + 1 - 2 * concentration) / (columns * concentration - 1)

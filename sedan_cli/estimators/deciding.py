@@ -1,0 +1,88 @@
+"""Apply a method to a stack of trials, with the options that all methods share."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sedan_cli.arrays import Array
+from sedan_cli.errors import InputError, describe
+from sedan_cli.estimators.method import Method
+from sedan_cli.estimators.registry import DEFAULT_METHOD
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.smoothing import smoothed
+from sedan_cli.estimators.verdict import Verdict, capped
+
+FAILED = -1  # in place of a count
+
+
+class Failure(NamedTuple):
+    trial: int
+    message: str
+
+
+def decide(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Verdict:
+    """``settings`` are as `Method.settings` gives them."""
+    data = smoothed(data, settings["smoothing"], settings["forward_backward"])
+    _require_applicable(data, method)
+    max_sources = min(settings["max_sources"] or data.n_sensors, data.n_sensors)
+    if data.noise_free:
+        verdict = _by_rank(data, max_sources)
+    else:
+        verdict = method.function(data, max_sources, **{name: settings[name] for name in method.options})
+    if settings["dynamic_range_db"] is None:
+        return verdict
+    return _within_range(verdict, levels_db(data.eigenvalues), settings["dynamic_range_db"])
+
+
+def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> tuple[Array, Failure | None]:
+    """Each trial's count or `FAILED`, and the first failure. A stack that fails is done again trial by trial."""
+    if data.trials == 1 or not method.is_plugin:
+        try:
+            return decide(data, method, settings).counts, None
+        except (Exception, SystemExit) as error:
+            if isinstance(error, MemoryError | ImportError | OSError) and not method.is_plugin:
+                raise  # the machine's fault, which must not be stored as the estimator's
+            if data.trials == 1:
+                return np.array([FAILED]), Failure(0, describe(error)[:500])
+    counts, failures = zip(*(count_each(single, method, settings) for single in data.singles()), strict=True)
+    failed = (Failure(trial, failure.message) for trial, failure in enumerate(failures) if failure)
+    return np.concatenate(counts), next(failed, None)
+
+
+def levels_db(eigenvalues: Array) -> Array:
+    return 10 * np.log10(eigenvalues / eigenvalues[..., :1])
+
+
+def _require_applicable(data: Decomposition, method: Method) -> None:
+    if method.needs == "snapshots" and data.x is None:
+        raise InputError(f"{method.name} needs the snapshots themselves; for a covariance use '{DEFAULT_METHOD}'")
+    if method.needs == "snapshot count" and data.n_snapshots is None:
+        raise InputError(f"{method.name} needs the number of snapshots behind the covariance (--snapshots N)")
+    size = min(data.n_sensors, data.n_snapshots or data.n_sensors)
+    if size < method.min_size or (not data.noise_free and data.rank < method.min_size):
+        lost = f" of rank {data.rank}" if size >= method.min_size else ""
+        raise InputError(
+            f"a {data.n_sensors} × {data.n_snapshots or data.n_sensors} matrix{lost} is too small for {method.name}, "
+            f"which needs at least {method.min_size} sensors and {method.min_size} snapshots"
+        )
+
+
+def _by_rank(data: Decomposition, max_sources: int) -> Verdict:
+    note = f"the data have rank {data.rank} and no noise, so the rank is the count"
+    if data.n_snapshots is None and data.rank:
+        note += f", unless the covariance comes from only {data.rank} snapshots: give their number to settle it"
+    counts = np.full(data.trials, min(data.rank, max_sources))
+    return Verdict(counts, np.empty((data.trials, 0)), 0, None, lambda trial: (note,))
+
+
+def _within_range(verdict: Verdict, levels: Array, dynamic_range_db: float) -> Verdict:
+    within = (levels >= -dynamic_range_db).sum(axis=1)
+
+    def notes(trial: int) -> tuple[str, ...]:
+        count, left_out = verdict.counts[trial], verdict.counts[trial] - within[trial]
+        note = f"left out {left_out} of {count} as more than {dynamic_range_db:g} dB down"
+        return verdict.notes(trial) + ((note,) if left_out > 0 else ())
+
+    support = None if verdict.support is None else capped(verdict.support, within)
+    return verdict._replace(counts=np.minimum(verdict.counts, within), notes=notes, support=support)
