@@ -2,6 +2,7 @@ PYTHON ?= python3
 TRIALS ?= 1000
 OUT ?= results
 BIN := .venv/bin
+CONFIGS := case1 case2 case3 weaker_gmn field stress nested
 
 .PHONY: install test reproduce bench studies
 
@@ -23,8 +24,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
 
 reproduce: .venv/installed
-	$(BIN)/sedan run configs/case1.yaml configs/case2.yaml configs/case3.yaml configs/field.yaml configs/stress.yaml \
-		--fresh --trials $(TRIALS) --out "$(OUT)"
+	$(BIN)/sedan run $(CONFIGS:%=configs/%.yaml) --fresh --trials $(TRIALS) --out "$(OUT)"
 	$(BIN)/sedan plot "$(OUT)"
 	$(BIN)/sedan angles --out "$(OUT)/figures"
 	$(BIN)/sedan compare "$(OUT)" --readme

@@ -17,8 +17,9 @@ from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.report.markup import Table, as_markdown
 
 CONTENDERS = {
-    **{method.marked(name): (method, {}) for name, method in BUILT_IN.items() if not method.line_array},
+    **{method.marked(name): (method, {}) for name, method in BUILT_IN.items() if not method.geometry},
     **{f"sedan ({kind})": (BUILT_IN["sedan"], {"covariance": kind}) for kind in ("sign", "tyler")},
+    "nbic (fitted)": (BUILT_IN["nbic"], {"spectrum": "singular"}),
 }
 SITUATIONS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
     "all": lambda cases: cases["sources"] >= 0,

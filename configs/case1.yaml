@@ -17,7 +17,8 @@ snr_db: -15:1:10           # start:step:stop with both ends, for each source aga
 noise: [iid, bcn, l2, gmn, dcn]
 balance: [balanced, disparate]          # equal powers, or spread over 6 dB
 
-estimators: [sedan, adlls, issm, nbic]  # `sedan methods` lists them all
+# `sedan methods` lists them all. This variant of NBIC was fitted to the paper's table, and is shown as such.
+estimators: [sedan, adlls, issm, {method: nbic, spectrum: singular}]
 max_sources: 60            # M - 4: the paper's Gaussian approximation needs a residual of three dimensions
 
 trials: 1000               # for each scenario; raising it later computes only the new ones

@@ -12,7 +12,7 @@ snr_db: 0
 noise: [iid, bcn, l2, gmn, dcn]
 balance: [balanced, disparate]
 
-estimators: [sedan, adlls, issm, nbic]
+estimators: [sedan, adlls, issm, {method: nbic, spectrum: singular}]
 max_sources: 60            # no estimator considers a larger count; without the key there is no cap
 
 trials: 1000

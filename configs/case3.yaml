@@ -17,8 +17,8 @@ noise:                     # the long form, here with the default values
   - {model: dcn, beta: 0.5}
 balance: [balanced, disparate]
 
-# An estimator with options is written {method: sedan, covariance: tyler, label: Robust SEDAN}.
-estimators: [sedan, adlls, issm, nbic]
+# This variant of NBIC was fitted to these tables. An estimator may also have a label: {method: mdl, label: Mine}.
+estimators: [sedan, adlls, issm, {method: nbic, spectrum: singular}]
 max_sources: 60
 
 trials: 1000

@@ -20,6 +20,7 @@ estimators:
   - issm
   - {method: issm, normalise: true}
   - nbic
+  - {method: nbic, spectrum: singular}
   - aic
   - mdl
   - ls-mdl
@@ -27,6 +28,13 @@ estimators:
   - sorte
   - ratio
   - ester
+  - growth-ratio
+  - dyson
+  - screenot
+  - gde
+  - minka
+  - ne
+  - coarray
 max_sources: 60
 
 trials: 1000

@@ -37,6 +37,12 @@ estimators:                # all that need no geometry
   - rmt
   - sorte
   - ratio
+  - growth-ratio
+  - dyson
+  - screenot
+  - gde
+  - minka
+  - ne
 
 trials: 1000
 seed: 2409

@@ -14,7 +14,7 @@ from pathlib import Path
 from sedan_cli.errors import InputError, describe
 from sedan_cli.estimators.custom import installed
 from sedan_cli.estimators.method import Method
-from sedan_cli.estimators.registry import BUILT_IN
+from sedan_cli.estimators.registry import RESERVED_NAMES
 from sedan_cli.names import fold
 
 
@@ -39,7 +39,7 @@ def read_plugins(paths: Iterable[Path]) -> list[PluginFile]:
 
 
 def load_methods(plugins: Iterable[PluginFile]) -> list[Method]:
-    taken = set(map(fold, BUILT_IN))
+    taken = set(RESERVED_NAMES)
     methods = []
     for plugin in plugins:
         for method in _load(plugin):

@@ -18,7 +18,8 @@ NUMERIC_KEYS = tuple(
 _RELEASED = (
     "estimator,noise,balance,sensors,snapshots,sources,snr_db,trials,correct,under,over,failed,pcd,pcd_low,pcd_high,"
     "scenario,estimator_label,estimator_options,gamma,impulse_index,background,beta,nu,angles_deg,source_snr_db,signal,"
-    "correlation,array,spacing,array_rows,positions,gain_error_db,phase_error_deg,format_version,mean_count"
+    "correlation,array,spacing,array_rows,positions,gain_error_db,phase_error_deg,format_version,mean_count,"
+    "max_count"
 )
 COLUMNS = tuple(dict.fromkeys([*_RELEASED.split(","), *FURTHER_KEYS]))
 _Z_95 = 1.959963984540054

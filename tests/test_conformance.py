@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from sedan_cli import InputError, estimate, estimate_covariance
+from sedan_cli.estimators.deciding import decide
 from sedan_cli.estimators.registry import BUILT_IN
+from sedan_cli.estimators.spectra.decomposing import decompose
+from sedan_cli.positions import Layout
 from tests.helpers import matrix
 
 VARIANTS = [
@@ -12,6 +15,7 @@ VARIANTS = [
     ("sedan", {"covariance": "sign"}),
     ("sedan", {"covariance": "tyler"}),
     ("issm", {"normalise": True}),
+    ("nbic", {"spectrum": "singular"}),
     ("mdl", {"smoothing": 3, "forward_backward": True}),
 ]
 SHAPES = [(64, 40), (24, 24), (16, 200), (8, 8500)]
@@ -55,7 +59,7 @@ def test_a_removed_mean_still_gives_the_sources(count, shape, digits):
     assert counts.count(3) >= 6  # AIC overcounts now and then on any data
 
 
-@pytest.mark.parametrize("name", [name for name, method in BUILT_IN.items() if not method.line_array])
+@pytest.mark.parametrize("name", [name for name, method in BUILT_IN.items() if not method.geometry])
 def test_a_common_reference_or_dead_channels_still_give_the_sources(name):
     x = matrix(16, 200, angles_deg=(-40, 12, 35))
     assert estimate(x - x.mean(axis=0), name).count == 3
@@ -118,7 +122,7 @@ def test_every_small_size_gives_a_count_or_says_too_small(method):
                         estimate(x, method.name)
                 else:
                     result = estimate(x, method.name)
-                    assert 0 <= result.count < min(x.shape)
+                    assert 0 <= result.count < (sensors if method.geometry == "grid" else min(x.shape))
                     assert np.isfinite(result.scores).all()
 
 
@@ -141,3 +145,13 @@ def test_a_covariance_gives_the_same_count_or_says_what_is_missing(method, shape
             estimate_covariance(covariance, method.name)
     else:
         assert estimate_covariance(covariance, method.name).count == estimate(x, method.name).count
+
+
+@pytest.mark.parametrize("name, options", VARIANTS, ids=str)
+@pytest.mark.parametrize("shape", [(24, 13), (9, 9), (6, 50), (30, 70)])
+@pytest.mark.parametrize("cap", [None, 3])
+def test_the_stated_range_is_the_one_searched(name, options, shape, cap):
+    method = BUILT_IN[name]
+    settings = method.settings(options | {"max_sources": cap})
+    searched = decide(decompose(matrix(*shape)), method, settings).largest
+    assert method.largest_count(Layout.line(shape[0]), shape[1], settings) == searched

@@ -23,9 +23,12 @@ def test_the_report(sedan):
     np.savez("x.npz", iq=matrix(), rate=1.0)
     result = sedan("estimate", "x.npz", "--plot", "x.png")
     levels = [f"{level:.1f}" for level in estimate(matrix()).levels_db]
-    for expected in ("variable 'iq'", "16 sensors × 100 snapshots", "3 (auto)", "mdl 3", "nbic (reconstruction)"):
+    for expected in ("variable 'iq'", "16 sensors × 100 snapshots", "3 (auto)", "mdl 3", "growth-ratio 3"):
         assert expected in result.stdout
     assert f"{' '.join(levels[:3])} | {levels[3]}" in result.stdout
+    assert "aic" not in result.stdout
+    assert len(json_of(sedan("estimate", "x.npz", "--json"))["others"]) == 16
+    assert "(nbic (fitted))" in sedan("estimate", "x.npz", "--method", "nbic", "--option", "spectrum=singular").stdout
     assert "runner-up" not in result.stdout
     assert not result.stderr
     assert Path("x.png").read_bytes().startswith(b"\x89PNG")
@@ -111,7 +114,9 @@ def test_nan_is_refused_by_position_unless_dropped(sedan, count):
 def test_a_covariance(sedan, count):
     covariance = matrix() @ matrix().conj().T
     assert "--covariance" in count(covariance)["warnings"][0]
-    assert count(covariance, "--covariance", "--plot", "c.png")["others"] == {"sorte": 3, "ratio": 3}
+    assert count(covariance, "--covariance", "--plot", "c.png")["others"] == dict.fromkeys(
+        ["sorte", "ratio", "growth-ratio", "gde"], 3
+    )
     assert "--snapshots N" in sedan("estimate", "x.npy", "--covariance", "--method", "mdl", code=2).stderr
     result = count(covariance, "--covariance", "--snapshots", 100, "--method", "mdl")
     assert result["scores"] == pytest.approx(estimate(matrix(), "mdl").scores)

@@ -35,11 +35,38 @@ def test_polynomial_arccos():
 
 
 @pytest.mark.parametrize("shape", [(24, 16), (16, 16), (12, 50)])
-@pytest.mark.parametrize("name", ["issm", "ester", "nbic", "adlls", "aic", "mdl", "ls-mdl", "sorte", "ratio"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "issm",
+        "ester",
+        "nbic",
+        "adlls",
+        "aic",
+        "mdl",
+        "ls-mdl",
+        "sorte",
+        "ratio",
+        "growth-ratio",
+        "dyson",
+        "gde",
+        "ne",
+        "coarray",
+    ],
+)
 def test_scores_follow_the_definition(name, shape):
     x = matrix(*shape)
     expected = getattr(literal, name.replace("-", "_"))(x)
     np.testing.assert_allclose(estimate(x, name).scores, expected, rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(24, 16), (12, 50)])
+def test_fitted_nbic_and_real_ne(shape):
+    x = matrix(*shape)
+    fitted = estimate(x, "nbic", spectrum="singular")
+    np.testing.assert_allclose(fitted.scores, literal.fitted_nbic(x), rtol=1e-6)
+    assert "(fitted)" in fitted.notes[0]
+    np.testing.assert_allclose(estimate(x.real, "ne").scores, literal.ne(x.real), rtol=1e-6)
 
 
 def test_issm_normalised():

@@ -54,6 +54,7 @@ def test_methods_lists_every_estimator_with_its_standing(sedan):
     output = sedan("methods").stdout
     assert output.count("standing") == len(BUILT_IN)
     assert output.count("(reconstruction)") == 2
+    assert "nbic (fitted)" in output
     assert "covariance=sample" in output
 
 

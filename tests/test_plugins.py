@@ -83,3 +83,9 @@ def test_an_entry_point():
     listing, warnings = start("methods", env=environment).communicate(timeout=60)
     assert "\ntheirs\n" in listing
     assert "'broken' (nowhere:count) fails to load" in warnings
+
+
+def test_a_plugin_keeps_a_name_that_a_later_built_in_took(sedan):
+    sedan("run", write_config(estimators="[mdl, gde]"), "--plugin", write_plugin("return 77", name="gde"))
+    assert {row["mean_count"] for row in read_rows("results/small.csv") if row["estimator"] == "gde"} == {"77"}
+    assert sedan("methods", "--plugin", "gde.py").stdout.count("\ngde\n") == 1

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
@@ -43,7 +44,7 @@ def test_the_papers_figures_and_tables(sedan, saved_figures):
     figure = saved_figures[0]
     assert [axes.get_title() for axes in figure.axes] == ["i.i.d. Gaussian", "BCN", "ℓ₂ noise", "GMN"]
     legend = figure.legends[0]
-    assert [t.get_text() for t in legend.texts] == ["SEDAN", "ADLLS (reconstruction)", "ISSM", "NBIC (reconstruction)"]
+    assert [t.get_text() for t in legend.texts] == ["SEDAN", "ADLLS (reconstruction)", "ISSM", "NBIC (fitted)"]
     figure.draw_without_rendering()
     assert not any(legend.get_window_extent().overlaps(axes.get_window_extent()) for axes in figure.axes)
     drawn = [row for row in read_rows(RESULTS / "case1.csv") if (row["noise"], row["balance"]) == ("bcn", "balanced")]
@@ -166,6 +167,29 @@ def test_compare_shows_every_cell_and_what_does_not_hold(sedan):
     assert "| SEDAN | balanced | iid | 80 | 1.000 | 1.000 | +0.000 | yes |" in cells
     assert "ADLLS (reconstruction) fails to reach PCD 0.5 | does not hold" in output
     assert output.split("\n\n## ")[0] in (RESULTS / "README.md").read_text("utf-8")
+
+
+def test_compare_keeps_calibration_apart_and_takes_either_nbic(sedan):
+    confirmation, calibration = sedan("compare", RESULTS).stdout.split("\n## ")[0].split("### Calibration")
+    assert "against ISSM and NBIC (fitted) alone | holds |" in confirmation
+    assert "It also chose NBIC (fitted)" in calibration
+    assert "1 dB weaker" in calibration
+    field = pd.read_csv(RESULTS / "field.csv", dtype=str)
+    field.to_csv("field.csv", index=False)
+    assert "| NBIC (fitted) | balanced | iid | 40 |" in sedan("compare", ".").stdout
+    field[field["estimator_label"] != "nbic (fitted)"].to_csv("field.csv", index=False)
+    plain = sedan("compare", ".").stdout
+    assert "| NBIC (reconstruction) | balanced | iid | 40 |" in plain
+    assert "fitted" not in plain
+
+
+def test_a_curve_stops_where_its_estimators_range_ends(sedan, saved_figures):
+    exhibits(sedan, sources="0:7", snr_db=30, estimators="[adlls, {method: nbic, spectrum: singular, label: Mine}]")
+    curve, ends, beyond = saved_figures[0].axes[0].lines[:3]
+    assert list(curve.get_xdata()[~np.isnan(curve.get_ydata())]) == [1, 2, 3, 4]
+    assert list(ends.get_xdata()) == [1, 4]
+    assert list(beyond.get_xdata()[~np.isnan(beyond.get_ydata())]) == [0, 5, 6, 7]
+    assert [text.get_text() for text in saved_figures[0].legends[0].texts][1:3] == ["Mine (fitted)", "end of its range"]
 
 
 def test_compare_with_part_of_the_cases_or_other_scenes(sedan):

@@ -35,6 +35,15 @@ def test_sedan_is_near_the_published_cells():
     assert max(differences) <= 0.10
 
 
+def test_most_published_cells_are_matched():
+    ours = committed("case3").set_index(["estimator", "balance", "noise", "snapshots"])["pcd"]
+    assert sum(abs(ours[cell] - pcd) <= 0.05 for cell, pcd in published.CASE3.items()) >= 60
+
+
+def test_coarray_counts_eight_sources_on_six_sensors():
+    assert committed("nested").query("estimator == 'coarray' and snapshots == 1000")["pcd"].item() >= 0.9
+
+
 def test_sedan_counts_18_sources():
     rows = committed("case2").query("estimator == 'sedan' and sources == 18 and balance == 'balanced'")
     assert len(rows) == 5

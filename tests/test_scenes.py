@@ -110,7 +110,7 @@ def test_layouts(kind, width):
 def test_given_positions():
     line = Scene(3, 9, 1, 0.0, positions=((0, 0), (0.5, 0), (1, 0)))
     np.testing.assert_allclose(line.mixing(), Scene(3, 9, 1, 0.0).mixing())
-    assert line.is_uniform_line
+    assert line.layout.is_uniform_line
 
 
 def test_gain_and_phase_errors_have_the_given_spread():

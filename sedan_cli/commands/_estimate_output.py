@@ -13,8 +13,7 @@ import click
 from tqdm import tqdm
 
 from sedan_cli.estimators.api import CLOSE_CLARITY, Estimate
-from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.recordings.counting import Counted, Request, SecondOpinions, count_windows, window_starts
+from sedan_cli.recordings.counting import Counted, Request, ask_others, count_windows, window_starts
 from sedan_cli.recordings.recording import Recording
 from sedan_cli.result_format import guard
 
@@ -43,9 +42,10 @@ class Warnings:
 
 
 def echo_count(
-    name: str, recording: Recording, counted: Counted, others: SecondOpinions, warn: Warnings, as_json: bool
+    name: str, recording: Recording, counted: Counted, request: Request, warn: Warnings, as_json: bool
 ) -> None:
     data, estimate = counted.data, counted.estimate
+    others = ask_others(counted, request, everyone=as_json)
     snapshots = data.n_snapshots if data.x is None else recording.snapshots
     if as_json:
         record = {
@@ -73,11 +73,11 @@ def echo_count(
     if (data.n_sensors, data.n_snapshots) != (recording.sensors, snapshots):
         size += f", of which {data.n_sensors} × {data.n_snapshots or data.n_sensors} were used"
     lines = [("read", recording.description), ("size", size)]
-    lines.append(("count", f"{estimate.count} ({_marked(estimate.method)})"))
+    lines.append(("count", f"{estimate.count} ({request.method.under(request.settings).marked(estimate.method)})"))
     if estimate.clarity is not None and estimate.clarity < CLOSE_CLARITY:
         lines.append(("close", f"the runner-up is {estimate.runner_up} (clarity {estimate.clarity:.2f} of 1)"))
     if others.counts:
-        lines.append(("others", ", ".join(f"{_marked(method)} {count}" for method, count in others.counts.items())))
+        lines.append(("others", ", ".join(f"{method} {count}" for method, count in others.counts.items())))
     if len(estimate.levels_db):
         levels = [f"{level:.1f}" for level in estimate.levels_db[: estimate.count + LEVELS_PAST_THE_COUNT]]
         levels.insert(estimate.count, "|")
@@ -122,7 +122,7 @@ class WindowWriter:
             from sedan_cli.report.evidence import draw_counts_over_time
 
             unit = "s" if rate else "snapshot"
-            draw_counts_over_time(Path(name).name, request.method.name, middles, counts, unit, figure)
+            draw_counts_over_time(Path(name).name, request.title, middles, counts, unit, figure)
 
     def _emit(self, row: dict[str, object], recording: Recording) -> None:
         # On a terminal the rows and the progress bar share the screen.
@@ -139,7 +139,3 @@ class WindowWriter:
 def _decision(estimate: Estimate) -> dict[str, object]:
     clarity = None if estimate.clarity is None else round(estimate.clarity, 4)
     return {"count": estimate.count, "method": estimate.method, "runner_up": estimate.runner_up, "clarity": clarity}
-
-
-def _marked(name: str) -> str:
-    return BUILT_IN[name].marked(name) if name in BUILT_IN else name

@@ -11,8 +11,9 @@ from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
 from sedan_cli.plugins import load_methods, read_plugins
 from sedan_cli.recordings.cleaning import CleanOptions
-from sedan_cli.recordings.counting import Request, ask_others, count_recording
+from sedan_cli.recordings.counting import Request, count_recording
 from sedan_cli.recordings.formats import open_recording
+from sedan_cli.recordings.positions import read_positions
 from sedan_cli.recordings.recording import ReadOptions
 
 _POSITIVE = click.IntRange(min=1)
@@ -38,6 +39,9 @@ _POSITIVE = click.IntRange(min=1)
 @click.option("--window", type=click.IntRange(min=2), metavar="N", help="Count each N snapshots, and print CSV.")
 @click.option("--hop", type=_POSITIVE, metavar="N", help="Snapshots between windows.  [default: the window]")
 @click.option("--line-array", is_flag=True, help="The sensors are a uniform line: also ask the methods that need one.")
+@click.option(
+    "--positions", metavar="LIST", help="Sensor positions in wavelengths, as 0,0.5,1.5 or a file; for coarray."
+)
 @click.option("--forward-backward", is_flag=True, help="Forward-backward averaging, on a uniform line.")
 @click.option("--smoothing", metavar="L", help="Spatial smoothing over L subarrays, on a uniform line.")
 @click.option("--max-sources", metavar="K", help="Consider no count above this.")
@@ -66,11 +70,11 @@ def estimate(files: tuple[Path, ...], as_json: bool, plot: Path | None, **flags:
                     windows.write(name, recording, request, warn, figure)
                     continue
                 counted = count_recording(recording, request, warn)
-            echo_count(name, recording, counted, ask_others(counted, request), warn, as_json)
+            echo_count(name, recording, counted, request, warn, as_json)
             if figure:
                 from sedan_cli.report.evidence import draw_evidence
 
-                draw_evidence(Path(name).name, counted.data, counted.estimate, figure)
+                draw_evidence(Path(name).name, request.title, counted.data, counted.estimate, figure)
         except (InputError, MemoryError) as error:
             echo_failure(name, str(error) or "out of memory", as_json)
             failed = True
@@ -93,6 +97,8 @@ def _require_consistent(flags: dict[str, Any]) -> None:
 def _request(flags: dict[str, Any]) -> Request:
     with blaming("--method"):
         method = find_method(flags["method"], load_methods(read_plugins(flags["plugin_paths"])))
+    with blaming("--positions"):
+        positions = None if flags["positions"] is None else read_positions(flags["positions"])
     return Request(
         method,
         _settings(method, flags),
@@ -101,6 +107,7 @@ def _request(flags: dict[str, Any]) -> Request:
         flags["exact"],
         flags["covariance"],
         flags["snapshots"],
+        positions,
     )
 
 

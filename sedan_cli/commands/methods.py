@@ -7,7 +7,8 @@ from sedan_cli.commands._common import plugin_option, warn
 from sedan_cli.errors import InputError
 from sedan_cli.estimators.custom import installed_names, load_installed
 from sedan_cli.estimators.method import COMMON_OPTIONS, Option
-from sedan_cli.estimators.registry import BUILT_IN
+from sedan_cli.estimators.registry import BUILT_IN, RESERVED_NAMES
+from sedan_cli.names import fold
 from sedan_cli.plugins import load_methods, read_plugins
 from sedan_cli.text import cell_text
 
@@ -22,20 +23,24 @@ _TAKES = {
 @plugin_option
 def methods(plugin_paths: tuple[Path, ...]) -> None:
     """List the estimators, with their assumptions, options and standing. K is the smaller of M and N."""
-    listed = [*BUILT_IN.values(), *load_methods(read_plugins(plugin_paths))]
+    listed = BUILT_IN | {method.name: method for method in load_methods(read_plugins(plugin_paths))}
     for name in installed_names():
         try:
-            if any(method.name == name for method in listed):
+            if name in listed and (listed[name].is_plugin or fold(name) in RESERVED_NAMES):
                 raise InputError(f"the installed estimator {name!r} is hidden by another of that name")
-            listed.append(load_installed(name))
+            listed[name] = load_installed(name)
         except InputError as error:
             warn(str(error))
-    for method in listed:
+    for method in listed.values():
         click.echo(method.marked(method.name))
         click.echo(f"  assumes   {method.assumes}")
         click.echo(f"  takes     {_TAKES[method.needs]}; K of at least {method.min_size}")
         click.echo(f"  standing  {method.standing}")
         _echo_options(method.options)
+        if method.variant:
+            option, value, _ = method.variant
+            other = method.under({option: value})
+            click.echo(f"  with {option}={value} it is {other.marked(method.name)}: {other.standing}")
         click.echo()
     click.echo("every estimator")
     _echo_options(COMMON_OPTIONS)

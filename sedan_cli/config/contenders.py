@@ -10,7 +10,7 @@ from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError
 from sedan_cli.estimators import method as methods
 from sedan_cli.estimators.method import Method, OptionValue
-from sedan_cli.estimators.registry import BUILT_IN, find_method
+from sedan_cli.estimators.registry import find_method
 from sedan_cli.plugins import PluginFile, installed_digest, load_methods
 from sedan_cli.text import cell_text
 
@@ -29,6 +29,10 @@ class Contender:
 
     def method(self) -> Method:
         return find_method(self.name, load_methods([self.plugin] if self.plugin else []))
+
+    @property
+    def shown(self) -> str:
+        return self.method().under(self.settings).marked(self.label)
 
 
 def read_contenders(node: Node, max_sources: int | None, plugins: Sequence[PluginFile]) -> list[Contender]:
@@ -84,14 +88,20 @@ def _contender(
     settings = method.settings({"max_sources": max_sources, **given})
     changed = {name: value for name, value in settings.items() if value != method.defaults[name]}
     if label is None:
-        own = _as_text({name: value for name, value in changed.items() if name in given})
-        label = f"{method.name} ({own})" if own else method.name
+        label = _default_label(method, {name: value for name, value in changed.items() if name in given})
     version = method.version
-    if method.name not in BUILT_IN:
+    if method.is_plugin:
         version = plugin.digest if plugin else installed_digest(method.name)
     # Defaults are left out, so that a new option keeps the old counts. A new default is a new version.
     key = hashlib.sha256(json.dumps([method.name, version, changed], sort_keys=True).encode()).hexdigest()[:32]
     return Contender(method.name, settings, label, _as_text(changed), version, key, plugin)
+
+
+def _default_label(method: Method, own: dict[str, OptionValue]) -> str:
+    if method.variant and (variant := method.under(own)) is not method:
+        del own[method.variant.option]  # its mark says it
+        return variant.marked(_default_label(method, own))
+    return f"{method.name} ({_as_text(own)})" if own else method.name
 
 
 def _as_text(settings: Mapping[str, OptionValue]) -> str:

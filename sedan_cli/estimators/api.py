@@ -12,10 +12,11 @@ from sedan_cli.errors import InputError
 from sedan_cli.estimators.custom import method_of
 from sedan_cli.estimators.deciding import decide, levels_db
 from sedan_cli.estimators.method import Method, OptionValue
-from sedan_cli.estimators.registry import BUILT_IN, DEFAULT_METHOD, find_method
+from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.smoothing import smoothed
+from sedan_cli.positions import Layout
 
 # Below this lead over the runner-up, odds of about 10 to 1, a decision is called close.
 CLOSE_CLARITY = 0.8
@@ -49,10 +50,17 @@ class Estimate:
         return levels_db(self._eigenvalues)
 
 
-def estimate(x: ArrayLike, method: str | Callable[..., Any] = DEFAULT_METHOD, **options: OptionValue) -> Estimate:
+def estimate(
+    x: ArrayLike,
+    method: str | Callable[..., Any] = DEFAULT_METHOD,
+    *,
+    positions: ArrayLike | None = None,
+    **options: OptionValue,
+) -> Estimate:
     """Count the sources in ``x``, a real or complex matrix of sensors × snapshots. ``x`` is not modified.
 
     ``method`` is a name from ``sedan methods``, which also lists the options, or an estimator function of your own.
+    ``positions`` are x, or (x, y), for each sensor, in wavelengths; the default is a half-wavelength line.
     Raises `InputError`, a ``ValueError``, for data or options that cannot give a count.
 
     >>> rng = np.random.default_rng(0)
@@ -61,15 +69,20 @@ def estimate(x: ArrayLike, method: str | Callable[..., Any] = DEFAULT_METHOD, **
     3
     """
     chosen = _choose(method)
-    return explain(decompose(x, chosen.reads_vectors), chosen, chosen.settings(options))
+    return _estimate(decompose(x, chosen.reads_vectors), chosen, positions, options)
 
 
 def estimate_covariance(
-    matrix: ArrayLike, method: str = DEFAULT_METHOD, *, snapshots: int | None = None, **options: OptionValue
+    matrix: ArrayLike,
+    method: str = DEFAULT_METHOD,
+    *,
+    snapshots: int | None = None,
+    positions: ArrayLike | None = None,
+    **options: OptionValue,
 ) -> Estimate:
     """Count the sources in a covariance matrix. Most methods need the number of ``snapshots`` behind it."""
     chosen = _choose(method)
-    return explain(decompose_covariance(matrix, snapshots), chosen, chosen.settings(options))
+    return _estimate(decompose_covariance(matrix, snapshots), chosen, positions, options)
 
 
 def explain(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Estimate:
@@ -90,13 +103,25 @@ def explain(data: Decomposition, method: Method, settings: Mapping[str, Any]) ->
         _eigenvalues=data.eigenvalues[0],
         runner_up=runner_up,
         clarity=clarity,
-        notes=verdict.notes(0) + (() if data.noise_free else _cautions(data, method, count, verdict.largest)),
+        notes=verdict.notes(0)
+        + (() if data.noise_free else _cautions(data, method.under(settings), count, verdict.largest)),
     )
+
+
+def _estimate(data: Decomposition, method: Method, positions: Any, options: Mapping[str, OptionValue]) -> Estimate:
+    if positions is not None and "positions" in method.options:  # a user's estimator with an option of that name
+        positions, options = None, {**options, "positions": positions}
+    settings = method.settings(options)
+    if positions is not None:
+        data.positions = Layout.of(positions, data.n_sensors)
+        if method.needs_uniform_line(settings) and not data.positions.is_uniform_line:
+            raise InputError("these positions are no uniform line, which this method or option needs")
+    return explain(data, method, settings)
 
 
 def _choose(method: object) -> Method:
     if isinstance(method, str):
-        return BUILT_IN.get(method) or find_method(method)
+        return find_method(method)
     if callable(method):
         return method_of(method)
     raise InputError(f"method must be an estimator's name or a function, not {method!r}")

@@ -43,6 +43,11 @@ class Observation:
         """One column for each eigenvalue."""
         return self._data.eigenvectors[0].copy()
 
+    @cached_property
+    def positions(self) -> Array:
+        """Sensors × (x, y), in wavelengths. A half-wavelength line where none were given."""
+        return self._data.layout.points.copy()
+
 
 @overload
 def estimator(name: Function, /) -> Function: ...

@@ -25,7 +25,8 @@ def decide(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> 
     """``settings`` are as `Method.settings` gives them."""
     data = smoothed(data, settings["smoothing"], settings["forward_backward"])
     _require_applicable(data, method)
-    max_sources = min(settings["max_sources"] or data.n_sensors, data.n_sensors)
+    most = max(data.n_sensors, data.positions.lags - 1) if data.positions else data.n_sensors
+    max_sources = min(settings["max_sources"] or most, most)
     if data.noise_free:
         verdict = _by_rank(data, max_sources)
     else:
@@ -78,6 +79,8 @@ def _by_rank(data: Decomposition, max_sources: int) -> Verdict:
 
 def _within_range(verdict: Verdict, levels: Array, dynamic_range_db: float) -> Verdict:
     within = (levels >= -dynamic_range_db).sum(axis=1)
+    # A coarray can count more sources than there are components, and loses none while all are within range.
+    within = np.where(within == levels.shape[1], np.maximum(within, verdict.counts), within)
 
     def notes(trial: int) -> tuple[str, ...]:
         count, left_out = verdict.counts[trial], verdict.counts[trial] - within[trial]

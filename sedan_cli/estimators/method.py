@@ -3,10 +3,10 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sedan_cli.errors import InputError
 from sedan_cli.estimators.verdict import Verdict
 from sedan_cli.names import resolve
 from sedan_cli.numbers import DECIBELS, Number
+from sedan_cli.positions import Layout
 
 OptionValue = bool | int | float | str | None
 _FLAGS = dict.fromkeys(["true", "yes", "on"], True) | dict.fromkeys(["false", "no", "off"], False)
@@ -82,6 +83,22 @@ class Caution(NamedTuple):
         return cls(lambda m, n: min(m, n) < size, f"{fault} with fewer than {size} sensors or snapshots")
 
 
+class Size(NamedTuple):
+    """What a method's range of counts depends on."""
+
+    sensors: int
+    k: int  # the smaller of M and N
+    lags: int
+
+
+class Variant(NamedTuple):
+    """An option's value that makes a method another one in name and standing."""
+
+    option: str
+    value: OptionValue
+    changes: Mapping[str, Any]  # to the method's description
+
+
 @dataclass(frozen=True)
 class Method:
     """``function`` takes a stack's decomposition, the largest count to consider, and the values of ``options``."""
@@ -97,9 +114,11 @@ class Method:
     needs: Literal["snapshots", "snapshot count", "covariance"] = "snapshot count"
     min_size: int = 2  # of both sensors and snapshots
     answers_zero: bool = True
-    line_array: bool = False
+    most: Callable[[Size], int] = lambda size: size.k - 1  # the largest count that it can give
+    geometry: Literal["line", "grid"] | None = None  # what it needs of the array
     takes_smoothing: bool = True
-    reconstruction: bool = False
+    mark: Literal["reconstruction", "fitted"] | None = None  # shown wherever its name is
+    variant: Variant | None = None
     caution: Caution | None = None
     version: str = "1"  # change it with any change to the counts, so that stored ones are not reused
 
@@ -111,9 +130,27 @@ class Method:
     def defaults(self) -> dict[str, OptionValue]:
         return {name: option.default for name, option in self.all_options.items()}
 
+    def under(self, settings: Mapping[str, object]) -> "Method":
+        """The method as these settings make it."""
+        if self.variant is None or settings.get(self.variant.option) != self.variant.value:
+            return self
+        return replace(self, **self.variant.changes)
+
     def marked(self, label: str) -> str:
-        """``label``, with the mark that a reconstruction carries wherever it is shown."""
-        return f"{label} (reconstruction)" if self.reconstruction and "reconstruction" not in label else label
+        return f"{label} ({self.mark})" if self.mark and self.mark not in label else label
+
+    def largest_count(self, layout: Layout, snapshots: int, settings: Mapping[str, Any]) -> int | None:
+        """The end of its range on data of full rank, where that is known."""
+        sensors = len(layout.points) - settings["smoothing"] + 1
+        snapshots *= settings["smoothing"] * (1 + settings["forward_backward"])
+        lags = layout.lags if self.geometry == "grid" and not smooths(settings) else sensors
+        if self.is_plugin or min(sensors, snapshots, lags) < self.min_size:
+            return None
+        most = self.under(settings).most(Size(sensors, min(sensors, snapshots), lags))
+        return min(most, settings["max_sources"] or most)
+
+    def needs_uniform_line(self, settings: Mapping[str, OptionValue]) -> bool:
+        return self.geometry == "line" or smooths(settings)
 
     def option_name(self, typed: str) -> str:
         return resolve(typed, self.all_options, f"{self.name} option", ALIASES)

@@ -4,16 +4,26 @@ from collections.abc import Iterable
 
 from sedan_cli.estimators import custom
 from sedan_cli.estimators.method import Method
-from sedan_cli.estimators.methods import auto, criteria, gaps, random_matrix, sedan, shift_invariance
+from sedan_cli.estimators.methods import (
+    auto,
+    bayesian,
+    coarray,
+    criteria,
+    gaps,
+    random_matrix,
+    sedan,
+    shift_invariance,
+    thresholds,
+)
 from sedan_cli.names import fold, resolve
 
 DEFAULT_METHOD = "auto"
-_METHODS = [
+_RESERVED = [
     auto.AUTO,
     sedan.SEDAN,
     sedan.SEDAN_THRESHOLD,
     shift_invariance.ISSM,
-    criteria.NBIC,
+    bayesian.NBIC,
     gaps.ADLLS,
     criteria.AIC,
     criteria.MDL,
@@ -23,13 +33,28 @@ _METHODS = [
     gaps.RATIO,
     shift_invariance.ESTER,
 ]
-BUILT_IN = {method.name: method for method in _METHODS}
+# A user's estimator may have had one of these names before we did, and then it goes first.
+_LATER = [
+    gaps.GROWTH_RATIO,
+    thresholds.DYSON,
+    thresholds.SCREENOT,
+    thresholds.GDE,
+    bayesian.MINKA,
+    criteria.NE,
+    coarray.COARRAY,
+]
+BUILT_IN = {method.name: method for method in (*_RESERVED, *_LATER)}
+RESERVED_NAMES = {fold(method.name): method for method in _RESERVED}
 
 
 def find_method(name: str, plugins: Iterable[Method] = ()) -> Method:
     """A built-in estimator, one of ``plugins``, or an installed package's. A package is imported only if named."""
-    loaded = BUILT_IN | {method.name: method for method in plugins}
-    for known, method in loaded.items():
-        if fold(known) == fold(name):
-            return method
-    return custom.load_installed(resolve(name, [*loaded, *custom.installed_names()], "estimator"))
+    spelling = fold(name)
+    if spelling in RESERVED_NAMES:
+        return RESERVED_NAMES[spelling]
+    loaded = {method.name: method for method in plugins}
+    own = [known for known in (*loaded, *custom.installed_names()) if fold(known) == spelling]
+    if not own:
+        return BUILT_IN[resolve(name, [*BUILT_IN, *loaded, *custom.installed_names()], "estimator")]
+    found = name if name in own else own[0]
+    return loaded.get(found) or custom.load_installed(found)

@@ -31,6 +31,12 @@ def highest(scores: Array, first: int, max_sources: int) -> Verdict:
     return lowest(-scores, first, max_sources)._replace(scores=scores)
 
 
+def leading_above_one(scores: Array, max_sources: int) -> Verdict:
+    """Count each trial's scores, for k = 1, 2, …, up to the first that does not exceed 1."""
+    allowed = scores[:, :max_sources]
+    return Verdict(np.logical_and.accumulate(allowed > 1, axis=1).sum(axis=1), scores, 1, allowed.shape[1])
+
+
 def capped(support: Array, largest: Array | int) -> Array:
     """``support``, with the weight of all larger counts moved to ``largest``, which may differ between trials."""
     counts, cap = np.arange(support.shape[1]), np.reshape(largest, (-1, 1))

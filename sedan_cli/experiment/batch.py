@@ -59,6 +59,7 @@ def run_batch(batch: Batch) -> BatchResult:
         while reached < batch.stop and (reached == batch.start or time.perf_counter() - began < DEADLINE_SECONDS):
             trials = range(reached, min(reached + max(size, 1), batch.stop))
             for members, data in decompose_stack(scene.matrices(batch.seed, trials), with_vectors):
+                data.positions = scene.layout
                 for index, (method, contender) in enumerate(zip(methods, batch.contenders, strict=True)):
                     counts[index, members + (reached - batch.start)], failure = count_each(
                         data, method, contender.settings

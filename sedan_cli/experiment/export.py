@@ -38,9 +38,10 @@ def export(experiment: Experiment, tallies: Sequence[Sequence[Tally]], complete:
     text = io.StringIO()
     writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
     writer.writeheader()
+    methods = [contender.method() for contender in experiment.contenders]
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
-        scene_cells = _scene_cells(scenario)
-        for contender, tally in zip(experiment.contenders, row, strict=True):
+        scene, scene_cells = scenario.scene, _scene_cells(scenario)
+        for contender, method, tally in zip(experiment.contenders, methods, row, strict=True):
             if tally.trials:
                 low, high = wilson(tally.correct, tally.trials)
                 writer.writerow(
@@ -55,6 +56,7 @@ def export(experiment: Experiment, tallies: Sequence[Sequence[Tally]], complete:
                         "pcd_high": f"{high:.12g}",
                         "format_version": FORMAT_VERSION,
                         "mean_count": "" if tally.mean_count is None else f"{tally.mean_count:.12g}",
+                        "max_count": method.largest_count(scene.layout, scene.snapshots, contender.settings),
                     }
                 )
     csv_path, json_path = output_paths(experiment, out)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 from sedan_cli.config.grid import Axis
 from sedan_cli.config.loading import Experiment
-from sedan_cli.estimators.method import smooths
 from sedan_cli.experiment.store import Tally
 from sedan_cli.text import cell_text
 
@@ -22,23 +21,25 @@ def grid_lines(experiment: Experiment) -> Iterator[str]:
         yield from [f"  {label}: {'; '.join(parts)}"] if label else (f"  {part}" for part in parts)
     if len(experiment.grids) > MAX_SHOWN:
         yield f"  and {len(experiment.grids) - MAX_SHOWN} more labelled scenarios"
-    yield "  estimators: " + ", ".join(c.method().marked(c.label) for c in experiment.contenders)
+    yield "  estimators: " + ", ".join(c.shown for c in experiment.contenders)
 
 
 def warnings(experiment: Experiment) -> Iterator[str]:
     scenes = [scenario.scene for scenario in experiment.scenarios]
-    all_lines = all(scene.is_uniform_line for scene in scenes)
+    all_lines = all(scene.layout.is_uniform_line for scene in scenes)
     most_sources = max(scene.sources for scene in scenes)
     for contender in experiment.contenders:
-        if not all_lines and (contender.method().line_array or smooths(contender.settings)):
+        if not all_lines and contender.method().needs_uniform_line(contender.settings):
             yield f"{contender.label} assumes a uniform line array, which some of these scenes are not"
+        if contender.method().geometry == "grid" and not all(scene.layout.lags for scene in scenes):
+            yield f"{contender.label} needs sensors on a uniform grid along a line, and fails on the other scenes"
         cap = contender.settings["max_sources"]
         if isinstance(cap, int) and cap < most_sources:
             yield f"{contender.label} is capped at {cap} sources, and some of these scenes have {most_sources}"
 
 
 def result_lines(experiment: Experiment, tallies: Sequence[Sequence[Tally]]) -> Iterator[str]:
-    labels = [contender.method().marked(contender.label) for contender in experiment.contenders]
+    labels = [contender.shown for contender in experiment.contenders]
     width = max(map(len, [*labels, "estimator"]))
     yield f"  {'estimator':{width}}  mean PCD  under   over  failed"
     for label, column in zip(labels, zip(*tallies, strict=True), strict=True):

@@ -32,10 +32,6 @@ class Cleaned:
     x: Array
     channels: Array  # the indices of those that were kept
 
-    @property
-    def evenly_spaced(self) -> bool:
-        return len(set(np.diff(self.channels))) <= 1
-
 
 def clean(x: Array, options: CleanOptions, warn: Warn, first_snapshot: int = 0) -> Cleaned:
     """Positions in messages count from 1."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
+from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError, describe
 from sedan_cli.estimators.api import Estimate, explain
 from sedan_cli.estimators.deciding import decide
@@ -13,8 +14,12 @@ from sedan_cli.estimators.spectra.angles import subset_note
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.products import snapshot_energy
+from sedan_cli.positions import Layout
 from sedan_cli.recordings.cleaning import Cleaned, CleanOptions, NonFiniteError, clean, clean_covariance
 from sedan_cli.recordings.recording import Recording, Warn
+
+# The second opinions that are worth a reader's time: they rest on different assumptions.
+USEFUL_OTHERS = ("auto", "sedan", "growth-ratio", "ratio", "mdl", "issm", "coarray")
 
 
 @dataclass(frozen=True)
@@ -26,17 +31,18 @@ class Request:
     exact: bool
     covariance: bool
     covariance_snapshots: int | None
+    positions: Array | None = None
 
     @property
-    def assumes_line_array(self) -> bool:
-        return self.method.line_array or smooths(self.settings)
+    def title(self) -> str:
+        return self.method.under(self.settings).marked(self.method.title)
 
 
 @dataclass(frozen=True)
 class Counted:
     data: Decomposition
     estimate: Estimate
-    on_line_array: bool
+    geometries: set[str | None]  # those that the sensors are known to have
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,7 @@ def count_recording(recording: Recording, request: Request, warn: Warn) -> Count
         )
     cleaned = clean_covariance(matrix, warn) if request.covariance else clean(matrix, request.cleaning, warn)
     del matrix
-    counted = _count(cleaned, request)
+    counted = _count(cleaned, request, recording.sensors)
     # Far sources reach all sensors alike, so a few of them cannot take up one sensor whole.
     if 0 < 3 * counted.estimate.count <= counted.data.n_sensors:
         shares = snapshot_energy(counted.data.eigenvectors[0, :, : counted.estimate.count].T)
@@ -71,11 +77,11 @@ def count_recording(recording: Recording, request: Request, warn: Warn) -> Count
     return counted
 
 
-def ask_others(counted: Counted, request: Request) -> SecondOpinions:
-    """What each other estimator that applies to these data says."""
+def ask_others(counted: Counted, request: Request, everyone: bool) -> SecondOpinions:
+    """What the other estimators that apply to these data say: all of them, or a useful few."""
     counts = {}
-    for method in BUILT_IN.values():
-        if method is not request.method and (counted.on_line_array or not method.line_array):
+    for method in map(BUILT_IN.__getitem__, BUILT_IN if everyone else USEFUL_OTHERS):
+        if method is not request.method and method.geometry in counted.geometries:
             given = {name: request.settings[name] for name in COMMON_OPTIONS}
             if "exact" in method.options:
                 given["exact"] = request.exact
@@ -101,7 +107,7 @@ def count_windows(recording: Recording, request: Request, length: int, hop: int,
     for start in starts:
         x = recording.read(start, start + length)
         try:
-            estimate = _count(clean(x, request.cleaning, warn, start), request).estimate
+            estimate = _count(clean(x, request.cleaning, warn, start), request, len(x)).estimate
         except NonFiniteError:
             raise
         except InputError as error:
@@ -110,13 +116,19 @@ def count_windows(recording: Recording, request: Request, length: int, hop: int,
         yield Window(start, start + length, estimate)
 
 
-def _count(cleaned: Cleaned, request: Request) -> Counted:
-    if request.assumes_line_array and not cleaned.evenly_spaced:
-        raise InputError("without its dropped channels the array is no uniform line, which this method or option needs")
+def _count(cleaned: Cleaned, request: Request, sensors: int) -> Counted:
+    method, settings = request.method, request.settings
     data = decompose_covariance(cleaned.x, request.covariance_snapshots) if request.covariance else decompose(cleaned.x)
-    on_line_array = (request.line_array or request.assumes_line_array) and cleaned.evenly_spaced
+    whole = Layout.line(sensors) if request.positions is None else Layout.of(request.positions, sensors)
+    data.positions = Layout(whole.points[cleaned.channels])
+    if method.needs_uniform_line(settings) and not data.positions.is_uniform_line:
+        why = "without its dropped channels the array is" if whole.is_uniform_line else "these --positions are"
+        raise InputError(f"{why} no uniform line, which this method or option needs")
+    geometries: set[str | None] = {None}
+    if request.line_array or request.positions is not None or method.geometry or smooths(settings):
+        geometries |= {"grid", "line"} if data.positions.is_uniform_line else {"grid"}
     try:
-        return Counted(data, explain(data, request.method, request.settings), on_line_array)
+        return Counted(data, explain(data, method, settings), geometries)
     except Exception as error:
         if isinstance(error, InputError) or not request.method.is_plugin:
             raise

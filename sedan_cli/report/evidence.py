@@ -11,13 +11,12 @@ from sedan_cli.estimators.api import Estimate
 from sedan_cli.estimators.spectra.angles import pairwise_angles
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.report.histograms import draw_histogram
-from sedan_cli.report.labels import estimator_title
 from sedan_cli.report.style import BLUE, GREY, VERMILION, drawing
 
 HISTOGRAM_SNAPSHOTS = 500
 
 
-def draw_evidence(name: str, data: Decomposition, estimate: Estimate, path: Path) -> None:
+def draw_evidence(name: str, method: str, data: Decomposition, estimate: Estimate, path: Path) -> None:
     with_angles = data.x is not None and data.rank > estimate.count and data.snapshots.shape[2] > 2
     panels = 1 + bool(len(estimate.scores)) + with_angles
     with drawing([path], 3.5 * panels, 3.4) as figure:
@@ -27,7 +26,7 @@ def draw_evidence(name: str, data: Decomposition, estimate: Estimate, path: Path
             _draw_scores(next(axes), estimate)
         if with_angles:
             _draw_angles(next(axes), data, estimate.count)
-        figure.suptitle(f"{name}: count {estimate.count}, by {estimator_title(estimate.method)}")
+        figure.suptitle(f"{name}: count {estimate.count}, by {method}")
 
 
 def draw_counts_over_time(
@@ -38,7 +37,7 @@ def draw_counts_over_time(
         axes.step(middles, counts, where="mid", color=BLUE, marker="o" if len(counts) <= 100 else "", markersize=3)
         highest = max(np.nan_to_num(counts).max(), 1)
         axes.set(xlabel=f"Middle of the window ({unit})", ylabel="Sources", ylim=(-0.3, highest + 0.5))
-        axes.set_title(f"{name}: count by {estimator_title(method)}")
+        axes.set_title(f"{name}: count by {method}")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         axes.grid()
 

@@ -16,20 +16,21 @@ AXIS_TITLES = {name: key.axis for name, key in KEYS.items()} | {name: p.axis for
 _PHRASES = {"scenario": "{}"} | {name: key.phrase for name, key in KEYS.items() if key.phrase}
 
 
-def estimator_title(name: str, label: str | None = None) -> str:
+def estimator_title(name: str, label: str | None = None, options: str = "") -> str:
+    """``options`` are as the CSV has them."""
     label = label or name
     method = BUILT_IN.get(name)
     if method is None:
         return label
     if label == name or label.startswith(f"{name} ("):
         label = method.title + label.removeprefix(name)
-    return method.marked(label)
+    return method.under(dict(re.findall(r"(\w+)=(\S+)", options))).marked(label)
 
 
 def estimator_titles(frame: pd.DataFrame) -> dict[str, str]:
     """By label, in the order of the CSV."""
-    pairs = zip(frame["estimator"], frame["estimator_label"], strict=True)
-    return {label: estimator_title(name, label) for name, label in dict.fromkeys(pairs)}
+    rows = zip(frame["estimator"], frame["estimator_label"], frame["estimator_options"], strict=True)
+    return {label: estimator_title(name, label, options) for name, label, options in dict.fromkeys(rows)}
 
 
 def phrase(key: str, value: Any) -> str:

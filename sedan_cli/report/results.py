@@ -19,7 +19,7 @@ from sedan_cli.text import plain
 
 MAX_BYTES = 1 << 30
 SCENE_COLUMNS = ("scenario", *MAIN_KEYS, *FURTHER_KEYS)
-_NUMERIC = {*NUMERIC_KEYS, *COUNTS, "mean_count", "format_version"}
+_NUMERIC = {*NUMERIC_KEYS, *COUNTS, "mean_count", "max_count", "format_version"}
 _REQUIRED = ("estimator", *MAIN_KEYS, "trials", "correct")
 _NAMES = {fold(column): column for column in COLUMNS}
 _KEYWORDS = [name for name, key in KEYS.items() if isinstance(key.takes, Words | NoiseChoice)]

@@ -38,6 +38,14 @@ _FIXED = {
     "sorte": Style(GREY, "p", ":"),
     "ester": Style(GREEN, "h", "--"),
     "sedan-threshold": Style(BLUE, "d", ":"),
+    "nbic (fitted)": Style(PINK, "8", "--"),
+    "growth-ratio": Style(SKY, "H", "--"),
+    "dyson": Style(ORANGE, (5, 1, 36), "-."),
+    "screenot": Style(OLIVE, (3, 1, 0), "-"),
+    "gde": Style(VERMILION, (3, 1, 180), ":"),
+    "minka": Style(GREY, (8, 1, 0), "--"),
+    "ne": Style(WINE, (4, 1, 45), ":"),
+    "coarray": Style(INDIGO, (7, 1, 0), "-"),
 }
 # For users' labels; no built-in estimator has these.
 _SPARE_COLOURS = ("#AA4499", "#117733", "#8C510A", "#CC6677", "#44AA99")

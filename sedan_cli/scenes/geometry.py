@@ -8,18 +8,36 @@ from sedan_cli.arrays import Array
 from sedan_cli.scenes.keys import Words
 
 GEOMETRIES = Words(
-    ("line", "circular", "rectangular"), {"ula": "line", "linear": "line", "uca": "circular", "ura": "rectangular"}
+    ("line", "circular", "rectangular", "nested", "coprime"),
+    {"ula": "line", "linear": "line", "uca": "circular", "ura": "rectangular"},
 )
+SMALLEST_COPRIME = 6
 
 
 def layout(geometry: str, sensors: int, spacing: float, rows: int | None = None) -> Array:
-    """Sensors × (x, y). ``spacing`` is the distance between neighbours; a line runs along x."""
+    """Sensors × (x, y). ``spacing`` is the distance between the closest two; a line runs along x."""
     index = np.arange(sensors)
     if geometry == "circular":
         bearing = 2 * np.pi * index / sensors
         return spacing / (2 * math.sin(math.pi / sensors)) * np.column_stack([np.cos(bearing), np.sin(bearing)])
+    if geometry in ("nested", "coprime"):
+        grid = _nested(sensors) if geometry == "nested" else _coprime(sensors)
+        return spacing * np.column_stack([grid, np.zeros(sensors)])
     columns = sensors if geometry == "line" else sensors // (rows or squarest_rows(sensors))
     return spacing * np.column_stack([index % columns, index // columns])
+
+
+def _nested(sensors: int) -> Array:
+    """Pal and Vaidyanathan's two levels: half the sensors side by side, and the rest that far apart, plus one."""
+    inner = sensors // 2
+    return np.append(np.arange(inner), (inner + 1) * np.arange(1, sensors - inner + 1) - 1)
+
+
+def _coprime(sensors: int) -> Array:
+    """Q sensors P apart and 2P sensors Q apart, which share the first. The pair is that with the most lags."""
+    pairs = [(p, q) for p in range(2, (sensors + 1) // 2) if math.gcd(p, q := sensors + 1 - 2 * p) == 1]
+    p, q = max(pairs, key=lambda pair: pair[0] * (pair[1] + 1))
+    return np.union1d(p * np.arange(q), q * np.arange(2 * p))
 
 
 def squarest_rows(sensors: int) -> int:

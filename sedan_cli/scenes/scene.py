@@ -12,6 +12,7 @@ import numpy as np
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
 from sedan_cli.numbers import DECIBELS, DEGREES, Number
+from sedan_cli.positions import Layout
 from sedan_cli.scenes import geometry, sources
 from sedan_cli.scenes.keys import Key, NoiseChoice, PerSource, Positions
 from sedan_cli.scenes.noise import Noise
@@ -59,9 +60,6 @@ class Scene:
     phase_error_deg: Annotated[float, Key(Number(0, 360, unit=DEGREES), "Phase error (°)")] = 0.0
 
     def __post_init__(self) -> None:
-        for key, size in (("sensors", self.sensors), ("snapshots", self.snapshots)):
-            if self.sources >= size:
-                raise SceneError("sources", f"{self.sources} sources need more than {size} {key}")
         for key, values in (("angles_deg", self.angles_deg), ("source_snr_db", self.source_snr_db)):
             if values is not None and len(values) != self.sources:
                 raise SceneError(key, f"{len(values)} values for {self.sources} sources; give one for each")
@@ -75,6 +73,13 @@ class Scene:
             rows = self.array_rows or geometry.squarest_rows(self.sensors)
             if self.sensors % rows or not 1 < rows < self.sensors:
                 raise SceneError("array", f"{self.sensors} sensors do not fill a rectangle of {rows} rows")
+        if self.array == "coprime" and self.sensors < geometry.SMALLEST_COPRIME:
+            raise SceneError("array", f"a coprime array has at least {geometry.SMALLEST_COPRIME} sensors")
+        if self.sources >= self.sensors and self.sources >= (lags := self.layout.lags):
+            has = f"the {lags} consecutive lags of these " if lags > self.sensors else ""
+            raise SceneError("sources", f"{self.sources} sources need more than {has}{self.sensors} sensors")
+        if self.sources >= self.snapshots:
+            raise SceneError("sources", f"{self.sources} sources need more than {self.snapshots} snapshots")
 
     @cached_property
     def identity(self) -> str:
@@ -87,11 +92,8 @@ class Scene:
         return hashlib.sha256(json.dumps(meaning, sort_keys=True).encode()).hexdigest()[:32]
 
     @property
-    def is_uniform_line(self) -> bool:
-        if self.positions is None:
-            return self.array == "line"
-        steps = np.diff(self.positions, axis=0)
-        return bool(np.allclose(steps, steps[0]))
+    def layout(self) -> Layout:
+        return _layout(self.positions, self.array, self.sensors, self.spacing, self.array_rows)
 
     def matrices(self, seed: int, trials: Iterable[int]) -> Array:
         """Trials × sensors × snapshots. A trial's matrix depends on the seed, the scene and its index alone."""
@@ -119,8 +121,7 @@ class Scene:
         else:
             assert self.snr_db is not None
             powers = sources.balanced_powers(angles, self.snr_db, self.balance)
-        positions = self.positions or geometry.layout(self.array, self.sensors, self.spacing, self.array_rows)
-        return geometry.steering(np.asarray(positions), angles) * np.sqrt(powers)
+        return geometry.steering(self.layout.points, angles) * np.sqrt(powers)
 
 
 _mixing = lru_cache(maxsize=1)(Scene.mixing)  # a batch draws many stacks of one scene
@@ -137,3 +138,9 @@ def _as_floats(value: object) -> object:
     if isinstance(value, tuple):
         return [_as_floats(item) for item in value]
     return float(value) + 0.0 if isinstance(value, int | float) else value
+
+
+@lru_cache(maxsize=64)
+def _layout(positions: Points | None, array: str, sensors: int, spacing: float, rows: int | None) -> Layout:
+    """Shared between scenes, so that its lags are found once."""
+    return Layout(np.asarray(positions or geometry.layout(array, sensors, spacing, rows)))

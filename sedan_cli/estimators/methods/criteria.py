@@ -1,7 +1,6 @@
 """Information criteria: a fit of white noise to the weakest eigenvalues, plus a penalty."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -52,37 +51,22 @@ def ls_mdl(data: Decomposition, max_sources: int) -> Verdict:
 LS_MDL = Method("ls-mdl", ls_mdl, "LS-MDL", _WHITE, "Huang and So 2013")
 
 
-def nbic(data: Decomposition, max_sources: int) -> Verdict:
-    """A reconstruction of "On Accurate Source Enumeration: A New Bayesian Information Criterion" (2021)."""
-    m, n = data.dimensions, data.samples
-    lengths, weights, penalties = _nbic_constants(m, n)
-    eigenvalues = data.relative_eigenvalues
-    scores = weights * np.log(tail_sums(eigenvalues)[:, : len(lengths)] / lengths)
-    scores[:, 1:] += (penalties + (n - m) * np.log(eigenvalues[:, : len(penalties)])).cumsum(axis=1)
-    return lowest(scores, 0, max_sources)
+def ne(data: Decomposition, max_sources: int) -> Verdict:
+    """Nadakuditi and Edelman (2008): how far the tail's spread is from white noise's, plus 2(k + 1)."""
+    eigenvalues, m = data.relative_eigenvalues, data.dimensions
+    k, c, beta = np.arange(data.rank), m / data.samples, 1 if data.is_real else 2
+    spread = (m - k) * tail_sums(eigenvalues**2)[:, k] / tail_sums(eigenvalues)[:, k] ** 2
+    t = m * (spread - (1 + c)) - (2 / beta - 1) * c
+    return lowest(beta * t**2 / (4 * c**2) + 2 * (k + 1), 0, max_sources)
 
 
-NBIC = Method(
-    "nbic",
-    nbic,
-    "NBIC",
-    "white Gaussian noise, complex data",
-    "rebuilt from a third party's code, not checked against its paper; far from most published cells",
-    reconstruction=True,
-    caution=Caution(lambda m, n: n < m, "overcount with fewer snapshots than sensors"),
+NE = Method(
+    "ne",
+    ne,
+    "Nadakuditi-Edelman",
+    f"{_WHITE}; few sources",
+    "Nadakuditi and Edelman 2008, from a third party's code; the complex form is not checked against its paper",
 )
-
-
-@lru_cache(maxsize=64)
-def _nbic_constants(m: int, n: int) -> tuple[Array, Array, Array]:
-    """For each k, M − k and the weight of ln τ_k; and each φ_j."""
-    tail = max(0.0, -0.75 * math.log(-8 * math.pi * math.log1p(-1 / (m * n))))
-    edge = 1 + math.sqrt(m / n)
-    delta = edge**2 + edge ** (4 / 3) * n ** (-2 / 3) * (m / n) ** (-1 / 6) * tail ** (2 / 3)
-    k = np.arange(3 * min(m, n) // 4 + 1.0)
-    before = k[:-1]  # j − 1
-    phi = (m * n + (m - n) * before) * np.log1p((delta - 1) / (m - before)) + (m - n) * math.log(delta)
-    return m - k, n * (m - k) + m * k, phi
 
 
 def _wax_kailath_terms(data: Decomposition) -> tuple[Array, Array, int]:

@@ -1,7 +1,10 @@
 """Estimators that look for a break in the eigenvalues."""
 
+import math
+
 import numpy as np
 
+from sedan_cli.arrays import Array
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.tails import shrinkage_coefficients, tail_sums
@@ -22,15 +25,41 @@ RATIO = Method(
     "a rule of thumb",
     needs="covariance",
     answers_zero=False,
+    most=lambda size: 3 * size.k // 4,
+)
+
+
+def growth_ratio(data: Decomposition, max_sources: int) -> Verdict:
+    """Ahn and Horenstein (2013): the largest ln(V_{k−1}/V_k) / ln(V_k/V_{k+1}), where V_k sums l_i for i > k."""
+    eigenvalues = data.relative_eigenvalues[:, : data.rank]
+    rest = tail_sums(eigenvalues)
+    # A mock l₀ = V₀/ln K lets it answer 0.
+    growth = np.log1p(np.hstack([rest[:, :1] / math.log(data.rank), eigenvalues[:, :-1]]) / rest)
+    return highest((growth[:, :-1] / growth[:, 1:])[:, : 3 * data.rank // 4 + 1], 0, max_sources)
+
+
+GROWTH_RATIO = Method(
+    "growth-ratio",
+    growth_ratio,
+    "Growth ratio",
+    "at most 3K/4 sources, each well above the noise",
+    "Ahn and Horenstein 2013, from a third party's code, with our own range of k",
+    needs="covariance",
+    min_size=3,
+    most=lambda size: min(3 * size.k // 4, size.k - 2),
 )
 
 
 def sorte(data: Decomposition, max_sources: int) -> Verdict:
     """The smallest V_{k+1} / V_k, where V_k is the variance of the eigenvalue gaps from the k-th on."""
-    gaps = -np.diff(data.relative_eigenvalues[:, : data.rank])
+    return lowest(gap_variance_ratios(data.relative_eigenvalues[:, : data.rank]), 1, max_sources)
+
+
+def gap_variance_ratios(eigenvalues: Array) -> Array:
+    gaps = -np.diff(eigenvalues)
     lengths = np.arange(gaps.shape[1], 0, -1)
     variance = np.maximum(tail_sums(gaps**2) / lengths - (tail_sums(gaps) / lengths) ** 2, 1e-300)
-    return lowest(variance[:, 1:-1] / variance[:, :-2], 1, max_sources)
+    return variance[:, 1:-1] / variance[:, :-2]
 
 
 SORTE = Method(
@@ -42,6 +71,7 @@ SORTE = Method(
     needs="covariance",
     min_size=4,
     answers_zero=False,
+    most=lambda size: size.k - 3,
 )
 
 
@@ -62,5 +92,6 @@ ADLLS = Method(
     "rebuilt from its name and a related abstract; matches the published cells at N = 80, not at N = 40",
     min_size=4,
     answers_zero=False,
-    reconstruction=True,
+    most=lambda size: min(size.k // 2, size.sensors - 3),
+    mark="reconstruction",
 )

@@ -35,6 +35,7 @@ SEDAN = Method(
     needs="snapshots",
     min_size=3,
     answers_zero=False,
+    most=lambda size: size.k - 2,
     caution=Caution.below(8, "fail"),
 )
 
@@ -72,6 +73,7 @@ SEDAN_THRESHOLD = Method(
     reads_vectors=True,
     needs="snapshots",
     min_size=3,
+    most=lambda size: size.k - 2,
     takes_smoothing=False,
 )
 

@@ -32,7 +32,8 @@ ISSM = Method(
     needs="covariance",
     min_size=3,
     answers_zero=False,
-    line_array=True,
+    most=lambda size: min(size.k - 1, size.sensors - 2),
+    geometry="line",
 )
 
 
@@ -57,7 +58,8 @@ ESTER = Method(
     needs="covariance",
     min_size=3,
     answers_zero=False,
-    line_array=True,
+    most=lambda size: min(size.k // 2, size.sensors - 2),
+    geometry="line",
 )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from sedan_cli.arrays import Array
 from sedan_cli.estimators.spectra.components import components
 from sedan_cli.estimators.spectra.products import adjoint, snapshot_energy, weighted
+from sedan_cli.positions import Layout
 
 T = TypeVar("T")
 
@@ -35,6 +36,7 @@ class Decomposition:
     vectors: Array | None = None  # of the smaller of XXᴴ and XᴴX; None until they are read
     weights: Array | None = None  # a factor on each snapshot
     independent_snapshots: int | None = None  # where smoothing has repeated some
+    positions: Layout | None = None  # where they are known
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -72,6 +74,16 @@ class Decomposition:
         if self.x is None or not self._is_short:
             return self._gram_vectors
         return weighted(self.x, self.weights) @ (self._gram_vectors * (1 / self._singular_values))
+
+    @cached_property
+    def covariance(self) -> Array:
+        """XXᴴ/N, relative to its strongest eigenvalue."""
+        return self.eigenvectors * self.relative_eigenvalues[:, None, : self.rank] @ adjoint(self.eigenvectors)
+
+    @property
+    def layout(self) -> Layout:
+        """The positions, or else a half-wavelength line."""
+        return self.positions or self.shared("line", lambda: Layout.line(self.n_sensors))
 
     def subset(self, values: Array, size: int = SUBSET_SIZE) -> Array:
         """The columns of ``values`` at no more than ``size`` snapshots, evenly spaced in order of energy.

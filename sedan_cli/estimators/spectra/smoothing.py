@@ -6,6 +6,7 @@ from sedan_cli.errors import InputError
 from sedan_cli.estimators.spectra.decomposing import UnlikeTrialsError, decompose_covariance, decompose_stack
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.products import adjoint
+from sedan_cli.positions import Layout
 
 
 def smoothed(data: Decomposition, subarrays: int, forward_backward: bool) -> Decomposition:
@@ -37,5 +38,6 @@ def _smooth(data: Decomposition, subarrays: int, forward_backward: bool) -> Deco
         # Subarrays share their noise, so they add no snapshots. A mirrored complex covariance is unitarily
         # equivalent to a real one of twice the snapshots.
         result.independent_snapshots = data.n_snapshots * (1 if data.is_real else mirrors)
+    result.positions = data.positions and Layout(data.positions.points[:length])
     result.is_real = data.is_real or forward_backward
     return result

@@ -1,12 +1,11 @@
 """The paper's statements on Cases 1 and 2, each beside what a run measures."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
-from sedan_cli.report.labels import estimator_title
 from sedan_cli.report.paper import published
 
 # Our reading of the paper's "about" and "totally fail".
@@ -47,26 +46,28 @@ def snr_text(snr: float) -> str:
     return "not measured" if math.isnan(snr) else "never" if math.isinf(snr) else f"{snr:.1f} dB"
 
 
-def case1_findings(curves: Curves, noise: str) -> Iterator[Finding]:
+def case1_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Iterator[Finding]:
     snr = {name: half_point(curves(name)) for name in published.ESTIMATORS}
     for name, leads in published.LEAD_DB.items():
         lead = snr[name] - snr["sedan"]
         measured = "it never reaches 0.5" if lead == math.inf else snr_text(lead)
         holds = None if math.isnan(lead) else abs(lead - leads[noise]) <= LEAD_TOLERANCE_DB
-        yield Finding(
-            f"Case 1: SEDAN's stated lead over {estimator_title(name)}", f"{leads[noise]} dB", measured, holds
-        )
+        yield Finding(f"Case 1: SEDAN's stated lead over {titles[name]}", f"{leads[noise]} dB", measured, holds)
     adlls = snr["adlls"]
     holds = None if math.isnan(adlls) else math.isinf(adlls)
-    yield Finding(f"Case 1: {estimator_title('adlls')} fails to reach PCD 0.5", "never", snr_text(adlls), holds)
-    first = min(snr, key=snr.__getitem__)
-    if any(map(math.isnan, snr.values())):
-        yield Finding("Case 1: SEDAN is the first to reach PCD 0.5", "SEDAN", "not measured", None)
-    else:
-        yield Finding("Case 1: SEDAN is the first to reach PCD 0.5", "SEDAN", estimator_title(first), first == "sedan")
+    yield Finding(f"Case 1: {titles['adlls']} fails to reach PCD 0.5", "never", snr_text(adlls), holds)
+    # ADLLS is unmatched, so the claim is also judged without it.
+    for rivals in (("adlls", "issm", "nbic"), ("issm", "nbic")):
+        among = "" if "adlls" in rivals else f", against {titles['issm']} and {titles['nbic']} alone"
+        statement, entrants = f"Case 1: SEDAN is the first to reach PCD 0.5{among}", ("sedan", *rivals)
+        first = min(entrants, key=snr.__getitem__)
+        if any(math.isnan(snr[name]) for name in entrants):
+            yield Finding(statement, "SEDAN", "not measured", None)
+        else:
+            yield Finding(statement, "SEDAN", titles[first], first == "sedan")
 
 
-def case2_findings(curves: Curves, noise: str) -> Iterator[Finding]:
+def case2_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Iterator[Finding]:
     reach = published.SEDAN_REACH[noise]
     pcd = curves("sedan").get(reach)
     measured, holds = ("not measured", None) if pcd is None else (f"{pcd:.3f}", bool(pcd >= ABOUT_095))
@@ -74,7 +75,7 @@ def case2_findings(curves: Curves, noise: str) -> Iterator[Finding]:
     for name, limit in published.FAILS_ABOVE.items():
         curve = curves(name)
         beyond = curve[curve.index > limit]
-        statement = f"Case 2: {estimator_title(name)} fails above {limit} sources"
+        statement = f"Case 2: {titles[name]} fails above {limit} sources"
         if beyond.empty:
             yield Finding(statement, f"r > {limit}", "not measured", None)
             continue

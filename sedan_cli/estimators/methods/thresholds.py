@@ -1,0 +1,125 @@
+"""Estimators that count what stands above a threshold, which they take from the data."""
+
+import math
+
+import numpy as np
+
+from sedan_cli.arrays import Array
+from sedan_cli.compiled import compiled
+from sedan_cli.estimators.method import Method, Option
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.products import adjoint, gram_matrix, snapshot_energy
+from sedan_cli.estimators.verdict import Verdict, leading_above_one
+
+DYSON_SNAPSHOTS = 1 << 15
+
+
+def dyson(data: Decomposition, max_sources: int, exact: bool) -> Verdict:
+    """Landa and Kluger: scale rows and columns until the noise is even, and count singular values above √m + √n.
+
+    Their 1 − ηg is a row's or column's leverage p under the ridge η², so its factor is ηp / ((1 − p)√Σp).
+    """
+    total = data.snapshots.shape[2]
+    x = data.subset(data.snapshots, total if exact else DYSON_SNAPSHOTS)
+    squares = data.eigenvalues * x.shape[2]
+    eta = np.median(np.sqrt(squares), axis=1, keepdims=True)
+    kept = squares / (squares + eta**2)
+
+    def inverse_root_factor(leverage: Array) -> Array:
+        odds = np.maximum(leverage, 1e-20) / np.maximum(1 - leverage, 1e-20)
+        return (eta * odds / np.sqrt(kept.sum(axis=1, keepdims=True))) ** -0.5
+
+    u = data.eigenvectors
+    rows = inverse_root_factor((np.abs(u) ** 2 * kept[:, None]).sum(axis=2))
+    columns = inverse_root_factor(snapshot_energy(x, adjoint(u) / np.sqrt(squares + eta**2)[..., None]))
+    scaled = np.linalg.eigvalsh(gram_matrix(x * rows[..., None], columns))[:, : -data.rank : -1]
+    edge = math.sqrt(data.dimensions) + math.sqrt(min(data.samples, x.shape[2]))
+    note = f"it used {x.shape[2]:,} of the {total:,} snapshots; the option 'exact' uses all"
+    verdict = leading_above_one(np.sqrt(np.maximum(scaled, 0)) / edge, max_sources)
+    return verdict._replace(notes=lambda trial: (note,) * (x.shape[2] < total))
+
+
+DYSON = Method(
+    "dyson",
+    dyson,
+    "Dyson equaliser",
+    "independent noise, whose power may differ between sensors and snapshots; fewer than K/2 sources",
+    "Landa and Kluger, from a third party's code; checked against the package dyson-equalizer on real data",
+    {"exact": Option(bool, False, f"use every snapshot, also above {DYSON_SNAPSHOTS:,}")},
+    reads_vectors=True,
+    needs="snapshots",
+    min_size=3,
+    takes_smoothing=False,
+)
+
+
+def screenot(data: Decomposition, max_sources: int) -> Verdict:
+    """Donoho, Gavish and Romanov: the best hard threshold for a noise spectrum that is imputed below the top k."""
+    s = np.sqrt(data.relative_eigenvalues[:, : data.rank])
+    k = (data.rank - 2) // 2
+    noise = s.copy()
+    shape = (1 - (np.arange(k) / k) ** (2 / 3)) / (2 ** (2 / 3) - 1)
+    noise[:, :k] = s[:, k, None] + (s[:, k, None] - s[:, 2 * k, None]) * shape
+    thresholds = _hard_thresholds(noise, data.rank / max(data.dimensions, data.samples))
+    return leading_above_one(s[:, :k] / thresholds[:, None], max_sources)
+
+
+SCREENOT = Method(
+    "screenot",
+    screenot,
+    "ScreeNOT",
+    "noise of any colour; fewer than K/2 sources",
+    "Donoho, Gavish and Romanov, from the authors' code; checked against the package screenot",
+    min_size=4,
+    most=lambda size: (size.k - 2) // 2,
+)
+
+
+def gde(data: Decomposition, max_sources: int, factor: float) -> Verdict:
+    """Wu, Yang and Chen (1995): count the Gerschgorin radii before the first one below ``factor`` times their mean."""
+    covariance, trials = data.covariance.copy(), np.arange(data.trials)
+    powers = covariance.diagonal(axis1=1, axis2=2).real
+    live = powers > 1e-20 * powers.max(axis=1, keepdims=True)
+    last = data.n_sensors - 1 - live[:, ::-1].argmax(axis=1)
+    # Zeroing the last live sensor's row and column, in place of deleting them, only adds a radius of 0.
+    covariance[trials, last] = 0
+    column = covariance[trials, :, last]
+    covariance[trials, :, last] = 0
+    radii = np.abs(adjoint(np.linalg.eigh(covariance)[1]) @ column[..., None])[:, ::-1, 0]
+    mean = radii.sum(axis=1, keepdims=True) / (live.sum(axis=1, keepdims=True) - 1)
+    return leading_above_one(radii[:, : data.rank - 1] / np.maximum(factor * mean, 1e-300), max_sources)
+
+
+GDE = Method(
+    "gde",
+    gde,
+    "GDE",
+    "sources that reach the last sensor, and noise there that is independent of the others'",
+    "Wu, Yang and Chen 1995, from a third party's code; the factor is a common choice",
+    {"factor": Option(float, 0.3, "the threshold, as a share of the mean radius", low=1e-9, high=100)},
+    reads_vectors=True,
+    needs="covariance",
+    min_size=3,
+)
+
+
+@compiled("float64[::1](float64[:, ::1], float64)")
+def _hard_thresholds(spectra: Array, gamma: float) -> Array:
+    """The root of yD′/D = −4, where D = φ(γφ + (1 − γ)/y) and φ is the mean of y/(y² − z²), by bisection."""
+    roots = np.empty(len(spectra))
+    for trial, z in enumerate(spectra):
+        low, high = z[0], 2 * z[0]  # a spectrum that lies wholly at its edge has the root √3 z
+        for _ in range(50):
+            y = (low + high) / 2
+            phi = slope = 0.0
+            for value in z:
+                inverse = 1 / ((y - value) * (y + value))
+                phi += y * inverse / len(z)
+                slope -= (y * y + value * value) * inverse**2 / len(z)
+            other = gamma * phi + (1 - gamma) / y
+            if y * (slope / phi + (gamma * slope - (1 - gamma) / y**2) / other) < -4:
+                low = y
+            else:
+                high = y
+        roots[trial] = high
+    return roots
