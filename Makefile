@@ -2,9 +2,9 @@ PYTHON ?= python3
 TRIALS ?= 1000
 OUT ?= results
 BIN := .venv/bin
-CONFIGS := case1 case2 case3 weaker_gmn field stress nested
+CONFIGS := case1 case2 case3 weaker_gmn field stress hardware nested
 
-.PHONY: install test reproduce bench studies
+.PHONY: install test reproduce bench studies fit
 
 install: .venv/installed
 
@@ -32,8 +32,12 @@ reproduce: .venv/installed
 bench: .venv/installed
 	$(BIN)/python -m benchmarks.speed
 
+fit: .venv/installed
+	$(BIN)/python -m benchmarks.fit_auto
+
 studies: .venv/installed
 	$(BIN)/python -m benchmarks.drivers
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.random_family
+	$(BIN)/python -m benchmarks.hardware
 	$(BIN)/python -m benchmarks.limits $(RECORDING)

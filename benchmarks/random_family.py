@@ -2,6 +2,7 @@
 
 import multiprocessing
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import click
@@ -9,7 +10,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.family import draw_case
+from benchmarks.family import Case, draw_case
+from benchmarks.wide_family import draw_wide_case
+from sedan_cli.errors import InputError
 from sedan_cli.estimators.api import CLOSE_CLARITY, explain
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.decomposing import decompose
@@ -33,32 +36,71 @@ SITUATIONS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
     "r > 0.3K": lambda cases: cases["sources"] > 0.3 * cases[["sensors", "snapshots"]].min(axis=1),
     "spread > 15 dB": lambda cases: cases["spread_db"] > 15,
 }
+WIDE_SITUATIONS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
+    "all": SITUATIONS["all"],
+    "M ≤ 5": lambda cases: cases["sensors"] <= 5,
+    "diffuse": lambda cases: cases["noise"] == "diffuse",
+    "no effect": lambda cases: cases["effects"].map(len) == 0,
+    **{
+        title: lambda cases, effect=effect: cases["effects"].map(lambda effects: effect in effects)
+        for title, effect in {
+            "bandwidth": "bandwidth",
+            "echoes": "echoes",
+            "packets": "duty",
+            "noisy channel": "noisy_channel_db",
+            "gains": "channel_gain_db",
+            "oversampled": "oversampling",
+        }.items()
+    },
+}
 
 
-def measure(seed: int, index: int) -> dict[str, object]:
-    case = draw_case(seed, index)
+def measure(draw: Callable[[int, int], Case], seed: int, index: int) -> dict[str, object]:
+    case = draw(seed, index)
     data, scene = decompose(case.x), case.scene
-    results = {name: explain(data, method, method.settings(given)) for name, (method, given) in CONTENDERS.items()}
+    results = {}
+    for name, (method, given) in CONTENDERS.items():
+        with suppress(InputError):  # too few sensors for it, which is a wrong answer
+            results[name] = explain(data, method, method.settings(given))
+    auto = results["auto"]
     return {
-        **{name: result.count == scene.sources for name, result in results.items()},
+        **{name: name in results and results[name].count == scene.sources for name in CONTENDERS},
         **{key: getattr(scene, key) for key in ("sensors", "snapshots", "sources")},
         "noise": case.noise,
+        "effects": case.effects,
         "spread_db": np.ptp(scene.source_snr_db or [0]),
-        "clarity": results["auto"].clarity,
-        "error": results["auto"].count - scene.sources,
-        "runner_up": results["auto"].runner_up == scene.sources,
+        "clear": auto.clarity is None or auto.clarity >= CLOSE_CLARITY,
+        "probabilities": auto.probabilities,
+        "error": auto.count - scene.sources,
+        "runner_up": auto.runner_up == scene.sources,
     }
 
 
-def report(cases: pd.DataFrame) -> Iterator[str]:
+def calibration(cases: pd.DataFrame, every_count: bool) -> pd.DataFrame:
+    """By fifth: the stated probability of the answer, or of every count, and the share that were right."""
+    stated = pd.DataFrame(
+        (odds[count], count == truth)
+        for odds, truth in zip(cases["probabilities"], cases["sources"], strict=True)
+        for count in (range(len(odds)) if every_count else [odds.argmax()])
+    )
+    fifths = stated.groupby(np.minimum(stated[0] // 0.2, 4))
+    return pd.DataFrame({"cases": fifths.size(), "stated": fifths[0].mean(), "right": fifths[1].mean()})
+
+
+def report(
+    title: str, cases: pd.DataFrame, situations: dict[str, Callable[[pd.DataFrame], pd.Series]]
+) -> Iterator[str]:
     ranked = sorted(CONTENDERS, key=lambda name: -cases[name].mean())
-    rows = [[name, *(f"{cases[name][pick(cases)].mean():.2f}" for pick in SITUATIONS.values())] for name in ranked]
-    yield as_markdown(Table(f"PCD on {len(cases):,} scenes", [["Estimator", *SITUATIONS]], rows, 1))
-    clear = cases["clarity"] >= CLOSE_CLARITY
-    for name, part in (("clear", cases[clear]), ("close", cases[~clear])):
+    rows = [[name, *(f"{cases[name][pick(cases)].mean():.2f}" for pick in situations.values())] for name in ranked]
+    yield as_markdown(
+        Table(f"PCD on {len(cases):,} scenes of the {title} family", [["Estimator", *situations]], rows, 1)
+    )
+    for name, part in (("clear", cases[cases["clear"]]), ("close", cases[~cases["clear"]])):
         either = (part["auto"] | part["runner_up"]).mean()
         yield f"auto, {name}: {len(part)} decisions, {part['auto'].mean():.3f} right, {either:.3f} with the runner-up"
     yield f"auto counts too few in {(cases['error'] < 0).mean():.3f}, too many in {(cases['error'] > 0).mean():.3f}"
+    for every_count in (False, True):
+        yield f"{'every count' if every_count else 'the answer'}:\n{calibration(cases, every_count).round(3)}"
 
 
 @click.command()
@@ -66,8 +108,9 @@ def report(cases: pd.DataFrame) -> Iterator[str]:
 @click.option("--scenes", default=6000)
 def main(seed: int, scenes: int) -> None:
     with multiprocessing.get_context("spawn").Pool(usable_cpus(), threadpool_limits, (1,)) as pool:
-        cases = pd.DataFrame(pool.map(partial(measure, seed), range(scenes), chunksize=20))
-    click.echo("\n".join(report(cases)))
+        for title, draw, situations in (("plain", draw_case, SITUATIONS), ("wide", draw_wide_case, WIDE_SITUATIONS)):
+            cases = pd.DataFrame(pool.map(partial(measure, draw, seed), range(scenes), chunksize=20))
+            click.echo("\n".join(report(title, cases, situations)))
 
 
 if __name__ == "__main__":

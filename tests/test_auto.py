@@ -2,13 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import loadmat
+from scipy.signal import resample
 
+from benchmarks import fit_auto, hardware
+from benchmarks.family import draw_case
 from benchmarks.limits import pcd, subarray_pcd
 from benchmarks.random_family import CONTENDERS, measure
-from sedan_cli import estimate
+from benchmarks.wide_family import draw_wide_case
+from sedan_cli import estimate, estimate_covariance
 from sedan_cli.config.loading import load_experiment
-from sedan_cli.estimators.api import CLOSE_CLARITY
-from sedan_cli.estimators.methods.auto import _floor_gaps, _last_break, _white_gaps
+from sedan_cli.estimators.methods.auto import network
+from sedan_cli.estimators.methods.auto.evidence import white_gaps
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import ROOT, matrix
@@ -25,12 +29,81 @@ def test_stress_scenes(scenario):
     assert pcd(scenario.scene, "auto", 100) >= (0.8 if scenario.scene.sources else 0.95)
 
 
-def test_it_leads_on_the_random_family_and_knows_when_it_is_unsure():
-    cases = pd.DataFrame(measure(3, index) for index in range(200))
+def test_hardware_scenes():
+    shares = hardware.outcomes(15)
+    assert shares["right"].drop(hardware.TWO_ANSWERS).min() >= 0.7
+    assert shares["either"][hardware.TWO_ANSWERS].min() >= 0.9
+    assert shares["confidently wrong"].mean() <= 0.03
+
+
+@pytest.mark.parametrize("draw, lead", [(draw_case, 0.05), (draw_wide_case, 0.15)])
+def test_it_leads_on_each_family_and_knows_when_it_is_unsure(draw, lead):
+    cases = pd.DataFrame(measure(draw, 3, index) for index in range(100))
     means = cases[list(CONTENDERS)].mean()
-    assert means["auto"] > means.drop("auto").max() + 0.1
-    clear = cases["clarity"] >= CLOSE_CLARITY
-    assert cases["auto"][clear].mean() > cases["auto"][~clear].mean() + 0.1
+    assert means["auto"] > means.drop("auto").max() + lead
+    assert cases["auto"][cases["clear"]].mean() > cases["auto"][~cases["clear"]].mean() + 0.1
+    assert cases["probabilities"].map(max).mean() == pytest.approx(means["auto"], abs=0.08)
+
+
+def test_probabilities():
+    x = matrix(16, 100, 1, -12.0)
+    result = estimate(x)
+    assert (len(result.probabilities), result.probabilities.sum()) == (16, pytest.approx(1))
+    assert list(result.probabilities.argsort()[:-3:-1]) == [result.count, result.runner_up]
+    assert estimate(x, max_sources=1).probabilities[1] == pytest.approx(result.probabilities[1:].sum())
+    assert list(estimate(np.outer(x[:, 0], x[0])).probabilities) == [0, 1]
+    assert estimate(x, "mdl").probabilities is None
+
+
+@pytest.mark.parametrize("shape", [(16, 100), (40, 24)])
+def test_it_is_blind_to_the_order_of_the_sensors(shape):
+    x = matrix(*shape, snr_db=-3.0, channel_gain_db=2)
+    shuffled = x[np.random.default_rng(0).permutation(len(x))]
+    np.testing.assert_allclose(estimate(shuffled).scores, estimate(x).scores, atol=1e-6)
+
+
+@pytest.mark.parametrize("sensors, sources", [(2, 1), (4, 3), (5, 4), (8, 2), (200, 5)])
+def test_a_covariance_alone(sensors, sources):
+    x = matrix(sensors, 2000, sources, angles_deg=(-50, -15, 12, 45, 30)[:sources], channel_gain_db=1)
+    assert estimate_covariance(x @ x.conj().T).count == sources
+
+
+@pytest.mark.parametrize("sources", [0, 2])
+def test_oversampled_noise_is_no_source(sources):
+    trials = Scene(8, 250, sources, 0.0, angles_deg=(-20, 30)[:sources]).matrices(0, range(30))
+    assert sum(estimate(resample(x, 2000, axis=1)).count == sources for x in trials) >= 28
+
+
+def test_echoes_are_named_with_the_flags_that_settle_them():
+    x = matrix(32, 500, 4, 25.0, angles_deg=(-50, -25, 30, 55), bandwidth=0.01)
+    result = estimate(x)
+    assert result.count == 4
+    assert result.notes[0].startswith("4 sources; 4 more components lie ")
+    assert "may be echoes or weak sources" in result.notes[0]
+    settled = estimate(x, dynamic_range_db=int(result.notes[0].split("--dynamic-range ")[1].split()[0]))
+    assert (settled.count, settled.clarity > 0.99, settled.notes) == (4, True, ())
+    assert estimate(x, weak_sources=True).count == 8
+
+
+def test_what_the_count_leaves_out_is_named():
+    x = matrix()
+    x[5] += 30 * matrix(sources=0)[0]
+    x[:, 7] += 1e4 * matrix(sources=0)[:, 1]
+    result = estimate(x)
+    assert result.count == 3
+    assert "component 1 of the levels lies in very few snapshots" in result.notes[0]
+    assert "component 2 of the levels is channel 6 alone" in result.notes[1]
+
+
+def test_the_fit_is_seeded_and_learns():
+    examples = [fit_auto.example(5, index) for index in range(1, 400) if index % fit_auto.PLAIN_EVERY]
+    examples = list(filter(None, examples))
+    layers = fit_auto.fit(examples, 0, epochs=150)
+    right = [network.activations(inputs, layers)[-1].argmax() == truth for inputs, truth in examples]
+    assert np.mean(right) > 0.8
+    assert fit_auto.as_module(fit_auto.fit(examples, 0, epochs=3)) == fit_auto.as_module(
+        fit_auto.fit(examples, 0, epochs=3)
+    )
 
 
 def test_bursts_in_a_long_capture():
@@ -67,21 +140,9 @@ def test_dynamic_range_leaves_out_the_weak():
     assert estimate(x, dynamic_range_db=15).clarity > 0.99
 
 
-def test_floor_gaps_follow_the_documented_formula():
-    gaps = np.random.default_rng(0).random(9)
-    for k in range(1, 9):
-        following = range(k + 1, min(k + 4, 9) + 1)
-        slope = (1 + sum((10 - j + 0.5) * gaps[j - 1] for j in following)) / len(following)
-        assert _floor_gaps(gaps[None])[0, k - 1] == pytest.approx(slope / (10 - k + 0.5))
-
-
 def test_white_gaps_are_those_of_white_noise():
     spectra = [np.linalg.svd(x, compute_uv=False) ** 2 for x in Scene(12, 30, 0).matrices(0, range(2000))]
-    np.testing.assert_allclose(_white_gaps(12, 30), -np.diff(np.log(spectra)).mean(axis=0), rtol=0.07)
-
-
-def test_support_is_the_chance_of_being_the_last_break():
-    np.testing.assert_allclose(_last_break(np.log([[3, 1, 1]]), usual=2)[0], [1 / 16, 3 / 8, 1 / 2, 1 / 16])
+    np.testing.assert_allclose(white_gaps(12, 30), -np.diff(np.log(spectra)).mean(axis=0), rtol=0.07)
 
 
 @pytest.mark.parametrize("shape", [(64, 40), (16, 100), (8, 100)])

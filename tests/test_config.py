@@ -165,4 +165,13 @@ def test_files_that_are_no_config(sedan, content, words):
 
 def test_the_shipped_configs():
     sizes = {path.stem: len(load_experiment(path).scenarios) for path in (ROOT / "configs").glob("*.yaml")}
-    assert sizes == {"case1": 260, "case2": 290, "case3": 20, "field": 20, "stress": 18, "nested": 5, "weaker_gmn": 4}
+    assert sizes == {
+        "case1": 260,
+        "case2": 290,
+        "case3": 20,
+        "field": 20,
+        "stress": 18,
+        "hardware": 22,
+        "nested": 5,
+        "weaker_gmn": 4,
+    }

@@ -83,10 +83,16 @@ def test_faulty_channels_and_snapshots_are_dropped_with_a_warning(count):
     ]
 
 
-def test_a_noisy_channel_is_pointed_out(count):
-    x = matrix()
-    x[5] += 9 * matrix(sources=0)[0]
-    assert "channel 6" in count(x)["warnings"][0]
+def test_a_noisy_channel_is_pointed_out_and_not_counted_also_in_windows(sedan, count):
+    x = matrix(16, 200)
+    x[5] += 30 * matrix(16, 200, 0)[0]
+    x[2] = 0
+    result = count(x)
+    assert "channel 6" in result["warnings"][1]
+    assert "channel 6" in result["notes"][0]
+    assert result["count"] == np.argmax(result["probabilities"]) == 3
+    windows = sedan("estimate", "x.npy", "--window", 100).stderr
+    assert all(warning in windows for warning in result["warnings"])
 
 
 @pytest.mark.parametrize("scale", [1, 1e-150, 1e150])

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from benchmarks.hardware import TWO_ANSWERS
 from sedan_cli import estimate
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.report.paper import published
@@ -53,8 +54,12 @@ def test_sedan_counts_18_sources():
 def test_auto_meets_its_marks():
     stress = committed("stress").query("estimator == 'auto'")
     assert (len(stress), stress["trials"].min()) == (18, 1000)
-    assert stress["pcd"].mean() >= 0.92
-    assert stress["pcd"].min() >= 0.7
+    assert stress["pcd"].mean() >= 0.98
+    assert stress["pcd"].min() >= 0.9
+    plain = committed("hardware").query("estimator == 'auto'").set_index("scenario").drop(TWO_ANSWERS)
+    assert (len(plain), plain["trials"].min()) == (19, 1000)
+    assert plain["pcd"].mean() >= 0.92
+    assert plain["pcd"].min() >= 0.7
     assert stress.query("sources == 0")["pcd"].min() >= 0.95
     field = committed("field").pivot(index=["noise", "balance", "snapshots"], columns="estimator_label", values="pcd")
     assert (field["sedan"] - field["auto"]).max() <= 0.02

@@ -51,6 +51,7 @@ def echo_count(
         record = {
             "file": name,
             **_decision(estimate),
+            "probabilities": _probabilities(estimate),
             "sensors": recording.sensors,
             "snapshots": snapshots,
             "sensors_used": data.n_sensors,
@@ -73,9 +74,17 @@ def echo_count(
     if (data.n_sensors, data.n_snapshots) != (recording.sensors, snapshots):
         size += f", of which {data.n_sensors} × {data.n_snapshots or data.n_sensors} were used"
     lines = [("read", recording.description), ("size", size)]
-    lines.append(("count", f"{estimate.count} ({request.method.under(request.settings).marked(estimate.method)})"))
-    if estimate.clarity is not None and estimate.clarity < CLOSE_CLARITY:
-        lines.append(("close", f"the runner-up is {estimate.runner_up} (clarity {estimate.clarity:.2f} of 1)"))
+    odds = _probabilities(estimate)
+    sure = (
+        f", with probability {min(odds[estimate.count], 0.99):.2f}" if odds and estimate.runner_up is not None else ""
+    )
+    lines.append(
+        ("count", f"{estimate.count} ({request.method.under(request.settings).marked(estimate.method)}){sure}")
+    )
+    if odds and estimate.runner_up is not None and (estimate.clarity or 0) < CLOSE_CLARITY:
+        lines.append(
+            ("close", f"the runner-up is {estimate.runner_up}, with probability {odds[estimate.runner_up]:.2f}")
+        )
     if others.counts:
         lines.append(("others", ", ".join(f"{method} {count}" for method, count in others.counts.items())))
     if len(estimate.levels_db):
@@ -112,7 +121,7 @@ class WindowWriter:
             row: dict[str, object] = {"file": name, "start": window.start, "stop": window.stop}
             row["time_s"] = round(window.start / rate, 9) if rate else None
             row |= _decision(window.estimate) if window.estimate else {"count": None, "method": request.method.name}
-            self._emit(row, recording)
+            self._emit(row, {"sensors": recording.sensors, "snapshots": self._length}, window.estimate)
             for note in window.estimate.notes if window.estimate else ():
                 warn(f"in some windows, {note}")
             if figure:
@@ -124,11 +133,11 @@ class WindowWriter:
             unit = "s" if rate else "snapshot"
             draw_counts_over_time(Path(name).name, request.title, middles, counts, unit, figure)
 
-    def _emit(self, row: dict[str, object], recording: Recording) -> None:
+    def _emit(self, row: dict[str, object], size: dict[str, int], estimate: Estimate | None) -> None:
         # On a terminal the rows and the progress bar share the screen.
         with tqdm.external_write_mode() if sys.stdout.isatty() else nullcontext():
             if self._as_json:
-                print(json.dumps(row | {"sensors": recording.sensors, "snapshots": self._length}))
+                print(json.dumps(row | size | {"probabilities": estimate and _probabilities(estimate)}))
                 return
             if not self._has_header:
                 self._csv.writeheader()
@@ -139,3 +148,7 @@ class WindowWriter:
 def _decision(estimate: Estimate) -> dict[str, object]:
     clarity = None if estimate.clarity is None else round(estimate.clarity, 4)
     return {"count": estimate.count, "method": estimate.method, "runner_up": estimate.runner_up, "clarity": clarity}
+
+
+def _probabilities(estimate: Estimate) -> list[float] | None:
+    return None if estimate.probabilities is None else estimate.probabilities.round(9).tolist()

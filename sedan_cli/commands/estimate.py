@@ -48,6 +48,7 @@ _POSITIVE = click.IntRange(min=1)
 @click.option(
     "--dynamic-range", "dynamic_range_db", metavar="DB", help="Leave out what is this far below the strongest."
 )
+@click.option("--weak-sources", is_flag=True, help="auto counts weak components that look like echoes or leaks.")
 @click.option("--exact", is_flag=True, help="SEDAN uses every pair, also above 2,000 snapshots.")
 @click.option("--option", "options", multiple=True, metavar="KEY=VALUE", help="An option of the method.")
 @plugin_option
@@ -112,8 +113,8 @@ def _request(flags: dict[str, Any]) -> Request:
 
 
 def _settings(method: Method, flags: dict[str, Any]) -> dict[str, OptionValue]:
-    names = ("forward_backward", "smoothing", "max_sources", "dynamic_range_db")
-    typed = {name: str(flags[name]) for name in names if flags[name]}
+    names = ("forward_backward", "smoothing", "max_sources", "dynamic_range_db", "weak_sources")
+    typed = {method.option_name(name): str(flags[name]) for name in names if flags[name]}
     if flags["exact"] and "exact" in method.options:
         typed["exact"] = "true"
     for pair in flags["options"]:

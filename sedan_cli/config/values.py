@@ -2,12 +2,13 @@
 
 import itertools
 import math
+from dataclasses import replace
 from typing import Any
 
 from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError
 from sedan_cli.names import resolve
-from sedan_cli.numbers import Number, Range
+from sedan_cli.numbers import DECIBELS, Number, Range
 from sedan_cli.scenes.keys import NoiseChoice, PerSource, Positions, Words
 from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS, Noise
 from sedan_cli.scenes.scene import KEYS, Points
@@ -78,11 +79,17 @@ def _noises(node: Node, key: str) -> list[Noise]:
                 raise InputError("a noise with parameters needs 'model', as in {model: dcn, beta: 0.5}")
             model = resolve(named.scalar(), _NOISES.known, key, _NOISES.aliases)
             given = item.mapping(["model", *NOISE_MODELS[model].parameters], f"{model} key", _SYMBOLS)
-            sweeps = {name: read_numbers(_ANY, value, name) for name, value in given.items() if name != "model"}
+            sweeps = {
+                name: read_numbers(_unit_of(name), value, name) for name, value in given.items() if name != "model"
+            }
             require_small(len(noises) + math.prod(map(len, sweeps.values())))
             for values in itertools.product(*sweeps.values()):
                 noises.append(Noise.of(model, **dict(zip(sweeps, values, strict=True))))
     return noises
+
+
+def _unit_of(name: str) -> Number:
+    return replace(_ANY, unit=DECIBELS) if name.endswith("_db") else _ANY
 
 
 def _positions(node: Node, key: str) -> Points:

@@ -34,6 +34,8 @@ class Estimate:
     """The next most likely count ("auto" only)."""
     clarity: float | None
     """The count's lead over the runner-up, from 0 for a tie to 1 ("auto" only)."""
+    probabilities: Array | None = field(default=None, repr=False)
+    """The probability of each count from 0 ("auto" only)."""
     notes: tuple[str, ...]
     """Anything that qualifies the count."""
     _first: int = field(repr=False)
@@ -91,7 +93,7 @@ def explain(data: Decomposition, method: Method, settings: Mapping[str, Any]) ->
     data = smoothed(data, settings["smoothing"], settings["forward_backward"])
     count = int(verdict.counts[0])
     runner_up = clarity = None
-    if verdict.support is not None and len(support := verdict.support[0]) > 1:
+    if verdict.support is not None and not data.noise_free and len(support := verdict.support[0]) > 1:
         others = np.where(np.arange(len(support)) == count, -1, support)
         runner_up = int(others.argmax())
         clarity = max(0.0, float(support[count] - others[runner_up]))
@@ -103,6 +105,7 @@ def explain(data: Decomposition, method: Method, settings: Mapping[str, Any]) ->
         _eigenvalues=data.eigenvalues[0],
         runner_up=runner_up,
         clarity=clarity,
+        probabilities=None if verdict.support is None else verdict.support[0],
         notes=verdict.notes(0)
         + (() if data.noise_free else _cautions(data, method.under(settings), count, verdict.largest)),
     )

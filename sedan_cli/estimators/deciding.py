@@ -28,7 +28,7 @@ def decide(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> 
     most = max(data.n_sensors, data.positions.lags - 1) if data.positions else data.n_sensors
     max_sources = min(settings["max_sources"] or most, most)
     if data.noise_free:
-        verdict = _by_rank(data, max_sources)
+        verdict = _by_rank(data, max_sources, method)
     else:
         verdict = method.function(data, max_sources, **{name: settings[name] for name in method.options})
     if settings["dynamic_range_db"] is None:
@@ -69,12 +69,13 @@ def _require_applicable(data: Decomposition, method: Method) -> None:
         )
 
 
-def _by_rank(data: Decomposition, max_sources: int) -> Verdict:
+def _by_rank(data: Decomposition, max_sources: int, method: Method) -> Verdict:
     note = f"the data have rank {data.rank} and no noise, so the rank is the count"
     if data.n_snapshots is None and data.rank:
         note += f", unless the covariance comes from only {data.rank} snapshots: give their number to settle it"
     counts = np.full(data.trials, min(data.rank, max_sources))
-    return Verdict(counts, np.empty((data.trials, 0)), 0, None, lambda trial: (note,))
+    certain = np.eye(counts[0] + 1)[counts] if method.name == DEFAULT_METHOD else None
+    return Verdict(counts, np.empty((data.trials, 0)), 0, None, lambda trial: (note,), certain)
 
 
 def _within_range(verdict: Verdict, levels: Array, dynamic_range_db: float) -> Verdict:

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from sedan_cli.estimators import custom
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.methods import (
-    auto,
     bayesian,
     coarray,
     criteria,
@@ -15,11 +14,12 @@ from sedan_cli.estimators.methods import (
     shift_invariance,
     thresholds,
 )
+from sedan_cli.estimators.methods.auto.rule import AUTO
 from sedan_cli.names import fold, resolve
 
 DEFAULT_METHOD = "auto"
 _RESERVED = [
-    auto.AUTO,
+    AUTO,
     sedan.SEDAN,
     sedan.SEDAN_THRESHOLD,
     shift_invariance.ISSM,

@@ -13,7 +13,7 @@ from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.angles import subset_note
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.products import snapshot_energy
+from sedan_cli.estimators.spectra.footprints import lone_channels
 from sedan_cli.positions import Layout
 from sedan_cli.recordings.cleaning import Cleaned, CleanOptions, NonFiniteError, clean, clean_covariance
 from sedan_cli.recordings.recording import Recording, Warn
@@ -67,14 +67,7 @@ def count_recording(recording: Recording, request: Request, warn: Warn) -> Count
         )
     cleaned = clean_covariance(matrix, warn) if request.covariance else clean(matrix, request.cleaning, warn)
     del matrix
-    counted = _count(cleaned, request, recording.sensors)
-    # Far sources reach all sensors alike, so a few of them cannot take up one sensor whole.
-    if 0 < 3 * counted.estimate.count <= counted.data.n_sensors:
-        shares = snapshot_energy(counted.data.eigenvectors[0, :, : counted.estimate.count].T)
-        if shares.max() > 0.95:
-            channel = cleaned.channels[shares.argmax()] + 1
-            warn(f"a counted component lies almost wholly on channel {channel}: it is noisy, or a source is beside it")
-    return counted
+    return _count(cleaned, request, recording.sensors, warn)
 
 
 def ask_others(counted: Counted, request: Request, everyone: bool) -> SecondOpinions:
@@ -107,7 +100,7 @@ def count_windows(recording: Recording, request: Request, length: int, hop: int,
     for start in starts:
         x = recording.read(start, start + length)
         try:
-            estimate = _count(clean(x, request.cleaning, warn, start), request, len(x)).estimate
+            estimate = _count(clean(x, request.cleaning, warn, start), request, len(x), warn).estimate
         except NonFiniteError:
             raise
         except InputError as error:
@@ -116,11 +109,12 @@ def count_windows(recording: Recording, request: Request, length: int, hop: int,
         yield Window(start, start + length, estimate)
 
 
-def _count(cleaned: Cleaned, request: Request, sensors: int) -> Counted:
+def _count(cleaned: Cleaned, request: Request, sensors: int, warn: Warn) -> Counted:
     method, settings = request.method, request.settings
     data = decompose_covariance(cleaned.x, request.covariance_snapshots) if request.covariance else decompose(cleaned.x)
     whole = Layout.line(sensors) if request.positions is None else Layout.of(request.positions, sensors)
     data.positions = Layout(whole.points[cleaned.channels])
+    data.channels = cleaned.channels
     if method.needs_uniform_line(settings) and not data.positions.is_uniform_line:
         why = "without its dropped channels the array is" if whole.is_uniform_line else "these --positions are"
         raise InputError(f"{why} no uniform line, which this method or option needs")
@@ -128,8 +122,13 @@ def _count(cleaned: Cleaned, request: Request, sensors: int) -> Counted:
     if request.line_array or request.positions is not None or method.geometry or smooths(settings):
         geometries |= {"grid", "line"} if data.positions.is_uniform_line else {"grid"}
     try:
-        return Counted(data, explain(data, method, settings), geometries)
+        estimate = explain(data, method, settings)
     except Exception as error:
         if isinstance(error, InputError) or not request.method.is_plugin:
             raise
         raise InputError(f"the estimator {request.method.name} failed: {describe(error)}") from error
+    for component, channel in lone_channels(data, 0).items():
+        warn(
+            f"component {component + 1} lies almost wholly on channel {channel}: it is noisy, or a source is beside it"
+        )
+    return Counted(data, estimate, geometries)

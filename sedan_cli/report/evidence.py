@@ -54,7 +54,7 @@ def _draw_levels(axes: Axes, estimate: Estimate) -> None:
 def _draw_scores(axes: Axes, estimate: Estimate) -> None:
     axes.plot(estimate.candidates, estimate.scores, ".-", color=BLUE, label="score")
     axes.axvline(estimate.count, color=VERMILION, linestyle="--", label="count")
-    name = {"sedan": "η", "auto": "Log odds of a break"}.get(estimate.method, "Score")
+    name = {"sedan": "η", "auto": "Log odds against no source"}.get(estimate.method, "Score")
     axes.set(title="Score curve", xlabel="Candidate count k", ylabel=name)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
     _legend_below(axes)

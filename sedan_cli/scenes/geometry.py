@@ -45,6 +45,6 @@ def squarest_rows(sensors: int) -> int:
 
 
 def steering(positions: Array, angles_deg: Array) -> Array:
-    """Sensors × sources, for sources in the array's plane. Angles run from the y axis towards x."""
+    """Sensors × sources, or a stack of them, for sources in the array's plane. Angles run from the y axis towards x."""
     angles = np.radians(angles_deg)
-    return np.exp(2j * np.pi * (positions @ np.array([np.sin(angles), np.cos(angles)])))
+    return np.exp(2j * np.pi * (positions @ np.stack([np.sin(angles), np.cos(angles)], axis=-2)))

@@ -10,6 +10,7 @@ import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
+from sedan_cli.positions import Layout
 from sedan_cli.scenes.streams import Streams
 
 MIXTURE_TERMS = 10
@@ -80,6 +81,17 @@ def _student(streams: Streams, sensors: int, snapshots: int, nu: float) -> Array
     return w * np.sqrt((nu - 2) / streams.each(lambda rng: rng.chisquare(nu, (1, snapshots))))
 
 
+def _diffuse(streams: Streams, layout: Layout, snapshots: int, floor_db: float) -> Array:
+    """From all directions, with covariance sin(2πd)/(2πd) at a distance d, over a white floor."""
+    return _diffuse_root(layout, floor_db) @ streams.white(len(layout.points), snapshots)
+
+
+@lru_cache(maxsize=2)
+def _diffuse_root(layout: Layout, floor_db: float) -> Array:
+    distances, floor = np.linalg.norm(layout.points[:, None] - layout.points, axis=2), 10 ** (-floor_db / 10)
+    return np.linalg.cholesky((np.sinc(2 * distances) + floor * np.eye(len(distances))) / (1 + floor)).astype(complex)
+
+
 class Parameter(NamedTuple):
     default: float
     allowed: Callable[[float], bool]
@@ -94,11 +106,13 @@ class NoiseModel:
     title: str
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     aliases: tuple[str, ...] = ()
+    is_spatial: bool = False  # its draw takes the sensors' layout in place of their number
 
 
 _GAMMA = Parameter(0.5, lambda value: 0 <= value < 1, "at least 0 and below 1", "Noise correlation γ", "γ")
 _BETA = _GAMMA._replace(axis="Noise disparity β", symbol="β")
 _NU = Parameter(3.0, lambda nu: nu > 2, "above 2", "Degrees of freedom ν", "ν")
+_FLOOR = Parameter(20.0, lambda db: -100 <= db <= 100, "from -100 to 100", "White floor below the diffuse noise (dB)")
 _CLASS_A = {
     "impulse_index": Parameter(0.3, lambda value: 1e-9 <= value <= 1e9, "from 1e-9 to 1e9", "Impulse index A", "A"),
     "background": Parameter(0.005, lambda value: 1e-9 <= value <= 1e9, "from 1e-9 to 1e9", "Background ratio Γ"),
@@ -112,6 +126,7 @@ NOISE_MODELS = {
     "ar1": NoiseModel(_autoregressive, "AR(1)", {"gamma": _GAMMA}),
     "burst": NoiseModel(_burst, "Bursts", _CLASS_A, ("bursts",)),
     "student": NoiseModel(_student, "Student", {"nu": _NU}, ("student-t",)),
+    "diffuse": NoiseModel(_diffuse, "Diffuse", {"floor_db": _FLOOR}, ("isotropic",), is_spatial=True),
 }
 NOISE_PARAMETERS = {name: item for model in NOISE_MODELS.values() for name, item in model.parameters.items()}
 
@@ -131,8 +146,11 @@ class Noise:
                 raise InputError(f"{name} of {model} must be {known[name].rule}, not {value:g}")
         return cls(model, tuple((name, float(given.get(name, known[name].default))) for name in known))
 
-    def draw(self, streams: Streams, sensors: int, snapshots: int) -> Array:
-        return NOISE_MODELS[self.model].draw(streams, sensors, snapshots, **dict(self.parameters))
+    def draw(self, streams: Streams, layout: Layout, snapshots: int) -> Array:
+        model = NOISE_MODELS[self.model]
+        return model.draw(
+            streams, layout if model.is_spatial else len(layout.points), snapshots, **dict(self.parameters)
+        )
 
     def __str__(self) -> str:
         known = NOISE_MODELS[self.model].parameters

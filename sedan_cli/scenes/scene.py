@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from typing import Annotated
@@ -13,7 +14,7 @@ from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
 from sedan_cli.numbers import DECIBELS, DEGREES, Number
 from sedan_cli.positions import Layout
-from sedan_cli.scenes import geometry, sources
+from sedan_cli.scenes import effects, geometry, sources
 from sedan_cli.scenes.keys import Key, NoiseChoice, PerSource, Positions
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.sources import BALANCES, SIGNALS
@@ -25,6 +26,7 @@ WHITE = Noise.of("iid")
 MAX_SENSORS = 4096
 MAX_ENTRIES = 50_000_000
 _SNR = Number(-300, 300, unit=DECIBELS)
+_LEVEL = Number(0, 300, unit=DECIBELS)
 _ANGLE = Number(-360, 360, unit=DEGREES)
 
 Points = tuple[tuple[float, float], ...]
@@ -58,6 +60,13 @@ class Scene:
     positions: Annotated[Points | None, Key(Positions(), replaces=("array", "spacing", "array_rows"))] = None
     gain_error_db: Annotated[float, Key(Number(0, 40, unit=DECIBELS), "Gain error (dB)")] = 0.0
     phase_error_deg: Annotated[float, Key(Number(0, 360, unit=DEGREES), "Phase error (°)")] = 0.0
+    bandwidth: Annotated[float, Key(Number(0, 2), "Relative bandwidth")] = 0.0
+    duty: Annotated[float, Key(Number(1e-9, 1), "Duty cycle")] = 1.0
+    echoes: Annotated[int, Key(Number(0, 100, whole=True), "Echoes of each source")] = 0
+    echo_db: Annotated[float, Key(_LEVEL, "Echoes' attenuation (dB)")] = 20.0
+    noisy_channel_db: Annotated[float | None, Key(_SNR, "Noisy channel's excess (dB)")] = None
+    iq_image_db: Annotated[float | None, Key(_LEVEL, "Image rejection (dB)")] = None
+    channel_gain_db: Annotated[float, Key(Number(0, 40, unit=DECIBELS), "Spread of channel gains (dB)")] = 0.0
 
     def __post_init__(self) -> None:
         for key, values in (("angles_deg", self.angles_deg), ("source_snr_db", self.source_snr_db)):
@@ -99,20 +108,20 @@ class Scene:
         """Trials × sensors × snapshots. A trial's matrix depends on the seed, the scene and its index alone."""
         prefix = f"{self.identity} {seed}"
         streams = Streams([f"{prefix} {trial}" for trial in trials])
-        x = self.noise.draw(streams, self.sensors, self.snapshots)
-        mixing = _mixing(self)
-        if self.gain_error_db or self.phase_error_deg:
-            errors = streams.each(lambda rng: rng.standard_normal((2, self.sensors, 1)))
-            mixing = mixing * 10 ** (self.gain_error_db * errors[:, 0] / 20)
-            mixing = mixing * np.exp(1j * np.radians(self.phase_error_deg) * errors[:, 1])
-        x += mixing @ sources.waveforms(streams, self.sources, self.snapshots, self.signal, self.correlation)
-        return x
+        x = self.noise.draw(streams, self.layout, self.snapshots)
+        for arrival in self._arrivals(streams):
+            x += arrival
+        if self.noisy_channel_db is not None:
+            x = effects.with_noisy_channel(streams, x, self.noisy_channel_db)
+        if self.iq_image_db is not None:
+            x = effects.with_iq_images(streams, x, self.iq_image_db)
+        return effects.with_channel_gains(streams, x, self.channel_gain_db) if self.channel_gain_db else x
 
     def matrix(self, seed: int, trial: int) -> Array:
         return self.matrices(seed, [trial])[0]
 
-    def mixing(self) -> Array:
-        """The steering vectors, each times its source's amplitude."""
+    def mixing(self, frequency: float = 1.0, directions: Array | None = None) -> Array:
+        """The steering vectors, each times its source's amplitude; from other ``directions`` for an echo."""
         if not self.sources:
             return np.zeros((self.sensors, 0))
         angles = np.array(self.angles_deg) if self.angles_deg else sources.spread_angles(self.sources)
@@ -121,10 +130,33 @@ class Scene:
         else:
             assert self.snr_db is not None
             powers = sources.balanced_powers(angles, self.snr_db, self.balance)
-        return geometry.steering(self.layout.points, angles) * np.sqrt(powers)
+        points = self.layout.points
+        if self.bandwidth:
+            points = frequency * (points - points.mean(axis=0))
+        return geometry.steering(points, angles if directions is None else directions) * np.sqrt(powers)
 
+    @lru_cache(maxsize=effects.BAND_PARTS)  # noqa: B019 (a batch draws many stacks of one scene)
+    def _direct(self, frequency: float) -> Array:
+        return self.mixing(frequency)
 
-_mixing = lru_cache(maxsize=1)(Scene.mixing)  # a batch draws many stacks of one scene
+    def _arrivals(self, streams: Streams) -> Iterator[Array]:
+        """What the sensors hear of each part of the sources' band, directly and in each echo."""
+        errors = []
+        if self.gain_error_db or self.phase_error_deg:
+            gain, phase = streams.each(lambda rng: rng.standard_normal((2, self.sensors, 1))).swapaxes(0, 1)
+            errors = [10 ** (self.gain_error_db * gain / 20), np.exp(1j * np.radians(self.phase_error_deg) * phase)]
+        frequencies = effects.band_frequencies(self.bandwidth)
+        sending = effects.sending(streams, self.sources, self.snapshots, self.duty) if self.duty < 1 else None
+        echoes = list(effects.echo_angles(streams, self.sources, self.echoes)) if self.echoes else []
+        for frequency in frequencies:
+            sent = sources.waveforms(streams, self.sources, self.snapshots, self.signal, self.correlation)
+            if sending is not None:
+                sent *= sending
+            paths = [self._direct(frequency), *(self.mixing(frequency, e) * 10 ** (-self.echo_db / 20) for e in echoes)]
+            for delay, mixing in enumerate(paths):
+                response = math.prod(errors, start=mixing / math.sqrt(len(frequencies)))
+                yield response @ (np.roll(sent, delay, axis=2) if delay else sent)
+
 
 # The keys that every result shows. They vary slowest, in this order.
 MAIN_KEYS = ("noise", "balance", "sensors", "snapshots", "sources", "snr_db")

@@ -37,6 +37,7 @@ class Decomposition:
     weights: Array | None = None  # a factor on each snapshot
     independent_snapshots: int | None = None  # where smoothing has repeated some
     positions: Layout | None = None  # where they are known
+    channels: Array | None = None  # each sensor's index in its recording, where some were dropped
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -84,6 +85,10 @@ class Decomposition:
     def layout(self) -> Layout:
         """The positions, or else a half-wavelength line."""
         return self.positions or self.shared("line", lambda: Layout.line(self.n_sensors))
+
+    def channel_number(self, sensor: int) -> int:
+        """As the user counts it, from 1."""
+        return int(sensor if self.channels is None else self.channels[sensor]) + 1
 
     def subset(self, values: Array, size: int = SUBSET_SIZE) -> Array:
         """The columns of ``values`` at no more than ``size`` snapshots, evenly spaced in order of energy.

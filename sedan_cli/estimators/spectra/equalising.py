@@ -1,52 +1,108 @@
-"""Rescale snapshots until each carries the same amount of noise.
+"""The spectrum again, after snapshots or channels are rescaled. Scaling keeps the signal's rank, and reshapes noise.
 
-Scaling columns keeps the signal's rank and turns impulsive noise into steady noise. The amount is measured by ridge
-leverage, xᴴ(XXᴴ + λI)⁻¹x: a source adds at most 1 to the leverages' sum however strong it is, so they follow the noise.
+The noise in a row or column is measured by its ridge leverage, xᴴ(XXᴴ + λI)⁻¹x: a source adds at most 1 to the
+leverages' sum however strong it is, so they follow the noise.
 """
 
 import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.products import gram_matrix, snapshot_energy
+from sedan_cli.estimators.spectra.footprints import component_energies
+from sedan_cli.estimators.spectra.products import adjoint, gram_matrix, snapshot_energy, weighted
 from sedan_cli.estimators.spectra.robust import inverse_root
 
 # The leverages' sum, as a share of the rank. It puts the ridge inside the noise, above its weakest directions.
 LEVERAGE_SHARE = 2 / 3
-PASSES = 4
-# With this many, sampling spreads the eigenvalues less than the slope that `auto` allows any floor: more add nothing.
+SNAPSHOT_PASSES = 3
+# With this many, sampling spreads the eigenvalues less than any real receiver's noise does: more add nothing.
 SNAPSHOTS_PER_SENSOR = 1000
 # Past this spread of eigenvalues a Gram matrix loses the noise, which is then too weak to need equalising.
 WIDEST_SPREAD = 1e12
+VIEWS = ("as given", "snapshots equalised", "snapshots and channels equalised")
 
 
-def equalised_spectrum(data: Decomposition) -> Array:
-    """The eigenvalues after equalising, largest first and up to a common factor."""
+def views(data: Decomposition) -> Array:
+    """Trials × `VIEWS` × eigenvalues, largest first and up to a factor."""
+    given = data.eigenvalues[:, None]
+    ridge = np.maximum(given[..., int(LEVERAGE_SHARE * (data.rank - 1))], given[..., 0] / WIDEST_SPREAD)
     if data.x is None:
-        return data.eigenvalues
-    x = data.subset(data.x, SNAPSHOTS_PER_SENSOR * data.n_sensors)
-    weights = inverse_root(snapshot_energy(x))
+        factor = data.eigenvectors * np.sqrt(given)
+        gram = gram_matrix(factor)
+    else:
+        factor, gram, ridge = _snapshots_equalised(data, ridge)
+    grams = np.stack([gram, _channels_equalised(factor, gram, ridge, data.rank)], axis=1)
+    rescaled = np.linalg.eigvalsh(grams)[..., : -data.rank - 1 : -1]
+    trusted = (rescaled[..., -1:] * WIDEST_SPREAD > rescaled[..., :1]) & (
+        given[..., -1:] * WIDEST_SPREAD > given[..., :1]
+    )
+    return np.concatenate([given, np.where(trusted, rescaled, given)], axis=1)
+
+
+def _snapshots_equalised(data: Decomposition, ridge: Array) -> tuple[Array, Array, Array]:
+    """The rescaled snapshots, their Gram matrix, and the ridge on its scale."""
+    most = SNAPSHOTS_PER_SENSOR * data.n_sensors
+    x = data.subset(data.snapshots, most)
+    length = x.shape[2]
+    # The decomposition gives the first leverages.
+    leverage = (1 / (data.eigenvalues + ridge)[:, None] @ component_energies(data, most))[:, 0] / length
+    weights, ridge = _step(leverage, data.rank), ridge * length
     gram = gram_matrix(x, weights)
-    spectrum = _spectrum(gram, data.rank)
-    ridge = spectrum[:, int(LEVERAGE_SHARE * (data.rank - 1)), None]
-    has_noise = ridge * WIDEST_SPREAD > spectrum[:, :1]
-    ridge = np.where(has_noise, ridge, spectrum[:, :1])
-    share = LEVERAGE_SHARE * data.rank / x.shape[2]
-    for _ in range(PASSES):
-        leverage = _leverages(x, weights, gram, ridge)
-        # The odds of a leverage are in proportion to its snapshot's energy, so this step is exact for one snapshot.
-        weights *= np.sqrt(share / (1 - share)) * inverse_root(leverage / np.maximum(1 - leverage, 1e-6))
-        gram = gram_matrix(x, weights)
-    spectrum = _spectrum(gram, data.rank)
-    return np.where(has_noise & (spectrum[:, -1:] * WIDEST_SPREAD > spectrum[:, :1]), spectrum, data.eigenvalues)
+    for _ in range(SNAPSHOT_PASSES - 1):
+        if length < data.n_sensors:
+            step = _step(_own_leverages(gram, ridge), data.rank)
+            weights, gram = weights * step, _scaled(gram, step)
+        else:
+            weights = weights * _step(weights**2 * _cross_leverages(x, gram, ridge), data.rank)
+            gram = gram_matrix(x, weights)
+    return weighted(x, weights), gram, ridge
 
 
-def _spectrum(gram: Array, rank: int) -> Array:
-    return np.linalg.eigvalsh(gram)[:, ::-1][:, :rank]
+def _channels_equalised(x: Array, gram: Array, ridge: Array, rank: int) -> Array:
+    """The Gram matrix after channels are brought to equal power, and then to equal leverage."""
+    is_short = x.shape[2] < x.shape[1]
+    channels = adjoint(x) if is_short else None
+    powers = gram.diagonal(0, 1, 2).real if channels is None else snapshot_energy(channels)
+    typical = np.sort(powers)[:, -(rank + 1) // 2, None]
+    weights = np.sqrt(typical) * inverse_root(powers)
+    if channels is None:
+        gram = _scaled(gram, weights)
+        return _scaled(gram, _step(_own_leverages(gram, ridge), rank))
+    leverage = weights**2 * _cross_leverages(channels, gram_matrix(channels, weights), ridge)
+    return gram_matrix(channels, weights * _step(leverage, rank))
 
 
-def _leverages(x: Array, weights: Array, gram: Array, ridge: Array) -> Array:
-    loaded = gram + ridge[..., None] * np.eye(gram.shape[1])
-    if x.shape[2] < x.shape[1]:
-        return 1 - ridge * np.linalg.inv(loaded).diagonal(axis1=1, axis2=2).real
-    return weights**2 * snapshot_energy(x, np.linalg.inv(np.linalg.cholesky(loaded)))
+def _step(leverage: Array, rank: int) -> Array:
+    """The factors that even out the leverages. The odds of one follow its energy, so for one it is exact."""
+    share = LEVERAGE_SHARE * rank / leverage.shape[1]
+    return np.sqrt(share / (1 - share) * np.maximum(1 - leverage, 1e-12) / np.maximum(leverage, 1e-12))
+
+
+def _own_leverages(gram: Array, ridge: Array) -> Array:
+    """Of the vectors whose inner products ``gram`` holds."""
+    whitener = _whitener(gram, ridge)
+    return 1 - ridge * np.vecdot(whitener.mT, whitener.mT).real
+
+
+def _cross_leverages(x: Array, gram: Array, ridge: Array) -> Array:
+    """Of the columns of ``x``, where ``gram`` holds the inner products of its rows."""
+    return snapshot_energy(x, _whitener(gram, ridge))
+
+
+def _whitener(gram: Array, ridge: Array) -> Array:
+    """L⁻¹, where LLᴴ = G + λI. NumPy's general inverse would take three times as long."""
+    from scipy.linalg import lapack
+
+    factor, invert = (lapack.zpotrf, lapack.ztrtri) if gram.dtype.kind == "c" else (lapack.dpotrf, lapack.dtrtri)
+    loaded = gram.copy()
+    diagonal = loaded.reshape(len(gram), -1)[:, :: gram.shape[1] + 1]
+    # Never so small a ridge that rounding could make the matrix singular.
+    diagonal += ridge + diagonal.real / (10 * WIDEST_SPREAD)
+    for matrix in loaded:
+        # LAPACK sees the transpose, and works in place.
+        invert(factor(matrix.T, overwrite_a=True)[0], overwrite_c=True)
+    return loaded
+
+
+def _scaled(gram: Array, factors: Array) -> Array:
+    return gram * (factors[:, None] * factors[..., None])

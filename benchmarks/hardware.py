@@ -1,0 +1,32 @@
+"""How often `auto` is right, or at least says that it is unsure, on the scenes of configs/hardware.yaml."""
+
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from sedan_cli import estimate
+from sedan_cli.config.loading import load_experiment
+from sedan_cli.estimators.api import CLOSE_CLARITY
+
+HARDWARE = Path(__file__).parents[1] / "configs" / "hardware.yaml"
+TWO_ANSWERS = ["echoes", "one-wide-source", "weak-neighbour"]
+
+
+def outcomes(trials: int) -> pd.DataFrame:
+    """For each scene, the shares of trials that are right, right or runner-up, and wrong without being close."""
+    experiment, rows = load_experiment(HARDWARE), []
+    for scenario in experiment.scenarios:
+        for trial in range(trials):
+            result, truth = estimate(scenario.scene.matrix(experiment.seed, trial)), scenario.scene.sources
+            confident = result.count != truth and result.clarity >= CLOSE_CLARITY
+            rows.append((scenario.label, result.count == truth, truth in (result.count, result.runner_up), confident))
+    table = pd.DataFrame(rows, columns=["scene", "right", "either", "confidently wrong"])
+    return table.groupby("scene", sort=False).mean()
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        shares = outcomes(1000)
+    print(shares.round(3), shares.drop(TWO_ANSWERS).agg(["mean", "min"]).round(4), sep="\n")
+    print(f"confidently wrong over all scenes: {shares['confidently wrong'].mean():.4f}")

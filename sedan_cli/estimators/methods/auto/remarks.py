@@ -1,0 +1,74 @@
+"""Say in words what a count leaves out, and what would settle a doubt."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sedan_cli.arrays import Array
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.footprints import carrying_snapshots, channel_shares, lone_channels, standing_out
+
+# Components this far below the others may be their echoes.
+ECHO_DB = 8.0
+# A count with this probability deserves a mention.
+LIKELY_ENOUGH = 0.05
+BURST_SNAPSHOTS = 4
+DEAD_CHANNEL_DB = 15.0
+
+
+def remarks(data: Decomposition, trial: int, count: int, probabilities: Array, with_weak: int) -> Iterator[str]:
+    """``with_weak`` is the count under the option ``weak_sources``."""
+    faults = dict(_faults(data, trial))
+    yield from dict.fromkeys(faults.values())
+    yield from _weak_channel(data, trial, count)
+    likely = np.flatnonzero(probabilities[: data.rank - len(faults)] >= LIKELY_ENOUGH).tolist()
+    if not 0 < count < data.rank - len(faults) or {*likely, with_weak} == {count}:
+        return
+    levels = np.delete(10 * np.log10(data.eigenvalues[trial] / data.eigenvalues[trial, 0]), list(faults))
+    drops = np.append(0, -np.diff(levels))
+    more = max([with_weak, *likely])
+    if more > count and drops[count] >= ECHO_DB:
+        yield (
+            f"{_number(count, 'source')}; {_number(more - count, 'more component', 'lie')} {drops[count]:.0f} dB "
+            f"lower and may be {'echoes or weak sources' if more - count > 1 else 'an echo or a weak source'}: "
+            f"{_range_flag(levels, count)} leaves out what is so weak, and --weak-sources counts it"
+        )
+    if fewer := [k for k in likely if 0 < k < count and drops[k] >= ECHO_DB]:
+        strong = max(fewer, key=probabilities.__getitem__)
+        yield (
+            f"{_number(count, 'source')}, of which {_number(count - strong, '', 'lie')} {drops[strong]:.0f} dB below "
+            f"the rest and may be {'echoes or leaks' if count - strong > 1 else 'an echo or a leak'}: "
+            f"{_range_flag(levels, strong)} leaves out what is so weak, and --weak-sources counts it"
+        )
+
+
+def _faults(data: Decomposition, trial: int) -> Iterator[tuple[int, str]]:
+    """The components that stand out in the levels without looking like a source."""
+    bursts = []
+    if data.x is not None and data.snapshots.shape[2] > 5 * BURST_SNAPSHOTS:
+        bursts = np.flatnonzero(carrying_snapshots(data)[trial, : standing_out(data, trial)] < BURST_SNAPSHOTS).tolist()
+    listed = ", ".join(str(component + 1) for component in bursts[:8]) + ", …" * (len(bursts) > 8)
+    for component in bursts:
+        subject = (
+            f"components {listed} of the levels lie" if len(bursts) > 1 else f"component {listed} of the levels lies"
+        )
+        yield component, f"{subject} in very few snapshots: a burst, which auto takes for noise"
+    for component, channel in lone_channels(data, trial).items():
+        if component not in bursts:
+            yield component, f"component {component + 1} of the levels is channel {channel} alone, which looks noisy"
+
+
+def _weak_channel(data: Decomposition, trial: int, count: int) -> Iterator[str]:
+    levels, shares = data.eigenvalues[trial], channel_shares(data)[trial, :, -1]
+    if count < data.rank - 1 and levels[-2] > 10 ** (DEAD_CHANNEL_DB / 10) * levels[-1] and shares.max() > 0.9:
+        channel = data.channel_number(int(shares.argmax()))
+        yield f"channel {channel} hears almost nothing, and looks like a faulty channel"
+
+
+def _range_flag(levels: Array, kept: int) -> str:
+    return f"--dynamic-range {-(levels[kept - 1] + levels[kept]) / 2:.0f}"
+
+
+def _number(count: int, noun: str, verb: str = "") -> str:
+    words = [str(count), noun and noun + "s" * (count != 1), verb and verb + "s" * (count == 1)]
+    return " ".join(filter(None, words))
