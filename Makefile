@@ -4,7 +4,7 @@ OUT ?= results
 BIN := .venv/bin
 CONFIGS := case1 case2 case3 weaker_gmn field stress hardware nested
 
-.PHONY: install test reproduce bench studies fit
+.PHONY: install test reproduce bench studies fit gallery
 
 install: .venv/installed
 
@@ -31,6 +31,11 @@ reproduce: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks.speed
+
+# Runs the page's own commands.
+gallery: .venv/installed
+	grep '^sedan ' docs/gallery.md | PATH="$(BIN):$$PATH" sh -e
+	mkdir -p docs/gallery && cp gallery/figures/*.png docs/gallery/
 
 fit: .venv/installed
 	$(BIN)/python -m benchmarks.fit_auto

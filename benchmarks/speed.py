@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.by_hand import aic_and_mdl
+from benchmarks.by_hand import aic_and_mdl, draw_and_save
 from benchmarks.timing import Figure, run_sedan, time_inside, time_ratio
 from sedan_cli import estimate
 from sedan_cli.arrays import Array
@@ -51,9 +51,9 @@ def estimators(folder: Path) -> Iterator[Figure]:
 
     case1 = load_experiment(CASE1)
     scenes = [item.scene for item in case1.scenarios if item.scene.snr_db == 0 and item.scene.balance == "balanced"]
-    batches = [Batch(scene, 0, 0, 300, tuple(case1.contenders)) for scene in scenes]
-    matrices = [x for scene in scenes for x in scene.matrices(0, range(300))]
-    ratio, detail = time_ratio(lambda: list(map(run_batch, batches)), lambda: list(map(floor, matrices)), rounds=15)
+    batches = [Batch(scene, 0, 0, 1000, tuple(case1.contenders)) for scene in scenes]
+    matrices = [x for scene in scenes for x in scene.matrices(0, range(1000))]
+    ratio, detail = time_ratio(lambda: list(map(run_batch, batches)), lambda: list(map(floor, matrices)), rounds=7)
     yield Figure("Case 1 trial / Gram product and eigh", ratio, at_most=1.8, detail=f"{detail} for {len(matrices)}")
 
 
@@ -96,6 +96,21 @@ def worker_memory(folder: Path) -> Iterator[Figure]:
         config = write_config(folder, sensors, snapshots, ", ".join(names))
         peak = run_sedan("run", config, "--out", folder, "--trials", trials, "--workers", 1)[1]
         yield Figure(f"a worker's peak MB, every estimator, {sensors} × {snapshots}", peak, at_most=400)
+
+
+def exports(folder: Path) -> Iterator[Figure]:
+    config = write_config(folder, 8, 100, "mdl")
+    mixing = load_experiment(config).scenarios[0].scene.mixing()
+    for suffix in ("npz", "h5", "mat"):
+        export = partial(quietly, "simulate", config, "--trial", "0:9999", "--out", folder / f"x.{suffix}")
+        ratio, detail = time_ratio(
+            export, partial(draw_and_save, mixing, 100, 10_000, folder / "y.npz"), 5, time.perf_counter
+        )
+        yield Figure(f"10,000 matrices to .{suffix} / NumPy's draw and savez", ratio, at_most=2, detail=detail)
+    few, many = (
+        run_sedan("simulate", config, "--trial", f"1:{n}", "--out", folder / "x.h5")[1] for n in (10**4, 10**5)
+    )
+    yield Figure("ten times the matrices to .h5, memory", many / few, at_most=1.1, detail=f"{many:.0f} MB")
 
 
 def long_captures(folder: Path) -> Iterator[Figure]:
@@ -141,7 +156,7 @@ def runs(folder: Path) -> Iterator[Figure]:
 
 def main(names: list[str]) -> int:
     missed = False
-    for group in (estimators, small_arrays, worker_memory, long_captures, runs):
+    for group in (estimators, small_arrays, worker_memory, exports, long_captures, runs):
         if not names or group.__name__ in names:
             with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
                 for figure in group(Path(folder)):

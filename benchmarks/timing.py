@@ -22,13 +22,18 @@ class Figure(NamedTuple):
         return self.value >= self.at_least if self.at_least is not None else self.value <= (self.at_most or 0)
 
 
-def time_ratio(top: Callable[[], object], bottom: Callable[[], object], rounds: int = 15) -> tuple[float, str]:
-    """The median ratio of CPU times, over rounds that alternate the two, so that a busy moment strikes both."""
+def time_ratio(
+    top: Callable[[], object],
+    bottom: Callable[[], object],
+    rounds: int = 15,
+    clock: Callable[[], float] = time.process_time,
+) -> tuple[float, str]:
+    """The median ratio of times over rounds that alternate the two, so that a busy moment strikes both."""
     repeats = []
     for function in (top, bottom):
         function()
-        repeats.append(max(1, int(0.03 / _seconds(function, 1))))
-    pairs = [(_seconds(top, repeats[0]), _seconds(bottom, repeats[1])) for _ in range(rounds)]
+        repeats.append(max(1, int(0.03 / _seconds(function, 1, clock))))
+    pairs = [(_seconds(top, repeats[0], clock), _seconds(bottom, repeats[1], clock)) for _ in range(rounds)]
     tops, bottoms = zip(*pairs, strict=True)
     detail = f"{1e3 * statistics.median(tops):.3g} ms against {1e3 * statistics.median(bottoms):.3g} ms"
     return statistics.median(a / b for a, b in pairs), detail
@@ -53,11 +58,11 @@ def time_inside(cls: type) -> Iterator[list[float]]:
         yield spent
 
 
-def _seconds(function: Callable[[], object], repeats: int) -> float:
-    began = time.process_time()
+def _seconds(function: Callable[[], object], repeats: int, clock: Callable[[], float]) -> float:
+    began = clock()
     for _ in range(repeats):
         function()
-    return (time.process_time() - began) / repeats
+    return (clock() - began) / repeats
 
 
 # A process inherits its parent's peak, so a small one in between starts the command and weighs it.

@@ -44,8 +44,8 @@ class _Scattered(Scene):
     def identity(self) -> str:
         return "scattered"
 
-    def mixing(self, frequency: float = 1.0, directions: Array | None = None) -> Array:
-        plane = super().mixing(frequency, directions)
+    def mixing(self, frequency: float = 1.0, angles: Array | None = None, directions: Array | None = None) -> Array:
+        plane = super().mixing(frequency, angles, directions)
         return (np.abs(plane) if self.is_real else plane) * np.reshape(self.gains, plane.shape[-2:])
 
 

@@ -12,16 +12,35 @@ from sedan_cli.version import __version__
 if TYPE_CHECKING:
     from sedan_cli.estimators.api import Estimate, estimate, estimate_covariance
     from sedan_cli.estimators.custom import Observation, estimator
+    from sedan_cli.experiment.api import run, simulate
+    from sedan_cli.scenes.custom import noise_model
 
-__all__ = ["Estimate", "InputError", "Observation", "__version__", "estimate", "estimate_covariance", "estimator"]
+__all__ = [
+    "Estimate",
+    "InputError",
+    "Observation",
+    "__version__",
+    "estimate",
+    "estimate_covariance",
+    "estimator",
+    "noise_model",
+    "run",
+    "simulate",
+]
+_HOMES = {
+    **dict.fromkeys(["Estimate", "estimate", "estimate_covariance"], "estimators.api"),
+    **dict.fromkeys(["Observation", "estimator"], "estimators.custom"),
+    **dict.fromkeys(["run", "simulate"], "experiment.api"),
+    "noise_model": "scenes.custom",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `sedan --help` does not wait for NumPy.
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "custom" if name in ("Observation", "estimator") else "api"
-    return getattr(import_module(f"sedan_cli.estimators.{module}"), name)
+    globals()[name] = getattr(import_module(f"sedan_cli.{_HOMES[name]}"), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

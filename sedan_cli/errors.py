@@ -1,5 +1,7 @@
 """The errors that reach a user as a message rather than a traceback."""
 
+import os
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -24,3 +26,15 @@ def blaming(where: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{where}: {error}") from error
+
+
+def locate(error: BaseException) -> str:
+    """The file and line of an error in a user's code: the last on its way that is neither ours nor a library's."""
+    ours = os.path.dirname(__file__) + os.sep
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
+    own = [frame for frame in frames if frame.filename == frames[0].filename or not is_library(frame.filename)]
+    return f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+
+
+def is_library(filename: str) -> bool:
+    return filename.startswith((os.path.dirname(os.__file__), "<")) or "-packages" in filename

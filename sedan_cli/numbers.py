@@ -13,6 +13,10 @@ DECIBELS = "db"
 DEGREES = "°|º|degrees|deg"
 
 
+class NotANumberError(InputError):
+    """Text that may yet be something else."""
+
+
 class Range(NamedTuple):
     start: Decimal
     step: Decimal
@@ -59,14 +63,14 @@ class Number:
             raise InputError(f"{typed!r} is ambiguous; write it without a thousands separator")
         if len(text) > 60 or not _NUMBER.fullmatch(text):
             hint = "; write decimals with a point, and several values in [brackets]" if "," in text else ""
-            raise InputError(f"{typed[:60]!r} is not a number{hint}")
+            raise NotANumberError(f"{typed[:60]!r} is not a number{hint}")
         return Decimal(text)
 
     def checked(self, value: Decimal) -> float:
         if value < Decimal(str(self.low)):
-            raise InputError(f"must be at least {cell_text(self.low)}, not {value}")
+            raise InputError(f"must be at least {cell_text(self.low)}, not {value:.12g}")
         if value > Decimal(str(self.high)):
-            raise InputError(f"{value} is past the limit of {cell_text(self.high)}")
+            raise InputError(f"{value:.12g} is past the limit of {cell_text(self.high)}")
         if self.whole and value != value.to_integral_value():
-            raise InputError(f"must be a whole number, not {value}")
+            raise InputError(f"must be a whole number, not {value:.12g}")
         return int(value) if self.whole else float(value) + 0.0

@@ -1,30 +1,110 @@
-"""Load users' estimator files, and fingerprint their code so that an edit never reuses old counts."""
+"""Load users' estimators and noise models, and fingerprint their code so that an edit never reuses old counts."""
 
 import ast
 import hashlib
 import importlib.util
+import inspect
+import pickle
+import re
 import sys
 import traceback
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from sedan_cli.errors import InputError, describe
-from sedan_cli.estimators.custom import installed
+from sedan_cli.errors import InputError, describe, is_library
+from sedan_cli.estimators.custom import installed, method_of
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import RESERVED_NAMES
 from sedan_cli.names import fold
+from sedan_cli.scenes.noise import NOISE_MODELS, NoiseModel
+
+
+class Contents(NamedTuple):
+    methods: tuple[Method, ...]
+    noise_models: dict[str, NoiseModel]
 
 
 @dataclass(frozen=True)
-class PluginFile:
-    """The source travels with each batch, so workers need no copy and an edit during a run changes nothing."""
+class Plugin:
+    """The code travels with each batch, so workers need no copy and an edit during a run changes nothing."""
 
-    path: str
+    name: str
     source: bytes = field(repr=False)
     digest: str
+
+    def load(self) -> Contents:
+        raise NotImplementedError
+
+    def noise_model(self, name: str) -> NoiseModel:
+        return _loaded(self).noise_models[name]
+
+
+class PluginFile(Plugin):
+    """Its name is its path."""
+
+    def load(self) -> Contents:
+        defined = [value for value in vars(_run_file(self)).values() if callable(value)]
+        marked = (getattr(value, "sedan_method", None) for value in defined)
+        methods = tuple({id(method): method for method in marked if isinstance(method, Method)}.values())
+        noises = (getattr(value, "sedan_noise", None) for value in defined)
+        contents = Contents(methods, {model.title: model for model in noises if isinstance(model, NoiseModel)})
+        if not any(contents):
+            raise InputError(
+                f"{self.name}: it defines no estimator or noise model; put @sedan_cli.estimator or "
+                "@sedan_cli.noise_model above the function"
+            )
+        return contents
+
+
+@dataclass(frozen=True)
+class PluginFunction(Plugin):
+    """A function of the calling program, as from a notebook's cell. Its source is its pickle."""
+
+    origin: str | None  # the file that an error should name, which the pickle leaves out
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> "PluginFunction":
+        import cloudpickle
+
+        if noise := getattr(function, "sedan_noise", None):
+            name = noise.title
+        else:
+            own = getattr(function, "__name__", "")
+            name = method_of(
+                function, own if own.isidentifier() and not hasattr(function, "sedan_method") else None
+            ).name
+        try:
+            source = cloudpickle.dumps(function)
+        except Exception as error:
+            raise InputError(
+                f"{name} cannot be sent to the workers, for something it uses: {describe(error)}"
+            ) from error
+        # What it takes from the user's modules is pickled by name alone, so their files go into the digest too.
+        digest = hashlib.sha256(source)
+        for module in sorted({word.decode() for word in re.findall(rb"[A-Za-z_][\w.]*", source)} & sys.modules.keys()):
+            file = getattr(sys.modules[module], "__file__", None) or ""
+            if (
+                file.endswith(".py")
+                and Path(file).is_file()
+                and not module.startswith("sedan_cli")
+                and not is_library(file)
+            ):
+                digest.update(_code_digest(Path(file).read_bytes(), Path(file).parent).encode())
+        return cls(
+            name, source, digest.hexdigest()[:16], inspect.getfile(function) if inspect.isfunction(function) else None
+        )
+
+    def load(self) -> Contents:
+        function = pickle.loads(self.source)
+        if self.origin and inspect.isfunction(function):
+            function.__code__ = function.__code__.replace(co_filename=self.origin)
+        if noise := getattr(function, "sedan_noise", None):
+            return Contents((), {self.name: noise})
+        return Contents((method_of(function, self.name),), {})
 
 
 def read_plugins(paths: Iterable[Path]) -> list[PluginFile]:
@@ -38,16 +118,27 @@ def read_plugins(paths: Iterable[Path]) -> list[PluginFile]:
     return plugins
 
 
-def load_methods(plugins: Iterable[PluginFile]) -> list[Method]:
+def load_methods(plugins: Iterable[Plugin]) -> list[Method]:
     taken = set(RESERVED_NAMES)
     methods = []
     for plugin in plugins:
-        for method in _load(plugin):
+        for method in _loaded(plugin).methods:
             if fold(method.name) in taken:
-                raise InputError(f"{plugin.path}: there is already an estimator called {method.name!r}; rename yours")
+                raise InputError(f"{plugin.name}: there is already an estimator called {method.name!r}; rename yours")
             taken.add(fold(method.name))
             methods.append(method)
     return methods
+
+
+def noise_plugins(plugins: Iterable[Plugin]) -> dict[str, Plugin]:
+    """The plugin of each of the users' noise models."""
+    found: dict[str, Plugin] = {}
+    for plugin in plugins:
+        for name in _loaded(plugin).noise_models:
+            if fold(name) in map(fold, (*NOISE_MODELS, *found)):
+                raise InputError(f"{plugin.name}: there is already a noise model called {name!r}; rename yours")
+            found[name] = plugin
+    return found
 
 
 @cache
@@ -64,10 +155,14 @@ def installed_digest(name: str) -> str:
 
 
 @cache
-def _load(plugin: PluginFile) -> tuple[Method, ...]:
-    folder = Path(plugin.path).parent
+def _loaded(plugin: Plugin) -> Contents:
+    return plugin.load()
+
+
+def _run_file(plugin: PluginFile) -> types.ModuleType:
+    folder = Path(plugin.name).parent
     if _code_digest(plugin.source, folder) != plugin.digest:
-        raise InputError(f"{plugin.path}: a module that it imports from its own folder is missing here or has changed")
+        raise InputError(f"{plugin.name}: a module that it imports from its own folder is missing here or has changed")
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
     # A long-lived cluster worker may hold an earlier run's copy of a helper.
@@ -76,23 +171,19 @@ def _load(plugin: PluginFile) -> tuple[Method, ...]:
             if Path(getattr(sys.modules[loaded], "__file__", None) or "/").is_relative_to(folder):
                 del sys.modules[loaded]
     module = types.ModuleType(f"sedan_plugin_{plugin.digest}")
-    module.__file__ = plugin.path
+    module.__file__ = plugin.name
     sys.modules[module.__name__] = module
     # Bytecode is matched to its source by the second, so a quick edit of a helper could go unseen.
     writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        exec(compile(plugin.source, plugin.path, "exec"), module.__dict__)
+        exec(compile(plugin.source, plugin.name, "exec"), module.__dict__)
     except (Exception, SystemExit) as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == plugin.path]
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == plugin.name]
         where = f"line {lines[-1]}: " if lines else ""
-        raise InputError(f"{plugin.path}: {where}the plugin fails to load: {describe(error)}") from error
+        raise InputError(f"{plugin.name}: {where}the plugin fails to load: {describe(error)}") from error
     finally:
         sys.dont_write_bytecode = writes_bytecode
-    marked = (getattr(value, "sedan_method", None) for value in list(vars(module).values()) if callable(value))
-    methods = tuple({id(method): method for method in marked if isinstance(method, Method)}.values())
-    if not methods:
-        raise InputError(f"{plugin.path}: it defines no estimator; put @sedan_cli.estimator above the function")
-    return methods
+    return module
 
 
 def _code_digest(source: bytes, folder: Path) -> str:

@@ -1,8 +1,11 @@
 """The columns of a result CSV, shared by its writer and its reader."""
 
+import hashlib
 import math
 import re
+from collections.abc import Iterable
 
+from sedan_cli.names import fold
 from sedan_cli.numbers import Number
 from sedan_cli.scenes.noise import NOISE_PARAMETERS
 from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
@@ -12,24 +15,30 @@ COUNTS = ("trials", "correct", "under", "over", "failed")
 FURTHER_KEYS = (*NOISE_PARAMETERS, *(name for name in KEYS if name not in MAIN_KEYS))
 # A plot runs along the longest of these, or the first of the longest.
 NUMERIC_KEYS = tuple(
-    name for name in (*MAIN_KEYS[::-1], *FURTHER_KEYS) if name not in KEYS or isinstance(KEYS[name].takes, Number)
+    name
+    for name in (*MAIN_KEYS[::-1], *FURTHER_KEYS)
+    if (isinstance(KEYS[name].takes, Number) if name in KEYS else not NOISE_PARAMETERS[name].axes)
 )
 # Programs may read released columns by position, so a new key goes after them.
 _RELEASED = (
     "estimator,noise,balance,sensors,snapshots,sources,snr_db,trials,correct,under,over,failed,pcd,pcd_low,pcd_high,"
     "scenario,estimator_label,estimator_options,gamma,impulse_index,background,beta,nu,angles_deg,source_snr_db,signal,"
     "correlation,array,spacing,array_rows,positions,gain_error_db,phase_error_deg,format_version,mean_count,"
-    "max_count"
+    "max_count,histogram"
 )
 COLUMNS = tuple(dict.fromkeys([*_RELEASED.split(","), *FURTHER_KEYS]))
-_Z_95 = 1.959963984540054
+# Where a config has variables or formulas, these follow: each variable's label and each key's formula, as JSON.
+SWEEP_COLUMNS = ("sweep_labels", "formulas")
+TAKEN_NAMES = set(map(fold, [*COLUMNS, *SWEEP_COLUMNS, "trial", "count"]))
+TIMES_SUFFIX, TRIALS_SUFFIX = ".times.json", ".trials.csv"
+Z_95 = 1.959963984540054
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def wilson(correct: int, trials: int) -> tuple[float, float]:
     """Wilson's 95% interval for a proportion."""
-    centre = (correct + _Z_95**2 / 2) / (trials + _Z_95**2)
-    half = _Z_95 * math.sqrt(correct * (trials - correct) / trials + _Z_95**2 / 4) / (trials + _Z_95**2)
+    centre = (correct + Z_95**2 / 2) / (trials + Z_95**2)
+    half = Z_95 * math.sqrt(correct * (trials - correct) / trials + Z_95**2 / 4) / (trials + Z_95**2)
     return (centre - half if correct else 0.0), (centre + half if correct < trials else 1.0)
 
 
@@ -40,3 +49,9 @@ def guard(text: str) -> str:
 
 def unguard(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def result_digest(labels: Iterable[str], correct: Iterable[float]) -> str:
+    """Tells whether a file of times belongs to these rows, in this order."""
+    rows = [(label, int(count)) for label, count in zip(labels, correct, strict=True)]
+    return hashlib.sha256(repr(rows).encode()).hexdigest()[:16]

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.commands import main
@@ -38,3 +39,11 @@ def public_data():
     if not (folder / "data5.mat").exists():
         pytest.skip("the public recordings are other people's files; set SEDAN_TEST_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def saved_figures(monkeypatch):
+    """Each figure as it is saved, by a spy that still saves it."""
+    figures, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: (figures.append(self), save(self, *a, **k)))
+    return figures

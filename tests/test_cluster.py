@@ -11,16 +11,18 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
-from sedan_cli.experiment import cluster as cluster_module
+import sedan_cli
+from sedan_cli.experiment import scheduler as scheduler_module
+from sedan_cli.experiment.provenance import versions
 from tests.helpers import ROOT, start, stored_trials, wait_until, write_config, write_plugin
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 class LoopbackCluster:
-    def __init__(self):
+    def __init__(self, *more):
         self.processes = []
-        self.scheduler = self.launch("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        self.scheduler = self.launch("scheduler", "--port", "0", "--scheduler-file", "scheduler.json", *more)
         wait_until(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
         self.address = json.loads(Path("scheduler.json").read_text())["address"]
 
@@ -85,9 +87,40 @@ def test_a_worker_with_another_version_is_refused_even_if_it_joins_late(sedan, c
     assert "has sedan 0.0.1" in sedan("run", "small.yaml", "--scheduler", cluster.address, code=2).stderr
 
 
-def test_an_unreachable_scheduler(sedan, monkeypatch):
-    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 1)
+def test_a_scheduler_file_and_a_function_from_python(cluster):
+    cluster.add_workers(1)
+    table = sedan_cli.run(write_config(), estimators=[lambda data: 2], scheduler="scheduler.json", out="results")
+    assert list(table["pcd"][2::3]) == [1, 1, 1]
+    assert json.loads(Path("results/small.json").read_text())["worker_versions"] == [versions()]
+
+
+def test_a_scheduler_of_an_older_protocol_is_named():
+    Path("old.py").write_text(
+        "def dask_setup(scheduler):\n"
+        "    scheduler.handlers['identity'] = lambda: scheduler.identity()\n"
+        "    scheduler.handlers['versions'] = lambda: {'packages': {'distributed': '2025.1.0'}}\n"
+    )
+    old = LoopbackCluster("--preload", "old.py")
+    try:
+        errors = start("run", write_config(), "--scheduler", old.address).communicate(timeout=60)[1]
+    finally:
+        old.scheduler.kill()
+    assert "it runs distributed 2025.1.0" in errors
+    assert "Traceback" not in errors
+
+
+def test_the_cause_of_an_unusable_scheduler(sedan, monkeypatch):
+    monkeypatch.setattr(scheduler_module, "CONNECT_SECONDS", 0.3)
+
+    def refusal(address):
+        return sedan("run", write_config(), "--scheduler", address, code=2).stderr
+
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        assert f"{address}: cannot reach" in sedan("run", write_config(), "--scheduler", address, code=2).stderr
+        place = f"127.0.0.1:{deaf.getsockname()[1]}"
+        assert f"tcp://{place}: cannot reach" in refusal(f"tcp://{place}")
+        assert "needs TLS certificates" in refusal(f"tls://{place}")
+        deaf.listen()
+        assert "does not answer as a Dask scheduler" in refusal(place)
+    assert "nor a scheduler file" in refusal("missing.json")
+    assert "no scheduler file" in refusal("small.yaml")

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from sedan_cli import InputError
 from sedan_cli.config.loading import load_experiment
-from sedan_cli.config.values import read_numbers
+from sedan_cli.config.values import read_ranges
 from sedan_cli.config.yaml_tree import Node
 from sedan_cli.numbers import Number
 from tests.helpers import ROOT, write_config
@@ -47,9 +47,7 @@ def test_a_thousand_trials(typed):
 @given(st.integers(-500, 500), st.integers(1, 50), st.integers(1, 40))
 def test_ranges_land_on_clean_values(start, step, steps):
     typed = f"{start / 100}:{step / 100}:{(start + step * steps) / 100}"
-    assert read_numbers(Number(-300, 300), Node(1, typed), "key") == [
-        (start + step * i) / 100 for i in range(steps + 1)
-    ]
+    assert read_ranges(Number(-300, 300), Node(1, typed)) == [(start + step * i) / 100 for i in range(steps + 1)]
 
 
 def test_spellings():

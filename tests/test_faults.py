@@ -97,7 +97,7 @@ def test_a_failed_export_keeps_the_old_csv(sedan):
     )
     assert "small.csv: File too large" in process.communicate(timeout=60)[1]
     assert Path("results/small.csv").read_bytes() == before
-    assert sorted(os.listdir("results")) == [".sedan", "small.csv", "small.json"]
+    assert sorted(os.listdir("results")) == [".sedan", "small.csv", "small.json", "small.times.json"]
 
 
 @pytest.mark.parametrize("flags", [[], ["--fresh"]])

@@ -36,4 +36,4 @@ def test_a_format_1_store_leaves_blank_only_what_needs_its_counts(sedan):
     assert "blank" not in sedan("run", "stored.yaml", "--trials", 60, "--fresh").stderr
     for before, after in zip(mixed, read_rows("results/stored.csv"), strict=True):
         assert after["mean_count"]
-        assert before == after | {"mean_count": before["mean_count"] and after["mean_count"]}
+        assert before == after | {key: before[key] and after[key] for key in ("mean_count", "histogram")}

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 from sedan_cli import InputError
 from sedan_cli.report.layout import plan
 from sedan_cli.report.markup import latex_text, markdown_text
+from sedan_cli.report.options import PlotOptions, chosen
 from sedan_cli.report.paper import published, statements
 from sedan_cli.report.results import read_results
 from sedan_cli.report.style import estimator_styles
@@ -22,18 +22,13 @@ RESULTS = ROOT / "results"
 AWKWARD = r"=_a 5% & $x^$ |b| \c {d} #1"
 
 
-@pytest.fixture
-def saved_figures(monkeypatch):
-    """Each figure as it is saved, by a spy that still saves it."""
-    figures, save = [], Figure.savefig
-    monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: (figures.append(self), save(self, *a, **k)))
-    return figures
-
-
 def exhibits(sedan, **changes):
     sedan("run", write_config(trials=5, **changes), "--workers", 1)
     sedan("plot", "results")
-    return [(e.kind, e.swept, e.stem) for e in plan("small", read_results(Path("results/small.csv")))]
+    return [
+        (e.kind, e.swept, e.stem)
+        for e in plan("small", chosen(read_results(Path("results/small.csv")), PlotOptions()), PlotOptions())
+    ]
 
 
 def test_the_papers_figures_and_tables(sedan, saved_figures):
@@ -119,7 +114,10 @@ def test_a_csv_that_a_spreadsheet_saved_again(encoding, delimiter, mark):
         ]
     csv.writer(text, delimiter=delimiter).writerows([["My results"], *rows, [""] * 5])
     Path("saved.csv").write_bytes(text.getvalue().encode(encoding))
-    saved, clean = (read_results(path).drop(columns="line") for path in (Path("saved.csv"), RESULTS / "stress.csv"))
+    saved, clean = (
+        read_results(path).drop(columns=["line", "milliseconds"])
+        for path in (Path("saved.csv"), RESULTS / "stress.csv")
+    )
     pd.testing.assert_frame_equal(saved, clean)
 
 
@@ -188,7 +186,7 @@ def test_a_curve_stops_where_its_estimators_range_ends(sedan, saved_figures):
     curve, ends, beyond = saved_figures[0].axes[0].lines[:3]
     assert list(curve.get_xdata()[~np.isnan(curve.get_ydata())]) == [1, 2, 3, 4]
     assert list(ends.get_xdata()) == [1, 4]
-    assert list(beyond.get_xdata()[~np.isnan(beyond.get_ydata())]) == [0, 5, 6, 7]
+    assert list(beyond.get_xdata()) == [0, 5, 6, 7]
     assert [text.get_text() for text in saved_figures[0].legends[0].texts][1:3] == ["Mine (fitted)", "end of its range"]
 
 

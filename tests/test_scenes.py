@@ -21,7 +21,7 @@ def covariance(x):
     return x @ x.conj().T / x.shape[1]
 
 
-@pytest.mark.parametrize("model", NOISE_MODELS)
+@pytest.mark.parametrize("model", [name for name in NOISE_MODELS if name not in ("stable", "powers", "covariance")])
 def test_power_is_one_on_average_but_not_in_each_draw(model):
     # At ν = 3 the power has no variance, so its average settles too slowly to test.
     power = np.abs(draw(model, **({"nu": 6} if model == "student" else {}))) ** 2

@@ -17,7 +17,7 @@ COMMANDS = {
     "plot": "Draw figures and tables from result CSVs.",
     "compare": "Set results beside the SEDAN paper's.",
     "angles": "Draw the histogram of angles under each of the paper's noise models.",
-    "simulate": "Write one trial's matrix to a file.",
+    "simulate": "Write trials' matrices, with their truth, to a file.",
     "methods": "List the estimators, with their assumptions, options and standing.",
     "init": "Write the shipped configs to a folder.",
 }

@@ -5,11 +5,18 @@ from typing import Any
 
 import click
 
+from sedan_cli.errors import InputError, blaming
+
 PATH = click.Path(path_type=Path)
 FOLDER = click.Path(path_type=Path, file_okay=False)
 
 plugin_option = click.option(
-    "--plugin", "plugin_paths", multiple=True, type=PATH, metavar="FILE", help="A Python file with your own estimators."
+    "--plugin",
+    "plugin_paths",
+    multiple=True,
+    type=PATH,
+    metavar="FILE",
+    help="A Python file with your own estimators or noise.",
 )
 
 
@@ -20,11 +27,17 @@ class ConfigNumber(click.ParamType):  # type: ignore[type-arg]
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
         from sedan_cli.config.loading import RUN_NUMBERS
-        from sedan_cli.errors import blaming
 
         assert param is not None and param.name is not None
         with blaming(f"--{param.name}"):
             return int(RUN_NUMBERS[param.name].one(str(value)))
+
+
+def key_values(flag: str, pairs: tuple[str, ...]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(f"{flag} {pair}: write KEY=VALUE")
+    return {key.strip(): text.strip() for key, _, text in (pair.partition("=") for pair in pairs)}
 
 
 def warn(message: str) -> None:

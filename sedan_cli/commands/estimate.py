@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from sedan_cli.commands._common import PATH, plugin_option
+from sedan_cli.commands._common import PATH, key_values, plugin_option
 from sedan_cli.commands._estimate_output import Warnings, WindowWriter, echo_count, echo_failure
 from sedan_cli.errors import InputError, blaming
 from sedan_cli.estimators.method import Method, OptionValue
@@ -117,11 +117,7 @@ def _settings(method: Method, flags: dict[str, Any]) -> dict[str, OptionValue]:
     typed = {method.option_name(name): str(flags[name]) for name in names if flags[name]}
     if flags["exact"] and "exact" in method.options:
         typed["exact"] = "true"
-    for pair in flags["options"]:
-        key, equals, text = pair.partition("=")
-        if not equals:
-            raise InputError(f"--option {pair}: write KEY=VALUE")
-        typed[method.option_name(key)] = text
+    typed |= {method.option_name(key): text for key, text in key_values("--option", flags["options"]).items()}
     values = {}
     for name, text in typed.items():
         with blaming(f"option {name}"):

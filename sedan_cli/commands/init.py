@@ -9,12 +9,12 @@ from sedan_cli.files import write_text
 @click.command()
 @click.argument("folder", type=FOLDER, default="configs", metavar="[DIR]")
 def init(folder: Path) -> None:
-    """Write the shipped configs into DIR (default: configs). Files that exist are left as they are."""
+    """Write the shipped configs and the gallery into DIR (default: configs). Files that exist are left alone."""
     package = Path(__file__).parents[1]
     # A wheel carries them inside the package, and a checkout beside it.
     shipped = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    for source in sorted(shipped.glob("*.yaml")):
-        target = folder / source.name
+    for source in sorted(shipped.rglob("*.yaml")):
+        target = folder / source.relative_to(shipped)
         if target.exists():
             note(f"kept {target}, which exists")
         else:

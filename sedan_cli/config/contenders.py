@@ -1,18 +1,25 @@
 """The estimators of a run: a method, its settings, and the key that its stored counts go under."""
 
 import hashlib
+import itertools
 import json
-from collections.abc import Mapping, Sequence
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from sedan_cli.config.grid import read_label
-from sedan_cli.config.yaml_tree import Node
+from sedan_cli.config.values import read_ranges
+from sedan_cli.config.yaml_tree import Node, read_label
 from sedan_cli.errors import InputError
 from sedan_cli.estimators import method as methods
-from sedan_cli.estimators.method import Method, OptionValue
+from sedan_cli.estimators.method import Method, Option, OptionValue
 from sedan_cli.estimators.registry import find_method
-from sedan_cli.plugins import PluginFile, installed_digest, load_methods
+from sedan_cli.numbers import Number
+from sedan_cli.plugins import Plugin, installed_digest, load_methods
 from sedan_cli.text import cell_text
+
+MAX_CONTENDERS = 1000
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,7 @@ class Contender:
     options: str  # the settings that differ from the defaults, as text
     version: str
     key: str
-    plugin: PluginFile | None
+    plugin: Plugin | None
 
     def method(self) -> Method:
         return find_method(self.name, load_methods([self.plugin] if self.plugin else []))
@@ -35,60 +42,86 @@ class Contender:
         return self.method().under(self.settings).marked(self.label)
 
 
-def read_contenders(node: Node, max_sources: int | None, plugins: Sequence[PluginFile]) -> list[Contender]:
-    """The listed estimators, then those of each plugin file from which none is listed."""
+def read_contenders(
+    listed: Node | None, further: Node | None, max_sources: int | None, plugins: Sequence[Plugin]
+) -> list[Contender]:
+    """The listed estimators, any ``further`` ones, and those of each plugin from which none is listed."""
     custom = load_methods(plugins)
     origins = {method.name: plugin for plugin in plugins for method in load_methods([plugin])}
     contenders: dict[str, Contender] = {}
 
-    def add(method: Method, given: Mapping[str, OptionValue], label: str | None) -> None:
-        contender = _contender(method, given, max_sources, label, origins.get(method.name))
-        if contender.label in contenders:
+    def add(entry: _Entry, may_repeat: bool) -> None:
+        contender = _contender(entry, max_sources, origins.get(entry.method.name))
+        if contender.label in contenders and not (may_repeat and contenders[contender.label] == contender):
             raise InputError(f"duplicate estimator {contender.label!r}; remove one, or give each its own label")
         contenders[contender.label] = contender
 
-    with node.blamed("estimators"):
-        for item in node.each():
-            with item.blamed("estimators"):
-                if item.pairs is None:
-                    for name in item.scalar().split(","):
-                        add(find_method(name.strip(), custom), {}, None)
-                else:
-                    add(*_read_mapping(item, custom))
-    listed = {contender.plugin for contender in contenders.values()}
+    for node in filter(None, (listed, further)):
+        with node.blamed("estimators"):
+            for item in node.each():
+                with item.blamed("estimators"):
+                    for entry in _entries(item, custom):
+                        add(entry, may_repeat=node is further)
+    named = {contender.plugin for contender in contenders.values()}
     for method in custom:
-        if origins[method.name] not in listed:
-            add(method, {}, None)
+        if origins[method.name] not in named:
+            add(_Entry(method, {}), may_repeat=False)
     return list(contenders.values())
 
 
-def _read_mapping(item: Node, custom: Sequence[Method]) -> tuple[Method, dict[str, OptionValue], str | None]:
+class _Entry(NamedTuple):
+    method: Method
+    given: Mapping[str, OptionValue]
+    swept: Collection[str] = ()
+    label: str | None = None
+
+
+def _entries(item: Node, custom: Sequence[Method]) -> Iterator[_Entry]:
+    if item.pairs is None:
+        yield from (_Entry(find_method(name.strip(), custom), {}) for name in item.scalar().split(","))
+        return
     named = item.find("method")
     if named is None:
         raise InputError("an estimator with options needs 'method', as in {method: sedan, covariance: tyler}")
     method = find_method(named.scalar(), custom)
     options = method.all_options
     nodes = item.mapping(["method", "label", *options], f"{method.name} option", methods.ALIASES)
-    given = {}
-    for name in filter(options.__contains__, nodes):
-        with nodes[name].blamed(name):
-            node = nodes[name]
-            unset = node.is_empty and options[name].default is None
-            given[name] = None if unset else options[name].from_text(name, node.scalar(), node.quoted)
-    return method, given, read_label(nodes["label"]) if "label" in nodes else None
+    values = {name: _option_values(options[name], name, node) for name, node in nodes.items() if name in options}
+    if math.prod(map(len, values.values())) > MAX_CONTENDERS:
+        raise InputError(f"the options make more estimators than the limit of {MAX_CONTENDERS:,}")
+    swept = [name for name in values if len(values[name]) > 1]
+    label = read_label(nodes["label"]) if "label" in nodes else None
+    for chosen in itertools.product(*values.values()):
+        yield _Entry(method, dict(zip(values, chosen, strict=True)), swept, label)
 
 
-def _contender(
-    method: Method,
-    given: Mapping[str, OptionValue],
-    max_sources: int | None,
-    label: str | None,
-    plugin: PluginFile | None,
-) -> Contender:
+def _option_values(option: Option, name: str, node: Node) -> list[OptionValue]:
+    values: list[OptionValue] = []
+    with node.blamed(name):
+        for item in node.each():
+            if item.is_empty and option.default is None:
+                values.append(None)
+            elif _is_numeric(option) and re.fullmatch(r"[^a-df-z]*:[^a-df-z]*", item.scalar()):
+                numbers = read_ranges(Number(-1e300, 1e300), item)
+                values += (option.from_text(name, cell_text(number)) for number in numbers)
+            else:
+                values.append(option.from_text(name, item.scalar(), item.quoted))
+    return list(dict.fromkeys(values))
+
+
+def _is_numeric(option: Option) -> bool:
+    return option.kind in (int, float) or type(option.default) is int
+
+
+def _contender(entry: _Entry, max_sources: int | None, plugin: Plugin | None) -> Contender:
+    method, given = entry.method, entry.given
     settings = method.settings({"max_sources": max_sources, **given})
     changed = {name: value for name, value in settings.items() if value != method.defaults[name]}
-    if label is None:
-        label = _default_label(method, {name: value for name, value in changed.items() if name in given})
+    swept = {name: settings[name] for name in entry.swept}
+    if entry.label is None:
+        label = _default_label(method, {name: value for name, value in changed.items() if name in given} | swept)
+    else:
+        label = f"{entry.label} ({_as_text(swept)})" if swept else entry.label
     version = method.version
     if method.is_plugin:
         version = plugin.digest if plugin else installed_digest(method.name)
@@ -105,4 +138,4 @@ def _default_label(method: Method, own: dict[str, OptionValue]) -> str:
 
 
 def _as_text(settings: Mapping[str, OptionValue]) -> str:
-    return " ".join(f"{name}={cell_text(value)}" for name, value in settings.items())
+    return " ".join(f"{name}={'none' if value is None else cell_text(value)}" for name, value in settings.items())

@@ -2,18 +2,20 @@
 
 import itertools
 import math
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from sedan_cli.config.values import read_values, require_small
-from sedan_cli.config.yaml_tree import ConfigError, Node
+from sedan_cli.config.sweep import Variable
+from sedan_cli.config.values import NUMERIC, ValueReader, names_in, require_small, settled
+from sedan_cli.config.yaml_tree import ConfigError, Node, read_label
 from sedan_cli.errors import InputError
 from sedan_cli.scenes.keys import PerSource, Positions
-from sedan_cli.scenes.scene import KEYS, MAX_ENTRIES, Scene, SceneError
+from sedan_cli.scenes.scene import ALIASES, KEYS, Scene, SceneError
+from sedan_cli.text import cell_text
 
-ALIASES = {alias: name for name, key in KEYS.items() for alias in key.aliases}
 # A key with a value for each source or sensor, and the key that its length gives.
 _COUNTED = {PerSource: "sources", Positions: "sensors"}
 
@@ -22,6 +24,8 @@ _COUNTED = {PerSource: "sources", Positions: "sensors"}
 class Scenario:
     label: str
     scene: Scene
+    variables: tuple[tuple[str, float], ...] = ()
+    formulas: tuple[tuple[str, str], ...] = ()  # of the keys that follow from others
 
 
 @dataclass(frozen=True)
@@ -30,18 +34,21 @@ class Axis:
 
     values: tuple[Any, ...]
     line: int
+    doubt: str = ""  # what else it may have been meant to say
 
 
-def read_axes(nodes: Mapping[str, Node], inherited: Mapping[str, Axis] | None = None) -> dict[str, Axis]:
+def read_axes(nodes: Mapping[str, Node], reader: ValueReader, inherited: Mapping[str, Axis]) -> dict[str, Axis]:
     """The scene keys among ``nodes``, laid over the inherited ones."""
     own = {}
     for key in filter(KEYS.__contains__, nodes):
         with nodes[key].blamed(key):
-            own[key] = Axis(tuple(dict.fromkeys(read_values(key, nodes[key]))), nodes[key].line)
+            values = tuple(dict.fromkeys(reader.values(key, nodes[key])))
+            doubt = _range_in_a_list(key, nodes[key], values[0]) if isinstance(KEYS[key].takes, PerSource) else ""
+            own[key] = Axis(values, nodes[key].line, doubt)
     for key in filter(own.__contains__, KEYS):
-        if (counted := _COUNTED.get(type(KEYS[key].takes))) and own[key].values[0] is not None:
+        if (counted := _COUNTED.get(type(KEYS[key].takes))) and isinstance(own[key].values[0], tuple):
             own.setdefault(counted, Axis((len(own[key].values[0]),), own[key].line))
-    axes = dict(inherited or {}) | own
+    axes = dict(inherited) | own
     for key, declared in KEYS.items():
         if key not in axes or axes[key].values[0] is None:
             continue
@@ -52,11 +59,13 @@ def read_axes(nodes: Mapping[str, Node], inherited: Mapping[str, Axis] | None = 
     return {key: axes[key] for key in KEYS if key in axes}
 
 
-def read_grids(top: Mapping[str, Node]) -> dict[str, dict[str, Axis]]:
+def read_grids(
+    top: Mapping[str, Node], reader: ValueReader, sweep: Mapping[str, Variable]
+) -> dict[str, dict[str, Axis]]:
     """The axes of each labelled scenario; without ``scenarios``, one grid with no label."""
-    base = read_axes(top)
+    base = read_axes(top, reader, {})
     if "scenarios" not in top:
-        _check_grid(base, None, 0)
+        _check_grid(base, sweep, None, 0)
         return {"": base}
     grids: dict[str, dict[str, Axis]] = {}
     total = 0
@@ -69,46 +78,82 @@ def read_grids(top: Mapping[str, Node]) -> dict[str, dict[str, Axis]]:
                 label = read_label(nodes["label"])
                 if label in grids:
                     raise InputError(f"duplicate label {label!r}; give each scenario its own")
-            grids[label] = read_axes(nodes, base)
-            total = _check_grid(grids[label], item.line, total)
+            grids[label] = read_axes(nodes, reader, base)
+            total = _check_grid(grids[label], sweep, item.line, total)
     return grids
 
 
-def read_label(node: Node) -> str:
-    with node.blamed("label"):
-        label = " ".join(node.scalar().split())
-        if len(label) > 200 or any(unicodedata.category(char) in ("Cc", "Cs") for char in label):
-            raise InputError("a label is printable text of at most 200 characters")
-        return label
-
-
-def expand(label: str, axes: Mapping[str, Axis]) -> list[Scenario]:
-    scenes = []
-    for values in itertools.product(*(axis.values for axis in axes.values())):
-        given = dict(zip(axes, values, strict=True))
+def expand(label: str, axes: Mapping[str, Axis], sweep: Mapping[str, Variable]) -> list[Scenario]:
+    derived = _derived_keys(axes)
+    scenarios: dict[tuple[Any, Scene], tuple[tuple[str, str], ...]] = {}
+    lists = [*(variable.values for variable in sweep.values()), *(axis.values for axis in axes.values())]
+    for values in itertools.product(*lists):
+        variables, given = tuple(zip(sweep, values, strict=False)), dict(zip(axes, values[len(sweep) :], strict=True))
+        formulas = tuple((key, cell_text(given[key])) for key in derived if names_in(given[key]))
+        if derived:
+            numbers = {key: given.get(key, getattr(Scene, key, None)) for key in NUMERIC} | dict(variables)
+            known = {name: Fraction(repr(value)) for name, value in numbers.items() if isinstance(value, int | float)}
+            for key in derived:
+                with Node(axes[key].line).blamed(key):
+                    given[key] = settled(given[key], known)
+                if key in NUMERIC:
+                    known[key] = Fraction(repr(given[key]))
         if given.get("array") != "rectangular":
             given.pop("array_rows", None)
         try:
-            scenes.append(Scene(**given))
+            scenarios.setdefault((variables, Scene(**given)), formulas)
         except SceneError as error:
-            where = f" (scenario {label!r})" if label else ""
-            raise ConfigError(axes.get(error.key, axes["sources"]).line, error.key, f"{error}{where}") from error
-    return [Scenario(label, scene) for scene in dict.fromkeys(scenes)]
+            axis = axes.get(error.key, axes["sources"])
+            where = [f"scenario {label!r}"] * bool(label) + [
+                f"{name} = {cell_text(value)}" for name, value in variables
+            ]
+            message = str(error) + f" ({', '.join(where)})" * bool(where) + f". {axis.doubt}" * bool(axis.doubt)
+            raise ConfigError(axis.line, error.key, message) from error
+    return [Scenario(label, scene, variables, formulas) for (variables, scene), formulas in scenarios.items()]
 
 
-def _check_grid(axes: Mapping[str, Axis], line: int | None, earlier: int) -> int:
+def _derived_keys(axes: Mapping[str, Axis]) -> list[str]:
+    """The keys with formulas, each after those that it needs."""
+    needs = {key: names for key, axis in axes.items() if (names := names_in(axis.values))}
+    for key, names in needs.items():
+        for name in sorted(names):
+            if name in NUMERIC and name not in axes and getattr(Scene, name, None) is None:
+                raise ConfigError(axes[key].line, key, f"its formula uses {name}, which this scene does not set")
+    try:
+        ordered = TopologicalSorter({key: sorted(names) for key, names in needs.items()}).static_order()
+        return [key for key in ordered if key in needs]
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        raise ConfigError(
+            axes[cycle[0]].line, cycle[0], f"the formulas form a cycle: {' needs '.join(cycle)}"
+        ) from None
+
+
+def _range_in_a_list(key: str, node: Node, values: object) -> str:
+    """A range among single values makes more sources, though a sweep was probably meant."""
+    if not isinstance(values, tuple) or not node.items:
+        return ""
+    typed = [item.text or "{start: …, stop: …}" for item in node.items]
+    ranges = [index for index, item in enumerate(node.items) if item.pairs or ":" in (item.text or "")]
+    if not ranges or len(ranges) == len(typed):
+        return ""
+    meant = [*typed[: ranges[0]], "level" if key.endswith("_db") else "angle", *typed[ranges[0] + 1 :]]
+    return (
+        f"{key}: [{', '.join(typed)}] is one scene with {len(values)} sources. To sweep one of {len(typed)} sources, "
+        f"write 'sweep: {{{meant[ranges[0]]}: {typed[ranges[0]]}}}' and '{key}: [{', '.join(meant)}]'"
+    )
+
+
+def _check_grid(axes: Mapping[str, Axis], sweep: Mapping[str, Variable], line: int | None, earlier: int) -> int:
     """Refuse a grid before it is built, and return the running number of scenarios."""
     for key in ("sensors", "snapshots", "sources"):
         if key not in axes:
             raise ConfigError(line, key, "missing; a scene needs sensors, snapshots and sources")
     if "array_rows" in axes and "rectangular" not in axes.get("array", Axis((), 0)).values and line is None:
         raise ConfigError(axes["array_rows"].line, "array_rows", "has no effect without 'array: rectangular'")
-    sensors, snapshots = max(axes["sensors"].values), max(axes["snapshots"].values)
-    if sensors * snapshots > MAX_ENTRIES:
-        message = f"a {sensors} × {snapshots} matrix is past the limit of {MAX_ENTRIES:,} entries"
-        raise ConfigError(axes["snapshots"].line, "snapshots", message)
-    total = earlier + math.prod(len(axis.values) for axis in axes.values())
-    longest = max(axes, key=lambda key: len(axes[key].values))
-    with Node(axes[longest].line).blamed(longest):
+    swept: dict[str, Axis | Variable] = {**axes, **sweep}
+    total = earlier + math.prod(len(axis.values) for axis in swept.values())
+    longest = max(swept, key=lambda key: len(swept[key].values))
+    with Node(swept[longest].line).blamed(longest):
         require_small(total)
     return total

@@ -1,18 +1,24 @@
-"""A YAML file in, a checked experiment out."""
+"""A YAML file or a mapping in, a checked experiment out."""
 
+import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from sedan_cli.config import grid, yaml_tree
 from sedan_cli.config.contenders import Contender, read_contenders
+from sedan_cli.config.python_tree import as_node
+from sedan_cli.config.sweep import Variable, read_sweep
+from sedan_cli.config.values import ValueReader
 from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError, blaming
 from sedan_cli.files import read_text
 from sedan_cli.numbers import Number
-from sedan_cli.plugins import PluginFile, load_methods
-from sedan_cli.scenes.scene import KEYS
+from sedan_cli.plugins import Plugin, PluginFunction, load_methods, noise_plugins, read_plugins
+from sedan_cli.scenes.scene import ALIASES, KEYS
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 20
@@ -24,13 +30,14 @@ RUN_NUMBERS = {
     "max_sources": Number(1, 1e9, whole=True),
     "precision": Number(1e-5, 0.5),
 }
-_KEYS = ("name", *KEYS, "scenarios", "estimators", *RUN_NUMBERS)
+_KEYS = ("name", "sweep", *KEYS, "scenarios", "estimators", *RUN_NUMBERS)
 
 
 @dataclass(frozen=True)
 class Experiment:
-    path: Path
+    path: Path | None  # None for a mapping
     name: str
+    sweep: Mapping[str, Variable]
     grids: Mapping[str, Mapping[str, grid.Axis]]
     scenarios: Sequence[grid.Scenario]
     contenders: Sequence[Contender]
@@ -42,33 +49,70 @@ class Experiment:
         return replace(self, trials=trials or self.trials, seed=self.seed if seed is None else seed)
 
 
-def load_experiment(path: Path, plugins: Sequence[PluginFile] = (), *, scenes_only: bool = False) -> Experiment:
+def load_experiment(path: Path, plugins: Sequence[Plugin] = (), *, scenes_only: bool = False) -> Experiment:
     """Read a config. With ``scenes_only`` its estimators are not looked up, so their plugins are not needed."""
     load_methods(plugins)  # a plugin's own faults are not the config's
     with blaming(path):
-        root = yaml_tree.parse(read_text(path, MAX_BYTES))
-        _require_known_version(root.find("version"))
-        with root.blamed(""):
-            top = root.mapping(_KEYS, "key", grid.ALIASES)
-        numbers = {}
-        for key in filter(RUN_NUMBERS.__contains__, top):
-            if not (top[key].is_empty and key in ("max_sources", "precision")):
-                with top[key].blamed(key):
-                    numbers[key] = RUN_NUMBERS[key].one(top[key].scalar())
-        name = _read_name(top["name"]) if "name" in top else path.stem
-        grids = grid.read_grids(top)
-        estimators = top.get("estimators", Node(root.line, text="sedan"))
-        max_sources = int(numbers.get("max_sources", 0)) or None
-        return Experiment(
-            path=path,
-            name=name,
-            grids=grids,
-            contenders=[] if scenes_only else read_contenders(estimators, max_sources, plugins),
-            scenarios=[scenario for label, axes in grids.items() for scenario in grid.expand(label, axes)],
-            trials=int(numbers.get("trials", DEFAULT_TRIALS)),
-            seed=int(numbers.get("seed", 0)),
-            precision=numbers.get("precision"),
-        )
+        return _read(yaml_tree.parse(read_text(path, MAX_BYTES)), path, plugins, None, scenes_only)
+
+
+def load_from_python(
+    config: str | os.PathLike[str] | Mapping[str, Any],
+    estimators: Iterable[Any],
+    plugins: Iterable[Any],
+    *,
+    scenes_only: bool = False,
+) -> Experiment:
+    """A function anywhere in the arguments is a plugin, and stands for its name."""
+    functions: dict[Callable[..., Any], PluginFunction] = {}
+
+    def name_of(function: Callable[..., Any]) -> str:
+        if function not in functions:
+            functions[function] = PluginFunction.of(function)
+        return functions[function].name
+
+    if not isinstance(config, str | os.PathLike | Mapping):
+        raise InputError(f"a config is the path of a YAML file, or a mapping, not {config!r:.60}")
+    path = None if isinstance(config, Mapping) else Path(config)
+    with blaming(path) if path else nullcontext():
+        root = yaml_tree.parse(read_text(path, MAX_BYTES)) if path else as_node(config, name_of)
+    further = as_node(estimators, name_of)
+    given = [plugins] if isinstance(plugins, str | os.PathLike) or callable(plugins) else list(plugins)
+    for function in filter(callable, given):
+        name_of(function)
+    loaded: list[Plugin] = [*read_plugins(Path(item) for item in given if not callable(item)), *functions.values()]
+    load_methods(loaded)
+    with blaming(path) if path else nullcontext():
+        return _read(root, path, loaded, None if further.items == () else further, scenes_only)
+
+
+def _read(
+    root: Node, path: Path | None, plugins: Sequence[Plugin], further: Node | None, scenes_only: bool
+) -> Experiment:
+    _require_known_version(root.find("version"))
+    with root.blamed(""):
+        top = root.mapping(_KEYS, "key", ALIASES)
+    numbers = {}
+    for key in filter(RUN_NUMBERS.__contains__, top):
+        if not (top[key].is_empty and key in ("max_sources", "precision")):
+            with top[key].blamed(key):
+                numbers[key] = RUN_NUMBERS[key].one(top[key].scalar())
+    name = _read_name(top["name"]) if "name" in top else path.stem if path else "experiment"
+    sweep = read_sweep(top["sweep"]) if "sweep" in top else {}
+    grids = grid.read_grids(top, ValueReader(sweep, noise_plugins(plugins)), sweep)
+    listed = top.get("estimators", None if further else Node(root.line, text="sedan"))
+    max_sources = int(numbers.get("max_sources", 0)) or None
+    return Experiment(
+        path=path,
+        name=name,
+        sweep=sweep,
+        grids=grids,
+        contenders=[] if scenes_only else read_contenders(listed, further, max_sources, plugins),
+        scenarios=[scenario for label, axes in grids.items() for scenario in grid.expand(label, axes, sweep)],
+        trials=int(numbers.get("trials", DEFAULT_TRIALS)),
+        seed=int(numbers.get("seed", 0)),
+        precision=numbers.get("precision"),
+    )
 
 
 def _require_known_version(node: Node | None) -> None:

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import fields
 
+from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
-from sedan_cli.config.values import read_values
+from sedan_cli.config.values import ANY_NUMBER, ValueReader, read_ranges
 from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError
-from sedan_cli.names import resolve
-from sedan_cli.scenes.noise import Noise
-from sedan_cli.scenes.scene import MAIN_KEYS, Scene
+from sedan_cli.names import fold, resolve
+from sedan_cli.scenes.noise import NOISE_MODELS, Noise
+from sedan_cli.scenes.scene import ALIASES, KEYS, MAIN_KEYS, Scene
 from sedan_cli.text import cell_text
 
 
@@ -27,23 +28,37 @@ def pick_scene(experiment: Experiment, label: str | None, identity: str | None, 
         scenarios = [item for item in scenarios if item.scene.identity.startswith(identity.lower())]
         if not scenarios:
             raise InputError(f"it has no scene {identity}; the config may have changed since the run")
-    for key, text in keys.items():
-        wanted = set(map(_comparable, read_values(key, Node(0, text=text))))
-        present = dict.fromkeys(_comparable(getattr(item.scene, key)) for item in scenarios)
-        scenarios = [item for item in scenarios if _comparable(getattr(item.scene, key)) in wanted]
+    for typed, text in keys.items():
+        key = typed if typed in experiment.sweep else resolve(typed, [*KEYS, *experiment.sweep], "key", ALIASES)
+        wanted, present = _wanted(key, text), dict.fromkeys(_value(item, key) for item in scenarios)
+        scenarios = [item for item in scenarios if _value(item, key) in wanted]
         if not scenarios:
             raise InputError(f"no scenario has {key} = {text}; there are {', '.join(map(cell_text, present))}")
     scenes = list(dict.fromkeys(item.scene for item in scenarios))
     if len(scenes) == 1:
         return scenes[0]
-    open_keys = [key for key in MAIN_KEYS if len({_comparable(getattr(scene, key)) for scene in scenes}) > 1]
+    derived = {key for item in scenarios for key, _ in item.formulas}
+    varying = [key for key in (*experiment.sweep, *MAIN_KEYS) if len({_value(item, key) for item in scenarios}) > 1]
+    flags = [
+        f"--{key.replace('_', '-')}" if key in KEYS else f"--where {key}=…" for key in varying if key not in derived
+    ]
     if len({item.label for item in scenarios}) > 1:
-        open_keys = ["scenario"]
-    if open_keys:
-        flags = ", ".join(f"--{key.replace('_', '-')}" for key in open_keys)
-        raise InputError(f"{len(scenes)} scenarios match; pick one with {flags}")
+        flags = ["--scenario"]
+    if flags:
+        raise InputError(f"{len(scenes)} scenarios match; pick one with {', '.join(flags)}")
     raise InputError("\n  ".join(["several scenarios match; pick one with --scene", *map(describe_scene, scenes[:50])]))
 
 
-def _comparable(value: object) -> object:
+def _value(scenario: Scenario, key: str) -> object:
+    value = getattr(scenario.scene, key) if key in KEYS else dict(scenario.variables)[key]
     return value.model if isinstance(value, Noise) else value
+
+
+def _wanted(key: str, text: str) -> set[object]:
+    if key == "noise":
+        return {
+            text,
+            *(name for name, model in NOISE_MODELS.items() if fold(text) in map(fold, (name, *model.aliases))),
+        }
+    node = Node(0, text=text.strip("[]"))
+    return set(ValueReader().values(key, node) if key in KEYS else read_ranges(ANY_NUMBER, node))

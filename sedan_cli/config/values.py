@@ -2,52 +2,175 @@
 
 import itertools
 import math
-from dataclasses import replace
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from functools import partial
 from typing import Any
 
+from sedan_cli.config import arithmetic
+from sedan_cli.config.arithmetic import Formula, Values, combined
 from sedan_cli.config.yaml_tree import Node
 from sedan_cli.errors import InputError
 from sedan_cli.names import resolve
-from sedan_cli.numbers import DECIBELS, Number, Range
+from sedan_cli.numbers import DECIBELS, NotANumberError, Number, Range
 from sedan_cli.scenes.keys import NoiseChoice, PerSource, Positions, Words
-from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS, Noise
-from sedan_cli.scenes.scene import KEYS, Points
+from sedan_cli.scenes.noise import NOISE_MODELS, Noise, NoiseModel, NoisePlugin
+from sedan_cli.scenes.scene import ALIASES, KEYS
+from sedan_cli.scenes.sources import RandomAngles
+from sedan_cli.text import cell_text, plain
 
 MAX_SCENARIOS = 100_000
-_ANY = Number(-1e12, 1e12)
-_NOISES = Words(tuple(NOISE_MODELS), {alias: name for name, model in NOISE_MODELS.items() for alias in model.aliases})
-_SYMBOLS = {parameter.symbol: name for name, parameter in NOISE_PARAMETERS.items() if parameter.symbol}
+ANY_NUMBER = Number(-1e12, 1e12)
+NUMERIC = [name for name, key in KEYS.items() if isinstance(key.takes, Number)]
+_NOISE_ALIASES = {alias: name for name, model in NOISE_MODELS.items() for alias in model.aliases}
 
 
-def read_values(key: str, node: Node) -> list[Any]:
-    match takes := KEYS[key].takes:
-        case Number():
-            return read_numbers(takes, node, key)
-        case Words():
-            return _words(takes, node, key)
-        case PerSource():
-            return [None if node.is_empty or node.items == () else tuple(read_numbers(takes.number, node, key))]
-        case Positions():
-            return [_positions(node, key)]
-        case NoiseChoice():
-            return _noises(node, key)
+@dataclass(frozen=True)
+class ValueReader:
+    """Each value that it gives may be a `Formula`."""
+
+    variables: Collection[str] = ()
+    noise_plugins: Mapping[str, NoisePlugin] = field(default_factory=dict)
+
+    def values(self, key: str, node: Node) -> list[Any]:
+        match takes := KEYS[key].takes:
+            case Number():
+                return self.numbers(takes, node, key)
+            case Words():
+                return _words(takes, node, key)
+            case PerSource() if takes.may_be_random and node.find("random"):
+                return self._random_angles(takes.number, node, key)
+            case PerSource():
+                return [None if node.is_empty or node.items == () else tuple(self.numbers(takes.number, node, key))]
+            case Positions():
+                return [self._positions(node, key)]
+            case NoiseChoice():
+                return self._noises(node, key)
+
+    def numbers(self, number: Number, node: Node, key: str) -> list[Any]:
+        """A value, a range or a formula, or a list of them."""
+        values: list[Any] = []
+        for item in node.each():
+            with item.blamed(key):
+                try:
+                    values += read_ranges(number, item, len(values))
+                except NotANumberError:
+                    if item.text is None or not _looks_like_arithmetic(item.text):
+                        raise
+                    values.append(self._formula(number, item, key))
+        return values
+
+    def _formula(self, number: Number, node: Node, key: str) -> Any:
+        if re.fullmatch(r"-?[\d.]+ ?-[\d.]+", plain(node.scalar())):
+            raise InputError(f"{node.scalar()!r} is ambiguous; write a range as start:stop, and a difference as a - b")
+        formula = arithmetic.parse(node.scalar(), self._name)
+
+        def value(known: Values) -> float:
+            with node.blamed(key):
+                given = ", ".join(f"{name} = {cell_text(float(known[name]))}" for name in sorted(formula.names))
+                try:
+                    exact = formula.value(known)
+                    return number.checked(Decimal(exact.numerator) / exact.denominator)
+                except InputError as error:
+                    raise InputError(f"{error} ({formula}{given and f', with {given}'})") from error
+
+        return replace(formula, value=value) if formula.names else value({})
+
+    def _name(self, typed: str) -> str:
+        if typed in ALIASES and typed not in self.variables:
+            return ALIASES[typed]
+        return resolve(typed, [*NUMERIC, *self.variables], "name", ALIASES)
+
+    def _random_angles(self, number: Number, node: Node, key: str) -> list[Any]:
+        parts = node.mapping(["random", "apart"], "key of random angles")
+        ends = self.numbers(number, parts["random"], key)
+        if len(ends) != 2:
+            raise InputError("random takes the two ends of the span, as in {random: [-60, 60], apart: 5}")
+        gaps = self.numbers(replace(number, low=0), parts["apart"], "apart") if "apart" in parts else [0.0]
+        return [combined(RandomAngles, [*ends, gap], f"random {cell_text(tuple(ends))} apart {gap}") for gap in gaps]
+
+    def _positions(self, node: Node, key: str) -> Any:
+        if not any(item.items for item in node.each()):
+            return tuple((x, 0.0) for x in self.numbers(ANY_NUMBER, node, key))
+        points = tuple(tuple(self.numbers(ANY_NUMBER, item, key)) for item in node.each())
+        if any(len(point) != 2 for point in points):
+            raise InputError("give each sensor as [x, y], or all of them as plain numbers along a line")
+        return points
+
+    def _noises(self, node: Node, key: str) -> list[Any]:
+        known = Words((*NOISE_MODELS, *self.noise_plugins), _NOISE_ALIASES)
+        noises: list[Any] = []
+        for item in node.each():
+            with item.blamed(key):
+                if item.pairs is None:
+                    noises += (Noise.of(name, self.noise_plugins.get(name)) for name in _words(known, item, key))
+                    continue
+                named = item.find("model")
+                name = named.scalar() if named else next(filter(item.find, ("powers", "covariance")), None)
+                if name is None:
+                    raise InputError("a noise with parameters needs 'model', as in {model: dcn, beta: 0.5}")
+                noises += self._swept_noise(resolve(name, known.known, key, known.aliases), item, len(noises))
+        return noises
+
+    def _swept_noise(self, name: str, node: Node, earlier: int) -> list[Any]:
+        plugin = self.noise_plugins.get(name)
+        model = plugin.noise_model(name) if plugin else NOISE_MODELS[name]
+        aliases = {alias: key for key, parameter in model.parameters.items() for alias in parameter.aliases}
+        given = node.mapping(["model", *model.parameters], f"{name} key", aliases)
+        sweeps = {key: self._parameter(model, key, value) for key, value in given.items() if key != "model"}
+        require_small(earlier + math.prod(map(len, sweeps.values())))
+
+        def build(*values: Any) -> Noise:
+            with node.blamed("noise"):
+                return Noise.of(name, plugin, **dict(zip(sweeps, values, strict=True)))
+
+        return [
+            combined(build, list(values), f"{name}({' '.join(map('{}={}'.format, sweeps, map(cell_text, values)))})")
+            for values in itertools.product(*sweeps.values())
+        ]
+
+    def _parameter(self, model: NoiseModel, key: str, node: Node) -> list[Any]:
+        with node.blamed(key):
+            if model.parameters[key].axes == 2:
+                return [tuple(tuple(map(_complex, row.each())) for row in node.each())]
+            numbers = self.numbers(replace(ANY_NUMBER, unit=DECIBELS if key.endswith("_db") else ""), node, key)
+            return (
+                [combined(lambda *values: values, numbers, cell_text(tuple(numbers)))]
+                if model.parameters[key].axes
+                else numbers
+            )
 
 
-def read_numbers(number: Number, node: Node, key: str) -> list[float]:
-    """A value, a range, or a list of either."""
-    values: list[float] = []
-    for item in node.each():
-        with item.blamed(key):
-            for start, step, length in _ranges(number, item):
-                if len(values) + length > MAX_SCENARIOS:
-                    raise InputError(f"more values than the limit of {MAX_SCENARIOS:,}; use a coarser step")
-                values += [number.checked(start + index * step) for index in range(length)]
-    return values
+def settled(value: Any, known: Values) -> Any:
+    """A value with each formula in it, at any depth, worked out."""
+    if isinstance(value, tuple):
+        return tuple(map(partial(settled, known=known), value))
+    return arithmetic.evaluated(value, known)
+
+
+def names_in(value: Any) -> frozenset[str]:
+    if isinstance(value, tuple):
+        return frozenset().union(*map(names_in, value))
+    return value.names if isinstance(value, Formula) else frozenset()
+
+
+def read_ranges(number: Number, node: Node, earlier: int = 0) -> list[float]:
+    """A value or a range, with no formula."""
+    ranges = _ranges(number, node)
+    if earlier + sum(item.length for item in ranges) > MAX_SCENARIOS:
+        raise InputError(f"more values than the limit of {MAX_SCENARIOS:,}; use a coarser step")
+    return [number.checked(start + index * step) for start, step, length in ranges for index in range(length)]
 
 
 def require_small(scenarios: int) -> None:
     if scenarios > MAX_SCENARIOS:
         raise InputError(f"the grid has {scenarios:,} scenarios, past the limit of {MAX_SCENARIOS:,}")
+
+
+def _looks_like_arithmetic(text: str) -> bool:
+    return bool(re.search(r"[^\W\d]|[*/(×]|\d\s*[-+]", plain(text))) and not re.search(r"[,:]|^\.\D", text)
 
 
 def _ranges(number: Number, node: Node) -> list[Range]:
@@ -67,34 +190,8 @@ def _words(takes: Words, node: Node, key: str) -> list[str]:
     return words
 
 
-def _noises(node: Node, key: str) -> list[Noise]:
-    noises: list[Noise] = []
-    for item in node.each():
-        with item.blamed(key):
-            if item.pairs is None:
-                noises += map(Noise.of, _words(_NOISES, item, key))
-                continue
-            named = item.find("model")
-            if named is None:
-                raise InputError("a noise with parameters needs 'model', as in {model: dcn, beta: 0.5}")
-            model = resolve(named.scalar(), _NOISES.known, key, _NOISES.aliases)
-            given = item.mapping(["model", *NOISE_MODELS[model].parameters], f"{model} key", _SYMBOLS)
-            sweeps = {
-                name: read_numbers(_unit_of(name), value, name) for name, value in given.items() if name != "model"
-            }
-            require_small(len(noises) + math.prod(map(len, sweeps.values())))
-            for values in itertools.product(*sweeps.values()):
-                noises.append(Noise.of(model, **dict(zip(sweeps, values, strict=True))))
-    return noises
-
-
-def _unit_of(name: str) -> Number:
-    return replace(_ANY, unit=DECIBELS) if name.endswith("_db") else _ANY
-
-
-def _positions(node: Node, key: str) -> Points:
-    if not any(item.items for item in node.each()):
-        return tuple((x, 0.0) for x in read_numbers(_ANY, node, key))
-    if any(len(item.each()) != 2 for item in node.each()):
-        raise InputError("give each sensor as [x, y], or all of them as plain numbers along a line")
-    return tuple((_ANY.one(x.scalar()), _ANY.one(y.scalar())) for x, y in (item.each() for item in node.each()))
+def _complex(node: Node) -> complex:
+    try:
+        return complex(re.sub(r"i(\)?)$", r"j\1", plain(node.scalar()).replace(" ", "")))
+    except ValueError:
+        raise InputError(f"{node.scalar()[:60]!r} is not a number such as 0.5 or 0.3+0.1i") from None

@@ -5,6 +5,7 @@ is used here.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -156,3 +157,11 @@ class _Builder:
         self._total += nodes
         if self._total > MAX_NODES:
             raise ConfigError(line, None, f"with its aliases expanded it is past the limit of {MAX_NODES:,} values")
+
+
+def read_label(node: Node) -> str:
+    with node.blamed("label"):
+        label = " ".join(node.scalar().split())
+        if len(label) > 200 or any(unicodedata.category(char) in ("Cc", "Cs") for char in label):
+            raise InputError("a label is printable text of at most 200 characters")
+        return label

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError, describe
+from sedan_cli.errors import InputError, describe, locate
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import DEFAULT_METHOD
 from sedan_cli.estimators.spectra.decomposition import Decomposition
@@ -45,7 +45,9 @@ def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any])
             if isinstance(error, MemoryError | ImportError | OSError) and not method.is_plugin:
                 raise  # the machine's fault, which must not be stored as the estimator's
             if data.trials == 1:
-                return np.array([FAILED]), Failure(0, describe(error)[:500])
+                return np.array([FAILED]), Failure(
+                    0, describe(error)[:500] + (locate(error) if method.is_plugin else "")
+                )
     counts, failures = zip(*(count_each(single, method, settings) for single in data.singles()), strict=True)
     failed = (Failure(trial, failure.message) for trial, failure in enumerate(failures) if failure)
     return np.concatenate(counts), next(failed, None)

@@ -44,14 +44,14 @@ _LATER = [
     coarray.COARRAY,
 ]
 BUILT_IN = {method.name: method for method in (*_RESERVED, *_LATER)}
-RESERVED_NAMES = {fold(method.name): method for method in _RESERVED}
+RESERVED_NAMES = {fold(method.name): method.name for method in _RESERVED}
 
 
 def find_method(name: str, plugins: Iterable[Method] = ()) -> Method:
     """A built-in estimator, one of ``plugins``, or an installed package's. A package is imported only if named."""
     spelling = fold(name)
     if spelling in RESERVED_NAMES:
-        return RESERVED_NAMES[spelling]
+        return BUILT_IN[RESERVED_NAMES[spelling]]
     loaded = {method.name: method for method in plugins}
     own = [known for known in (*loaded, *custom.installed_names()) if fold(known) == spelling]
     if not own:

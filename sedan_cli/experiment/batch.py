@@ -1,7 +1,9 @@
 """What a worker does: run a range of one scene's trials through some estimators."""
 
+import math
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,6 +16,7 @@ from sedan_cli.errors import InputError, RunError, describe
 from sedan_cli.estimators.deciding import Failure, count_each
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.spectra.decomposing import decompose_stack
+from sedan_cli.experiment.provenance import versions
 from sedan_cli.plugins import installed_digest
 from sedan_cli.scenes.scene import Scene
 
@@ -22,6 +25,8 @@ DEADLINE_SECONDS = 1.0
 # A stack is at most this many entries, which keeps it in the processor's cache, and about this much work.
 STACK_ENTRIES = 1 << 16
 STACK_SECONDS = 0.05
+# A scene's first trials are timed, in stacks of this size.
+TIMED_TRIALS, TIMED_STACK = 12, 4
 
 
 @dataclass(frozen=True)
@@ -39,39 +44,63 @@ class BatchResult:
     counts: Array  # contenders × trials
     failures: list[Failure | None]  # each contender's first
     seconds: float
+    alone_seconds: list[float | None]  # each contender's for one trial, if the batch had timed ones
+    versions: dict[str, str]
 
 
 def run_batch(batch: Batch) -> BatchResult:
-    methods = [_method(contender) for contender in batch.contenders]
-    with_vectors = any(method.reads_vectors for method in methods)
-    counts = np.empty((len(methods), batch.stop - batch.start), np.int32)
-    failures: list[Failure | None] = [None] * len(methods)
+    work = _Work(batch)
     scene, reached = batch.scene, batch.start
     # Some methods hold a sensors × sensors matrix for each trial.
     most = STACK_ENTRIES // (scene.sensors * max(scene.snapshots, scene.sensors // 4))
     # A plugin may take seconds a trial, so its pace is measured first.
-    size = 1 if any(method.is_plugin for method in methods) else most
+    size = 1 if scene.noise.plugin or any(method.is_plugin for method in work.methods) else most
     # Freeing one large block makes glibc keep that much, rather than give back and fault in each stack's pages.
     np.empty(16 * STACK_ENTRIES, np.complex128)
     # Small matrices gain nothing from BLAS threads, and the workers already fill the cores.
     with _thread_pools(len(sys.modules)).limit(limits=1):
         began = time.perf_counter()
         while reached < batch.stop and (reached == batch.start or time.perf_counter() - began < DEADLINE_SECONDS):
-            trials = range(reached, min(reached + max(size, 1), batch.stop))
-            for members, data in decompose_stack(scene.matrices(batch.seed, trials), with_vectors):
-                data.positions = scene.layout
-                for index, (method, contender) in enumerate(zip(methods, batch.contenders, strict=True)):
-                    counts[index, members + (reached - batch.start)], failure = count_each(
-                        data, method, contender.settings
-                    )
-                    if failure:
-                        failure = failure._replace(trial=trials[members[failure.trial]])
-                        failures[index] = min(failure, failures[index] or failure)
-            del data
+            is_timed = reached < TIMED_TRIALS
+            trials = range(reached, min(reached + max(min(size, TIMED_STACK) if is_timed else size, 1), batch.stop))
+            x = scene.matrices(batch.seed, trials)
+            if is_timed:
+                work.count_alone(x, trials)
+            else:
+                work.count(x, trials, range(len(work.methods)))
+            del x
             reached = trials.stop
             pace = (time.perf_counter() - began) / (reached - batch.start)
             size = min(most, int(STACK_SECONDS / pace))
-    return BatchResult(reached, counts[:, : reached - batch.start], failures, time.perf_counter() - began)
+    counts = work.counts[:, : reached - batch.start]
+    return BatchResult(reached, counts, work.failures, time.perf_counter() - began, work.alone_seconds, versions())
+
+
+class _Work:
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+        self.methods = [_method(contender) for contender in batch.contenders]
+        self.counts = np.empty((len(self.methods), batch.stop - batch.start), np.int32)
+        self.failures: list[Failure | None] = [None] * len(self.methods)
+        self.alone_seconds: list[float | None] = [None] * len(self.methods)
+
+    def count(self, x: Array, trials: range, chosen: Sequence[int]) -> None:
+        """The chosen contenders share one decomposition."""
+        for members, data in decompose_stack(x, any(self.methods[index].reads_vectors for index in chosen)):
+            data.positions = self._batch.scene.layout
+            for index in chosen:
+                counts, failure = count_each(data, self.methods[index], self._batch.contenders[index].settings)
+                self.counts[index, members + (trials.start - self._batch.start)] = counts
+                if failure:
+                    failure = failure._replace(trial=trials[members[failure.trial]])
+                    self.failures[index] = min(failure, self.failures[index] or failure)
+
+    def count_alone(self, x: Array, trials: range) -> None:
+        """Each contender by itself, so that its time is all its own. The best leaves out imports and compiling."""
+        for index, best in enumerate(self.alone_seconds):
+            began = time.perf_counter()
+            self.count(x, trials, [index])
+            self.alone_seconds[index] = min((time.perf_counter() - began) / len(trials), best or math.inf)
 
 
 def run_guarded(batch: Batch) -> BatchResult | RunError:

@@ -10,12 +10,13 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from sedan_cli.errors import InputError, RunError, describe
+from sedan_cli.errors import InputError, RunError, blaming, describe
+from sedan_cli.experiment import scheduler
 from sedan_cli.experiment.batch import Batch
 from sedan_cli.experiment.provenance import package_fingerprint
 from sedan_cli.experiment.runner import Finished
+from sedan_cli.experiment.scheduler import scheduler_address, scheduler_version
 
-CONNECT_SECONDS = 8
 SURVEY_SECONDS = 2
 BATCHES_PER_THREAD = 2
 
@@ -29,17 +30,15 @@ class Cluster:
                 "--scheduler needs the extra 'cluster'; in the checkout: pip install '.[cluster]'"
             ) from error
         # Dask's and Tornado's logs would repeat, with tracebacks, what the errors below say in a line.
+        self._logging = logging.root.manager.disable
         logging.disable(logging.CRITICAL)
-        self._address = address
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                self._client: Any = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except Exception as error:
-            raise InputError(
-                f"--scheduler {address}: cannot reach a Dask scheduler there ({describe(error)}); "
-                "check the address that 'dask scheduler' printed"
-            ) from error
+            with blaming(f"--scheduler {address}"):
+                self._address = scheduler_address(address)
+                self._client = _connect(distributed, self._address)
+        except BaseException:
+            logging.disable(self._logging)
+            raise
         self._task = _checked_task(package_fingerprint())
         self._futures: dict[Any, Batch] = {}
         self._threads, self._surveyed_at = -1, -float("inf")
@@ -91,9 +90,26 @@ class Cluster:
     def close(self) -> None:
         with suppress(Exception):
             self._client.close(timeout=3)
+        logging.disable(self._logging)
 
     def _lost(self) -> RunError:
         return RunError(f"lost the Dask scheduler at {self._address}; repeat the command to go on from here")
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    theirs = scheduler_version(address)
+    client = distributed.Client.__new__(distributed.Client)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            client.__init__(address, timeout=scheduler.CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        client.status = "closed"  # or it would wait to close, and print a traceback, when it is collected
+        cause = f"it runs distributed {theirs} and this machine {distributed.__version__}; install one version on both"
+        if theirs == distributed.__version__:
+            cause = "it answers, but takes no client"
+        raise InputError(f"cannot use this scheduler: {cause} ({describe(error)})") from error
+    return client
 
 
 def _checked_task(expected: str) -> Callable[[bytes | None], bytes | str | None]:

@@ -1,30 +1,35 @@
-"""Write an experiment's CSV, and the JSON record beside it."""
+"""Write an experiment's CSVs, and the JSON records beside them."""
 
-import csv
-import io
 import json
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.errors import InputError
 from sedan_cli.experiment.provenance import versions
-from sedan_cli.experiment.store import Tally
-from sedan_cli.files import write_text
-from sedan_cli.result_format import COLUMNS, COUNTS, FORMAT_VERSION, guard, wilson
+from sedan_cli.experiment.store import Store, series_key
+from sedan_cli.experiment.tables import Tallies, result_text, trial_lines
+from sedan_cli.files import replacing, write_text
+from sedan_cli.result_format import FORMAT_VERSION, TIMES_SUFFIX, TRIALS_SUFFIX, result_digest
 from sedan_cli.scenes.noise import Noise
-from sedan_cli.text import cell_text
 
 
-def output_paths(experiment: Experiment, out: Path) -> tuple[Path, Path]:
-    return out / f"{experiment.name}.csv", out / f"{experiment.name}.json"
+class Outputs(NamedTuple):
+    csv: Path
+    record: Path
+    times: Path
+    trials: Path
+
+    @classmethod
+    def of(cls, experiment: Experiment, out: Path) -> "Outputs":
+        return cls(*(out / f"{experiment.name}{suffix}" for suffix in (".csv", ".json", TIMES_SUFFIX, TRIALS_SUFFIX)))
 
 
-def require_replaceable(experiment: Experiment, out: Path) -> None:
+def require_replaceable(paths: Iterable[Path]) -> None:
     """Refuse to overwrite a file of the same name that is not a result."""
-    for path in output_paths(experiment, out):
+    for path in paths:
         if path.is_dir():
             raise InputError(f"{path}: a folder is in the result's way; change 'name' or --out")
         if path.is_file():
@@ -34,47 +39,43 @@ def require_replaceable(experiment: Experiment, out: Path) -> None:
                 raise InputError(f"{path}: this is not a result, so it is not overwritten; change 'name' or --out")
 
 
-def export(experiment: Experiment, tallies: Sequence[Sequence[Tally]], complete: bool, out: Path) -> None:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
-    writer.writeheader()
-    methods = [contender.method() for contender in experiment.contenders]
-    for scenario, row in zip(experiment.scenarios, tallies, strict=True):
-        scene, scene_cells = scenario.scene, _scene_cells(scenario)
-        for contender, method, tally in zip(experiment.contenders, methods, row, strict=True):
-            if tally.trials:
-                low, high = wilson(tally.correct, tally.trials)
-                writer.writerow(
-                    {
-                        "estimator": contender.name,
-                        "estimator_label": guard(contender.label),
-                        "estimator_options": contender.options,
-                        **scene_cells,
-                        **{name: getattr(tally, name) for name in COUNTS},
-                        "pcd": f"{tally.correct / tally.trials:.12g}",
-                        "pcd_low": f"{low:.12g}",
-                        "pcd_high": f"{high:.12g}",
-                        "format_version": FORMAT_VERSION,
-                        "mean_count": "" if tally.mean_count is None else f"{tally.mean_count:.12g}",
-                        "max_count": method.largest_count(scene.layout, scene.snapshots, contender.settings),
-                    }
-                )
-    csv_path, json_path = output_paths(experiment, out)
-    write_text(csv_path, text.getvalue())
-    record = json.dumps(_record(experiment, complete), indent=1, ensure_ascii=False, default=_noise_record)
-    write_text(json_path, record + "\n")
+def earlier_record(paths: Outputs) -> dict[str, Any]:
+    """The record of the run whose files these are, if there is one."""
+    with suppress(OSError, ValueError):
+        if paths.csv.exists() and isinstance(record := json.loads(paths.record.read_bytes()), dict):
+            return record
+    return {}
 
 
-def _scene_cells(scenario: Scenario) -> dict[str, str]:
-    scene = scenario.scene
-    values = {item.name: getattr(scene, item.name) for item in fields(scene)}
-    values |= {"noise": scene.noise.model, **dict(scene.noise.parameters), "scenario": guard(scenario.label)}
-    if scene.positions is not None:
-        values |= {"array": "positions", "spacing": None}
-    return {name: cell_text(value) for name, value in values.items()}
+def export(
+    experiment: Experiment, tallies: Tallies, complete: bool, workers: list[dict[str, str]], paths: Outputs
+) -> None:
+    write_text(paths.csv, result_text(experiment, tallies))
+    record = json.dumps(_record(experiment, complete, workers), indent=1, ensure_ascii=False, default=_as_json)
+    write_text(paths.record, record + "\n")
 
 
-def _record(experiment: Experiment, complete: bool) -> dict[str, object]:
+def export_times(experiment: Experiment, tallies: Tallies, store: Store, paths: Outputs) -> None:
+    """Times differ from run to run, so they have a file of their own, with one for each row of the CSV."""
+
+    def rows() -> Iterator[tuple[str, int, float | None]]:
+        for scenario, row in zip(experiment.scenarios, tallies, strict=True):
+            for contender, tally in zip(experiment.contenders, row, strict=True):
+                if tally.trials:
+                    seconds = store.seconds(series_key(scenario.scene, experiment.seed, contender))
+                    yield contender.label, tally.correct, seconds and float(f"{seconds:.4g}")
+
+    labels, correct, seconds = zip(*rows(), strict=True)
+    record = {"format_version": FORMAT_VERSION, "rows": result_digest(labels, correct), "seconds_a_trial": seconds}
+    write_text(paths.times, json.dumps(record) + "\n")
+
+
+def export_trials(experiment: Experiment, tallies: Tallies, store: Store, paths: Outputs) -> None:
+    with replacing(paths.trials) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(trial_lines(experiment, tallies, store))
+
+
+def _record(experiment: Experiment, complete: bool, workers: list[dict[str, str]]) -> dict[str, object]:
     return {
         "format_version": FORMAT_VERSION,
         "name": experiment.name,
@@ -83,11 +84,13 @@ def _record(experiment: Experiment, complete: bool) -> dict[str, object]:
         "trials": experiment.trials,
         "precision": experiment.precision,
         "versions": versions(),
+        "worker_versions": workers,
         "estimators": [
             {"method": contender.name, "label": contender.label, "version": contender.version}
             | {"options": dict(contender.settings)}
             for contender in experiment.contenders
         ],
+        "sweep": {name: {"values": item.values, "label": item.label} for name, item in experiment.sweep.items()},
         "scenarios": [
             {"label": label} | {key: axis.values for key, axis in axes.items()}
             for label, axes in experiment.grids.items()
@@ -95,5 +98,5 @@ def _record(experiment: Experiment, complete: bool) -> dict[str, object]:
     }
 
 
-def _noise_record(noise: Noise) -> dict[str, object]:
-    return {"model": noise.model, **dict(noise.parameters)}
+def _as_json(value: object) -> object:
+    return {"model": value.model, **dict(value.parameters)} if isinstance(value, Noise) else str(value)

@@ -1,6 +1,7 @@
 """Turn Ctrl-C and its kin into a request that the run answers between two steps."""
 
 import signal
+import threading
 from types import FrameType
 
 
@@ -16,6 +17,8 @@ class StopRequest:
         # Under nohup the hang-up is ignored, and must stay so.
         if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
             numbers.append(signal.SIGHUP)
+        if threading.current_thread() is not threading.main_thread():  # only that one gets signals
+            numbers = []
         self._previous = {number: signal.signal(number, self._note) for number in numbers}
         return self
 

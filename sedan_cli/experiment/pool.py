@@ -8,7 +8,9 @@ import math
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import types
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -96,7 +98,11 @@ class LocalPool:
 
 @contextmanager
 def _child_environment() -> Iterator[None]:
-    """A child inherits one BLAS thread, and Ctrl-C held back until it has chosen to ignore it."""
+    """A child inherits one BLAS thread, and Ctrl-C held back until it has chosen to ignore it.
+
+    It is shown no main module, or it would run the user's script again.
+    """
+    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
     saved = {name: os.environ.get(name) for name in _THREAD_VARIABLES}
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     if os.name == "posix":
@@ -105,6 +111,7 @@ def _child_environment() -> Iterator[None]:
     try:
         yield
     finally:
+        sys.modules["__main__"] = main
         if os.name == "posix":
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         for name, value in saved.items():

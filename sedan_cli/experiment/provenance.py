@@ -20,6 +20,7 @@ def package_fingerprint() -> str:
     return f"{sedan_cli.__version__} (code {digest.hexdigest()[:8]})"
 
 
+@cache
 def versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("numpy", "scipy", "numba")}
     return {"sedan": sedan_cli.__version__, "python": platform.python_version(), **libraries}

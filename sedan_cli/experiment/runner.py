@@ -15,7 +15,7 @@ from sedan_cli.experiment.store import Store, series_key
 from sedan_cli.scenes.scene import Scene
 
 BATCH_SECONDS = 0.4
-FIRST_BATCH, LARGEST_BATCH = 16, 100_000
+FIRST_BATCH, LARGEST_BATCH = 32, 100_000
 POLL_SECONDS = 0.2
 MAX_LOSSES = 4
 
@@ -43,7 +43,11 @@ class _SceneState:
 class Runner:
     """Scenes take turns, so an interrupted run has some trials of each."""
 
-    def __init__(self, experiment: Experiment, store: Store, workers: Workers) -> None:
+    def __init__(
+        self, experiment: Experiment, store: Store, workers: Workers, seen_versions: list[dict[str, str]]
+    ) -> None:
+        """``seen_versions`` gains each set of library versions that a worker reports."""
+        self._seen_versions = seen_versions
         self._experiment, self._store, self._workers = experiment, store, workers
         self._scenes = {scenario.scene: _SceneState() for scenario in experiment.scenarios}
         self._queue: deque[Batch] = deque()
@@ -110,9 +114,13 @@ class Runner:
         if result is None:
             self._retry(batch)
             return 0
-        for contender, counts, failure in zip(batch.contenders, result.counts, result.failures, strict=True):
+        for contender, counts, failure, seconds in zip(
+            batch.contenders, result.counts, result.failures, result.alone_seconds, strict=True
+        ):
             series = series_key(batch.scene, batch.seed, contender)
-            self._store.add(series, batch.start, counts, batch.scene.sources, failure)
+            self._store.add(series, batch.start, counts, batch.scene.sources, failure, seconds)
+        if result.versions not in self._seen_versions:
+            self._seen_versions.append(result.versions)
         done = result.stop - batch.start
         state.unfinished -= done
         state.batch_size = min(max(int(done * BATCH_SECONDS / result.seconds), 1), LARGEST_BATCH)

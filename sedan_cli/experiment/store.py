@@ -6,6 +6,7 @@ trial always has the same count, so reading takes each trial once and nothing is
 
 import hashlib
 import heapq
+import itertools
 import sqlite3
 import time
 import zlib
@@ -27,19 +28,25 @@ from sedan_cli.files import make_folder, write_text
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
 
 COMMIT_SECONDS = 1.0
-# Statement n takes a store from format n to n + 1; an empty one has format 0.
+# Step n takes a store from format n to n + 1; an empty one has format 0.
 _MIGRATIONS = (
-    """CREATE TABLE chunks (
-        series BLOB NOT NULL,
-        start INTEGER NOT NULL,
-        stop INTEGER NOT NULL,
-        outcomes BLOB NOT NULL,  -- one byte a trial, deflated
-        failed_trial INTEGER,
-        failure TEXT,
-        PRIMARY KEY (series, start, stop)
-    ) WITHOUT ROWID""",
-    # A little-endian int32 a trial, deflated; -1 for a failure. Null in chunks from format 1.
-    "ALTER TABLE chunks ADD COLUMN counts BLOB",
+    [
+        """CREATE TABLE chunks (
+            series BLOB NOT NULL,
+            start INTEGER NOT NULL,
+            stop INTEGER NOT NULL,
+            outcomes BLOB NOT NULL,  -- one byte a trial, deflated
+            failed_trial INTEGER,
+            failure TEXT,
+            PRIMARY KEY (series, start, stop)
+        ) WITHOUT ROWID"""
+    ],
+    [
+        # A little-endian int32 a trial, deflated; -1 for a failure. Null in chunks from format 1.
+        "ALTER TABLE chunks ADD COLUMN counts BLOB",
+        # For one trial, in the chunks that were timed.
+        "ALTER TABLE chunks ADD COLUMN seconds REAL",
+    ],
 )
 FORMAT_VERSION = len(_MIGRATIONS)
 
@@ -53,6 +60,9 @@ class Outcome(IntEnum):
     FAILED = 3
 
 
+_OUTCOMES = np.array([Outcome.FAILED, Outcome.UNDER, Outcome.CORRECT, Outcome.OVER], np.uint8)  # as the count rises
+
+
 class _Chunk(NamedTuple):
     start: int
     stop: int
@@ -60,6 +70,7 @@ class _Chunk(NamedTuple):
     failed_trial: int | None
     failure: str | None
     counts: bytes | None
+    seconds: float | None
 
 
 class Stretch(NamedTuple):
@@ -92,7 +103,9 @@ class Tally:
 
 
 def series_key(scene: Scene, seed: int, contender: Contender) -> bytes:
-    return hashlib.sha256(f"{DRAW_VERSION} {scene.identity} {seed} {contender.key}".encode()).digest()[:16]
+    # A user's noise model keeps its random numbers through an edit, but not its counts.
+    code = f" {scene.noise.plugin.digest}" if scene.noise.plugin else ""
+    return hashlib.sha256(f"{DRAW_VERSION} {scene.identity}{code} {seed} {contender.key}".encode()).digest()[:16]
 
 
 class Store:
@@ -115,16 +128,25 @@ class Store:
                     f"{self.path}: store format {version} is newer than this sedan reads ({FORMAT_VERSION}); "
                     "upgrade sedan, or choose another --out"
                 )
-            for statement in _MIGRATIONS[version:]:
+            for statement in itertools.chain(*_MIGRATIONS[version:]):
                 self._db.execute(statement)
             if version < FORMAT_VERSION:
                 self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
-    def add(self, series: bytes, start: int, counts: Array, sources: int, failure: Failure | None) -> None:
-        outcomes = (counts < sources) * Outcome.UNDER + (counts > sources) * Outcome.OVER
-        outcomes[counts == FAILED] = Outcome.FAILED
+    def add(
+        self,
+        series: bytes,
+        start: int,
+        counts: Array,
+        sources: int,
+        failure: Failure | None,
+        seconds: float | None = None,
+    ) -> None:
+        outcomes = _OUTCOMES[np.array([0, sources, sources + 1]).searchsorted(counts, "right")]
         trial, message = failure or (None, None)
-        chunk = _Chunk(start, start + len(counts), _deflate(outcomes, "u1"), trial, message, _deflate(counts, "<i4"))
+        chunk = _Chunk(
+            start, start + len(counts), _deflate(outcomes, "u1"), trial, message, _deflate(counts, "<i4"), seconds
+        )
         self._pending[series].append(chunk)
 
     def commit_if_due(self) -> None:
@@ -135,7 +157,7 @@ class Store:
         if self._pending:
             rows = [(series, *chunk) for series, chunks in self._pending.items() for chunk in chunks]
             with self._transaction():
-                self._db.executemany("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+                self._db.executemany("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._pending.clear()
         self._committed_at = time.monotonic()
 
@@ -181,6 +203,11 @@ class Store:
         del histogram[FAILED]
         correct, under, over, failed = totals.tolist()
         return Tally(correct, under, over, failed, failure, dict(sorted(histogram.items())) if all_known else None)
+
+    def seconds(self, series: bytes) -> float | None:
+        """The best committed time for one trial."""
+        with self._explained():
+            return self._db.execute("SELECT min(seconds) FROM chunks WHERE series = ?", (series,)).fetchone()[0]
 
     def close(self) -> None:
         self._db.close()

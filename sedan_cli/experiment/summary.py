@@ -3,9 +3,15 @@
 import shlex
 from collections.abc import Iterator, Sequence
 
-from sedan_cli.config.grid import Axis
+from sedan_cli.config.contenders import Contender
+from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
+from sedan_cli.estimators.deciding import Failure
+from sedan_cli.experiment.paired import Difference, mean_difference
 from sedan_cli.experiment.store import Tally
+from sedan_cli.plugins import PluginFile
+from sedan_cli.scenes.scene import KEYS
+from sedan_cli.scenes.sources import spread_angles
 from sedan_cli.text import cell_text
 
 MAX_SHOWN = 40
@@ -16,26 +22,15 @@ def grid_lines(experiment: Experiment) -> Iterator[str]:
     if experiment.precision is not None:
         budget = f"up to {budget} (precision {experiment.precision:g})"
     yield f"{experiment.name}: {len(experiment.scenarios)} scenarios × {budget}, seed {experiment.seed}"
+    yield from (f"  sweep {name}: {_values(variable.values)}" for name, variable in experiment.sweep.items())
     for label, axes in list(experiment.grids.items())[:MAX_SHOWN]:
-        parts = [f"{key}: {_values(axis)}" for key, axis in axes.items()]
+        parts = [f"{key}: {_values(axis.values)}" for key, axis in axes.items()]
+        if "angles_deg" not in axes or axes["angles_deg"].values == (None,):
+            parts += _default_angles({item.scene.sources for item in experiment.scenarios if item.label == label})
         yield from [f"  {label}: {'; '.join(parts)}"] if label else (f"  {part}" for part in parts)
     if len(experiment.grids) > MAX_SHOWN:
         yield f"  and {len(experiment.grids) - MAX_SHOWN} more labelled scenarios"
     yield "  estimators: " + ", ".join(c.shown for c in experiment.contenders)
-
-
-def warnings(experiment: Experiment) -> Iterator[str]:
-    scenes = [scenario.scene for scenario in experiment.scenarios]
-    all_lines = all(scene.layout.is_uniform_line for scene in scenes)
-    most_sources = max(scene.sources for scene in scenes)
-    for contender in experiment.contenders:
-        if not all_lines and contender.method().needs_uniform_line(contender.settings):
-            yield f"{contender.label} assumes a uniform line array, which some of these scenes are not"
-        if contender.method().geometry == "grid" and not all(scene.layout.lags for scene in scenes):
-            yield f"{contender.label} needs sensors on a uniform grid along a line, and fails on the other scenes"
-        cap = contender.settings["max_sources"]
-        if isinstance(cap, int) and cap < most_sources:
-            yield f"{contender.label} is capped at {cap} sources, and some of these scenes have {most_sources}"
 
 
 def result_lines(experiment: Experiment, tallies: Sequence[Sequence[Tally]]) -> Iterator[str]:
@@ -49,19 +44,67 @@ def result_lines(experiment: Experiment, tallies: Sequence[Sequence[Tally]]) -> 
                 for name in ("correct", "under", "over")
             )
             yield f"  {label:{width}}  {pcd:8.3f}  {under:5.3f}  {over:5.3f}  {sum(t.failed for t in started):6}"
-    for label, column in zip(labels, zip(*tallies, strict=True), strict=True):
+    for label, scenario, failure in _first_failures(experiment, tallies):
+        yield f"{label} first failed on trial {failure.trial}: {failure.message}"
+        plugin = scenario.scene.noise.plugin
+        needs = f" --plugin {shlex.quote(plugin.name)}" if isinstance(plugin, PluginFile) else ""
+        yield (
+            f"  sedan simulate {shlex.quote(str(experiment.path))} --scene {scenario.scene.identity[:12]} "
+            f"--seed {experiment.seed} --trial {failure.trial}{needs} --out failed.npy"
+        )
+
+
+def failure_warnings(experiment: Experiment, tallies: Sequence[Sequence[Tally]]) -> Iterator[str]:
+    first = {label: failure for label, _, failure in _first_failures(experiment, tallies)}
+    for contender, column in zip(experiment.contenders, zip(*tallies, strict=True), strict=True):
+        if contender.shown in first:
+            failed, trials = sum(tally.failed for tally in column), sum(tally.trials for tally in column)
+            share = "every trial" if failed == trials else f"{failed:,} of {trials:,} trials"
+            yield f"{contender.shown} failed on {share}, which count as wrong: {first[contender.shown].message}"
+
+
+def paired_lines(
+    experiment: Experiment, against: Contender, rows: Sequence[Sequence[Difference | None]]
+) -> Iterator[str]:
+    yield f"  PCD less that of {against.shown}, paired on the same matrices, with 95% intervals:"
+    names = _scenario_names(experiment) if 1 < len(rows) <= MAX_SHOWN else []
+    for contender, column in zip(experiment.contenders, zip(*rows, strict=True), strict=True):
+        if contender is not against and (mean := mean_difference(experiment, column)):
+            yield f"  {contender.shown}  {mean}" + f" on average over {len(rows)} scenarios" * (len(rows) > 1)
+            yield from (f"    {item}  {name}" for name, item in zip(names, column, strict=False) if item)
+
+
+def _scenario_names(experiment: Experiment) -> list[str]:
+    """Each scenario's label, or else what tells it from the others of that label."""
+    described = [
+        dict(item.variables) | {key: getattr(item.scene, key) for key in KEYS} for item in experiment.scenarios
+    ]
+    names = []
+    for item, values in zip(experiment.scenarios, described, strict=True):
+        others = [other for one, other in zip(experiment.scenarios, described, strict=True) if one.label == item.label]
+        own = [key for key in values if key not in dict(item.formulas) and any(o[key] != values[key] for o in others)]
+        names.append(" ".join(filter(None, [item.label, *(f"{key}={cell_text(values[key])}" for key in own)])))
+    return names
+
+
+def _first_failures(
+    experiment: Experiment, tallies: Sequence[Sequence[Tally]]
+) -> Iterator[tuple[str, Scenario, Failure]]:
+    for contender, column in zip(experiment.contenders, zip(*tallies, strict=True), strict=True):
         for scenario, tally in zip(experiment.scenarios, column, strict=True):
-            if failure := tally.first_failure:
-                yield f"{label} first failed on trial {failure.trial}: {failure.message}"
-                yield (
-                    f"  sedan simulate {shlex.quote(str(experiment.path))} --scene {scenario.scene.identity[:12]} "
-                    f"--seed {experiment.seed} --trial {failure.trial} --out failed.npy"
-                )
+            if tally.first_failure:
+                yield contender.shown, scenario, tally.first_failure
                 break
 
 
-def _values(axis: Axis) -> str:
-    shown = [cell_text(value) for value in axis.values]
+def _default_angles(counts: set[int]) -> list[str]:
+    if len(counts - {0}) == 1 and max(counts) <= 12:
+        return [f"angles_deg, by default: {_values(spread_angles(max(counts)).round(1).tolist())}"]
+    return ["angles_deg, by default: evenly from -70 to 80"] * any(counts)
+
+
+def _values(values: Sequence[object]) -> str:
+    shown = [cell_text(value) for value in values]
     if len(shown) > MAX_SHOWN:
         return f"{', '.join(shown[:5])}, …, {', '.join(shown[-2:])} ({len(shown)} values)"
     return ", ".join(shown)

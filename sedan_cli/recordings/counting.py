@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError, describe
+from sedan_cli.errors import InputError, describe, locate
 from sedan_cli.estimators.api import Estimate, explain
 from sedan_cli.estimators.deciding import decide
 from sedan_cli.estimators.method import COMMON_OPTIONS, Method, OptionValue, smooths
@@ -126,7 +126,7 @@ def _count(cleaned: Cleaned, request: Request, sensors: int, warn: Warn) -> Coun
     except Exception as error:
         if isinstance(error, InputError) or not request.method.is_plugin:
             raise
-        raise InputError(f"the estimator {request.method.name} failed: {describe(error)}") from error
+        raise InputError(f"the estimator {request.method.name} failed: {describe(error)}{locate(error)}") from error
     for component, channel in lone_channels(data, 0).items():
         warn(
             f"component {component + 1} lies almost wholly on channel {channel}: it is noisy, or a source is beside it"

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sedan_cli.estimators.registry import BUILT_IN
+from sedan_cli.report.results import variables
 from sedan_cli.result_format import NUMERIC_KEYS
 from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
 from sedan_cli.scenes.scene import KEYS
@@ -27,24 +28,32 @@ def estimator_title(name: str, label: str | None = None, options: str = "") -> s
     return method.under(dict(re.findall(r"(\w+)=(\S+)", options))).marked(label)
 
 
-def estimator_titles(frame: pd.DataFrame) -> dict[str, str]:
-    """By label, in the order of the CSV."""
-    rows = zip(frame["estimator"], frame["estimator_label"], frame["estimator_options"], strict=True)
-    return {label: estimator_title(name, label, options) for name, label, options in dict.fromkeys(rows)}
+def estimator_titles(frame: pd.DataFrame, mark_failures: bool = True) -> dict[str, str]:
+    """By label, in the order of the rows."""
+    titles = {}
+    for label, own in frame.groupby("estimator_label", sort=False):
+        never = (own["failed"] == own["trials"]) & mark_failures
+        mark = " (failed)" if never.all() else " (failed at some points)" if never.any() else ""
+        titles[label] = own["title"].iloc[0] + mark
+    return titles
 
 
-def phrase(key: str, value: Any) -> str:
+def axis_title(key: str, frame: pd.DataFrame) -> str:
+    return variables(frame).get(key) or AXIS_TITLES.get(key) or key
+
+
+def phrase(key: str, value: Any, frame: pd.DataFrame | None = None) -> str:
     text = cell_text(value)
     if key == "noise":
         model, space, parameters = text.partition(" ")
         text = (NOISE_MODELS[model].title if model in NOISE_MODELS else model) + space + parameters
-    elif key in NUMERIC_KEYS:
+    elif key in NUMERIC_KEYS or key in variables(frame):
         text = text.replace("-", "−")
-    return _PHRASES.get(key, f"{key} = {{}}").format(text)
+    return _PHRASES[key].format(text) if key in _PHRASES else f"{variables(frame).get(key, key)} = {text}"
 
 
-def phrases(values: Mapping[str, Any]) -> str:
-    return ", ".join(phrase(key, value) for key, value in values.items() if value != "")
+def phrases(values: Mapping[str, Any], frame: pd.DataFrame | None = None) -> str:
+    return ", ".join(phrase(key, value, frame) for key, value in values.items() if value != "")
 
 
 def file_stem(parts: Sequence[str]) -> str:

@@ -7,46 +7,44 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from sedan_cli.errors import InputError
+from sedan_cli.names import resolve
 from sedan_cli.report.labels import file_stem, phrases
-from sedan_cli.report.results import SCENE_COLUMNS
-from sedan_cli.result_format import NUMERIC_KEYS
+from sedan_cli.report.metrics import Metric, measured, metric_for
+from sedan_cli.report.options import PlotOptions
+from sedan_cli.report.results import described, numeric_keys, scene_columns
 from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
-from sedan_cli.scenes.scene import MAIN_KEYS, Scene
+from sedan_cli.scenes.scene import ALIASES, MAIN_KEYS, Scene
 from sedan_cli.text import cell_text
 
 PANELS_PER_PAGE = 4
 _UNREMARKABLE = {item.name: item.default for item in fields(Scene) if item.name not in MAIN_KEYS}
+
+Kind = Literal["curves", "table", "heat map", "bars", "shares", "roc"]
 
 
 @dataclass(frozen=True)
 class Exhibit:
     """One figure or table."""
 
-    kind: Literal["curves", "table", "heat map"]
+    kind: Kind
     stem: str
     caption: str
-    frame: pd.DataFrame
+    frame: pd.DataFrame  # with the metric's value
+    metric: Metric
     keys: Sequence[str]  # those that vary within it, apart from the swept one
     swept: str = ""
 
 
-def plan(name: str, results: pd.DataFrame) -> Iterator[Exhibit]:
-    # Each scenario and noise model may sweep a key of its own.
-    by_sweep = defaultdict(list)
-    for _, part in results.groupby(["scenario", "noise"], sort=False):
-        by_sweep[_swept_key(part)].append(part)
-    for swept, parts in by_sweep.items():
-        frame = _with_noise_parameters(pd.concat(parts).sort_index(), swept)
-        keys = _independent_keys(frame, swept)
-        stem = [name, swept if len(by_sweep) > 1 else ""]
-        if swept:
-            yield from _curves(stem, frame, keys, swept)
-        elif (frame["scenario"] != "").all():
-            keys = list(dict.fromkeys(["scenario", *keys]))
-            yield Exhibit("heat map", file_stem(stem), _caption(frame), frame, keys)
-        else:
-            for suffix, page in _pages(frame, "noise"):
-                yield Exhibit("table", file_stem([*stem, suffix]), _caption(page), page, _independent_keys(page, ""))
+def plan(name: str, results: pd.DataFrame, options: PlotOptions) -> Iterator[Exhibit]:
+    by_sweep = _by_swept_key(results, options)
+    for swept, part in by_sweep.items():
+        frame = _with_noise_parameters(part, swept)
+        stem = [name, "" if options.metric == "pcd" else options.metric or "", swept if len(by_sweep) > 1 else ""]
+        for kind, tags, page, keys in _pages_of(frame, swept, options.metric):
+            metric = metric_for(options.metric, page)
+            caption = _caption(page, [] if kind in ("table", "heat map") else [*keys, swept])
+            yield Exhibit(kind, file_stem([*stem, *tags]), caption, measured(page, metric), metric, keys, swept)
 
 
 def groups(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
@@ -55,16 +53,42 @@ def groups(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[dict[str,
         yield dict(zip(keys, values, strict=True)), part
 
 
-def _swept_key(frame: pd.DataFrame) -> str:
-    longest = max(NUMERIC_KEYS, key=lambda key: frame[key].nunique())
+def _by_swept_key(results: pd.DataFrame, options: PlotOptions) -> dict[str, pd.DataFrame]:
+    """Each scenario and noise model may sweep a key of its own."""
+    if options.metric == "roc":
+        return {"": results}
+    wanted = options.x and _varying_key(options.x, results)
+    by_sweep = defaultdict(list)
+    for _, part in results.groupby(["scenario", "noise"], sort=False):
+        by_sweep[wanted if wanted and part[wanted].notna().all() else _longest_key(part)].append(part)
+    return {swept: pd.concat(parts).sort_index() for swept, parts in by_sweep.items()}
+
+
+def _varying_key(typed: str, results: pd.DataFrame) -> str:
+    varying = [key for key in numeric_keys(results) if results[key].nunique() > 1]
+    try:
+        return resolve(typed, varying, "x axis", ALIASES)
+    except InputError:
+        raise InputError(f"--x {typed}: the keys that vary here are {', '.join(varying) or 'none'}") from None
+
+
+def _derived(frame: pd.DataFrame) -> dict[str, str]:
+    """The formula of each key that follows from others in some row."""
+    return {key: text for cell in frame["formulas"].unique() for key, text in described(cell).items()}
+
+
+def _longest_key(frame: pd.DataFrame) -> str:
+    derived = _derived(frame)
+    longest = max((key for key in numeric_keys(frame) if key not in derived), key=lambda key: frame[key].nunique())
     return longest if frame[longest].nunique() > 2 else ""
 
 
 def _with_noise_parameters(frame: pd.DataFrame, swept: str) -> pd.DataFrame:
     """Fold unusual noise parameters into the noise's name, and make blank cells comparable."""
-    frame = frame.assign(**{key: frame[key].astype(object).where(frame[key].notna(), "") for key in NUMERIC_KEYS})
+    blanked = {key: frame[key].astype(object).where(frame[key].notna(), "") for key in numeric_keys(frame)}
+    frame = frame.assign(**blanked)
     for key in NOISE_PARAMETERS:
-        if key != swept:
+        if key != swept and "noise" not in _derived(frame):
             usual = {
                 name: model.parameters[key].default for name, model in NOISE_MODELS.items() if key in model.parameters
             }
@@ -77,21 +101,36 @@ def _with_noise_parameters(frame: pd.DataFrame, swept: str) -> pd.DataFrame:
 
 
 def _independent_keys(frame: pd.DataFrame, swept: str) -> list[str]:
-    """The keys that tell rows apart. One that follows from earlier ones, as from a scenario's label, is left out."""
+    """The keys that tell rows apart. One that follows from earlier ones, or from the swept one, is left out."""
     keys: list[str] = []
-    for key in SCENE_COLUMNS:
-        if key != swept and any(part[key].nunique() > 1 for _, part in groups(frame, keys)):
-            keys.append(key)
+    if swept and frame["scenario"].nunique() > 1 and frame.groupby("scenario")[swept].nunique().max() > 1:
+        keys.append("scenario")  # each has a curve of its own, even where no two share a point
+    for key in scene_columns(frame):
+        held = [*keys, swept] if swept and key != "noise" else keys
+        if key not in (*held, swept) and frame[key].nunique() > 1:
+            keys += [key] * any(part[key].nunique() > 1 for _, part in groups(frame, held))
     return keys
 
 
-def _curves(stem: list[str], frame: pd.DataFrame, keys: list[str], swept: str) -> Iterator[Exhibit]:
-    panel, split = keys[:1], keys[1:]
-    for values, part in groups(frame, split):
-        tags = [f"{key}{cell_text(value)}" if key in NUMERIC_KEYS else value for key, value in values.items()]
-        for suffix, page in _pages(part, panel[0]) if panel else [("", part)]:
-            caption = _caption(page, [*panel, swept])
-            yield Exhibit("curves", file_stem([*stem, *tags, suffix]), caption, page, panel, swept)
+def _pages_of(
+    frame: pd.DataFrame, swept: str, metric: str | None
+) -> Iterator[tuple[Kind, list[str], pd.DataFrame, list[str]]]:
+    """Each exhibit's kind, the parts of its name, its rows and its keys."""
+    keys = _independent_keys(frame, swept)
+    if swept or metric in ("histogram", "roc"):
+        kind: Kind = "roc" if metric == "roc" else "curves" if metric != "histogram" else "shares" if swept else "bars"
+        panel = [] if kind == "shares" else keys[:1]
+        for values, part in groups(frame, keys[len(panel) :]):
+            tags = [
+                f"{key}{cell_text(value)}" if key in numeric_keys(frame) else value for key, value in values.items()
+            ]
+            for suffix, page in _pages(part, panel[0]) if panel else [("", part)]:
+                yield kind, [*tags, suffix], page, panel
+    elif (frame["scenario"] != "").all():
+        yield "heat map", [], frame, list(dict.fromkeys(["scenario", *keys]))
+    else:
+        for suffix, page in _pages(frame, "noise"):
+            yield "table", [suffix], page, _independent_keys(page, "")
 
 
 def _pages(frame: pd.DataFrame, key: str) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -104,10 +143,16 @@ def _pages(frame: pd.DataFrame, key: str) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def _caption(frame: pd.DataFrame, apart_from: Sequence[str] = ()) -> str:
     """What all rows have in common."""
-    fixed = {key: frame[key].iloc[0] for key in SCENE_COLUMNS if key not in apart_from and frame[key].nunique() == 1}
+    fixed = {
+        key: frame[key].iloc[0] for key in scene_columns(frame) if key not in apart_from and frame[key].nunique() == 1
+    }
+    if frame["formulas"].nunique() == 1:
+        fixed |= {key: text for key, text in _derived(frame).items() if key not in (*fixed, *apart_from, "noise")}
     if (frame["source_snr_db"] != "").any() or (frame["sources"] == 0).all():
         fixed.pop("balance", None)
-    text = phrases({key: v for key, v in fixed.items() if v != _UNREMARKABLE.get(key) and key != "positions"})
+    if (frame["sources"] == 0).all():
+        fixed.pop("snr_db", None)
+    text = phrases({key: v for key, v in fixed.items() if v != _UNREMARKABLE.get(key) and key != "positions"}, frame)
     fewest, most = int(frame["trials"].min()), int(frame["trials"].max())
     trials = f"{fewest:,} trials" if fewest == most else f"{fewest:,} to {most:,} trials"
     return f"{text}; {trials}" if text else trials

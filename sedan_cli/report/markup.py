@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
@@ -22,6 +22,8 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "≤": r"$\leq$",
     "ℓ": r"$\ell$",
     "₂": "$_2$",
+    "†": r"$\dagger$",
+    "…": r"\dots{}",
 }
 for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":
     _name = unicodedata.name(_letter).split()[-1].replace("LAMDA", "LAMBDA")
@@ -49,34 +51,46 @@ def markdown_page(paragraphs: Iterable[str]) -> str:
     return "\n\n".join(paragraph.rstrip() for paragraph in paragraphs) + "\n"
 
 
-def as_markdown(table: Table) -> str:
-    header = [markdown_text(", ".join(filter(None, column))) for column in zip(*table.headers, strict=True)]
+def _sparing_math(escape: Callable[[str], str]) -> Callable[[str], str]:
+    def spare(text: str) -> str:
+        parts = re.split(r"( ?\$[^$|]+\$ ?)", text)
+        return "".join(part if index % 2 else escape(part) for index, part in enumerate(parts))
+
+    return spare
+
+
+def as_markdown(table: Table, math: bool = False) -> str:
+    escape = _sparing_math(markdown_text) if math else markdown_text
+    header = [escape(", ".join(filter(None, column))) for column in zip(*table.headers, strict=True)]
     rule = ["---" if index < table.text_columns else "--:" for index in range(len(header))]
     body = [
-        [f"**{cell}**" if (row, column) in table.bold else markdown_text(cell) for column, cell in enumerate(cells)]
+        [f"**{cell}**" if (row, column) in table.bold else escape(cell) for column, cell in enumerate(cells)]
         for row, cells in enumerate(table.rows)
     ]
     lines = [f"| {' | '.join(cells)} |\n" for cells in (header, rule, *body)]
-    return (f"{markdown_text(table.caption)}\n\n" if table.caption else "") + "".join(lines)
+    return (f"{escape(table.caption)}\n\n" if table.caption else "") + "".join(lines)
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: Table, math: bool = False) -> str:
     """A float that needs no package."""
+    escape = _sparing_math(latex_text) if math else latex_text
     width = len(table.headers[-1])
     lines = [
         r"\begin{table*}",
         r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{latex_text(table.caption)}}}",
+        rf"\caption{{{escape(table.caption)}}}",
         rf"\begin{{tabular}}{{{'l' * table.text_columns}{'c' * (width - table.text_columns)}}}",
         r"\hline",
     ]
     for header in table.headers[:-1]:
-        spans = [(len(list(run)), latex_text(text)) for text, run in itertools.groupby(header)]
+        spans = [(len(list(run)), escape(text)) for text, run in itertools.groupby(header)]
         lines.append(" & ".join(rf"\multicolumn{{{span}}}{{c}}{{{text}}}" for span, text in spans) + r" \\")
-    lines += [" & ".join(map(latex_text, table.headers[-1])) + r" \\", r"\hline"]
+    lines += [" & ".join(map(escape, table.headers[-1])) + r" \\", r"\hline"]
     for row, cells in enumerate(table.rows):
         if row and table.text_columns > 1 and cells[0]:
             lines.append(r"\hline")
-        shown = [rf"\textbf{{{cell}}}" if (row, i) in table.bold else latex_text(cell) for i, cell in enumerate(cells)]
+        shown = [
+            rf"\textbf{{{escape(cell)}}}" if (row, i) in table.bold else escape(cell) for i, cell in enumerate(cells)
+        ]
         lines.append(" & ".join(shown) + r" \\")
     return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table*}", ""])

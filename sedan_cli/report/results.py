@@ -2,9 +2,12 @@
 
 import csv
 import io
+import json
 import math
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
@@ -12,21 +15,55 @@ import pandas as pd
 from sedan_cli.errors import InputError, blaming
 from sedan_cli.files import read_text
 from sedan_cli.names import fold
-from sedan_cli.result_format import COLUMNS, COUNTS, FORMAT_VERSION, FURTHER_KEYS, NUMERIC_KEYS, unguard, wilson
+from sedan_cli.result_format import (
+    COLUMNS,
+    COUNTS,
+    FORMAT_VERSION,
+    FURTHER_KEYS,
+    NUMERIC_KEYS,
+    SWEEP_COLUMNS,
+    TIMES_SUFFIX,
+    TRIALS_SUFFIX,
+    result_digest,
+    unguard,
+    wilson,
+)
 from sedan_cli.scenes.keys import NoiseChoice, Words
 from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
 from sedan_cli.text import plain
 
 MAX_BYTES = 1 << 30
-SCENE_COLUMNS = ("scenario", *MAIN_KEYS, *FURTHER_KEYS)
-_NUMERIC = {*NUMERIC_KEYS, *COUNTS, "mean_count", "max_count", "format_version"}
+_TALLIES = (*COUNTS, "mean_count", "max_count", "format_version")
 _REQUIRED = ("estimator", *MAIN_KEYS, "trials", "correct")
-_NAMES = {fold(column): column for column in COLUMNS}
+_NAMES = {fold(column): column for column in (*COLUMNS, *SWEEP_COLUMNS)}
 _KEYWORDS = [name for name, key in KEYS.items() if isinstance(key.takes, Words | NoiseChoice)]
 
 
 class NotAResultError(InputError):
     """A file that has nothing to do with us, as opposed to a damaged result."""
+
+
+def variables(results: pd.DataFrame | None) -> dict[str, str]:
+    """The label of each variable of the config's sweep."""
+    return {} if results is None or results.empty else described(results["sweep_labels"].iloc[0])
+
+
+def numeric_keys(results: pd.DataFrame) -> list[str]:
+    return [*variables(results), *NUMERIC_KEYS]
+
+
+def scene_columns(results: pd.DataFrame | None) -> list[str]:
+    return ["scenario", *MAIN_KEYS[:2], *variables(results), *MAIN_KEYS[2:], *FURTHER_KEYS]
+
+
+@lru_cache(maxsize=256)
+def described(cell: str) -> dict[str, str]:
+    """The names and texts in a cell of `SWEEP_COLUMNS`."""
+    with suppress(ValueError):
+        texts = json.loads(cell or "{}")
+        if isinstance(texts, dict) and all(isinstance(text, str) for text in texts.values()):
+            return texts
+    raise InputError(f"{cell[:60]!r} is not the JSON that a run writes there")
 
 
 def read_all(paths: Iterable[Path], note: Callable[[str], None]) -> tuple[dict[Path, pd.DataFrame], list[str]]:
@@ -37,6 +74,8 @@ def read_all(paths: Iterable[Path], note: Callable[[str], None]) -> tuple[dict[P
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
         for file in sorted(f for f in path.iterdir() if f.suffix.lower() == ".csv") if path.is_dir() else [path]:
+            if file != path and file.name.endswith(TRIALS_SUFFIX) and file.with_suffix("").with_suffix(".csv").exists():
+                continue
             try:
                 frames[file] = read_results(file)
             except NotAResultError as error:
@@ -56,6 +95,7 @@ def read_results(path: Path) -> pd.DataFrame:
         raise NotAResultError(str(error)) from error
     header, lines = _split(text)
     with blaming(path):
+        header, own = _named_columns(header, lines)
         if missing := [name for name in _REQUIRED if name not in header]:
             raise InputError(f"the result has lost its column {missing[0]!r}")
         if twice := [name for name in header if name and header.count(name) > 1]:
@@ -67,21 +107,42 @@ def read_results(path: Path) -> pd.DataFrame:
         rows: dict[tuple[str, ...], dict[str, object]] = {}
         for line, cells in lines:
             with blaming(f"line {line}"):
-                row = _read_row(header, cells, decimal_comma)
-                identity = tuple(str(row[name]) for name in ("estimator_label", *SCENE_COLUMNS))
+                row = _read_row(header, own, cells, decimal_comma)
+                identity = tuple(str(row[name]) for name in ("estimator_label", *own, *scene_columns(None)))
                 if identity in rows:
                     raise InputError(f"repeats the scenario and estimator of line {rows[identity]['line']}")
                 rows[identity] = row | {"line": line}
-    return pd.DataFrame(rows.values())
+    frame = pd.DataFrame(rows.values())
+    return frame.assign(milliseconds=_milliseconds(path.with_name(path.stem + TIMES_SUFFIX), frame))
+
+
+def _milliseconds(path: Path, frame: pd.DataFrame) -> pd.Series | float:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        record = json.loads(path.read_bytes())
+        if record["rows"] == result_digest(frame["estimator_label"], frame["correct"]):
+            return 1000 * pd.Series(record["seconds_a_trial"], frame.index, float)
+    return math.nan
+
+
+def _named_columns(folded: list[str], lines: list[tuple[int, list[str]]]) -> tuple[list[str], list[str]]:
+    """Each column's proper name, or none for a stranger's; and the names of the config's variables."""
+    first = dict(zip(folded, lines[0][1], strict=False)) if lines else {}
+    with blaming("column sweep_labels"):
+        own = list(described(first.get(fold("sweep_labels"), "").strip()))
+    names = {fold(name): name for name in own} | _NAMES
+    header = [names.get(name, "") for name in folded]
+    if lost := [name for name in own if name not in header or fold(name) in _NAMES]:
+        raise InputError(f"the result has lost its column {lost[0]!r}")
+    return header, own
 
 
 def _split(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The header, wherever it is among the first lines, and the numbered rows below it."""
+    """The header's folded names, wherever it is among the first lines, and the numbered rows below it."""
     lines = text.split("\n")
     for start, line in enumerate(lines[:30]):
         for delimiter in ",;\t|":
-            header = [_NAMES.get(fold(cell), "") for cell in line.split(delimiter)]
-            if {"estimator", "trials"} <= set(header) and {"correct", "pcd_low"} & set(header):
+            header = list(map(fold, line.split(delimiter)))
+            if {"estimator", "trials"} <= set(header) and {"correct", "pcdlow"} & set(header):
                 reader = csv.reader(
                     io.StringIO("\n".join(lines[start + 1 :])), delimiter=delimiter, skipinitialspace=True
                 )
@@ -94,12 +155,14 @@ def _split(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
     raise NotAResultError("it is not a result CSV (no estimator, trials and correct columns)")
 
 
-def _read_row(header: list[str], cells: list[str], decimal_comma: bool) -> dict[str, object]:
+def _read_row(header: list[str], own: list[str], cells: list[str], decimal_comma: bool) -> dict[str, object]:
     last_named = max(index for index, name in enumerate(header) if name)
     if len(cells) <= last_named or "".join(cells[len(header) :]).strip():
         raise InputError(f"has {len(cells)} cells under a header of {len(header)}")
-    given = dict.fromkeys(COLUMNS, "") | {name: cell.strip() for name, cell in zip(header, cells, strict=False) if name}
-    numbers = {name: _number(name, given[name], decimal_comma) for name in _NUMERIC}
+    given = dict.fromkeys(_NAMES.values(), "") | {
+        name: cell.strip() for name, cell in zip(header, cells, strict=False) if name
+    }
+    numbers = {name: _number(name, given[name], decimal_comma) for name in (*own, *NUMERIC_KEYS, *_TALLIES)}
     if numbers["format_version"] > FORMAT_VERSION:
         raise InputError(f"format {given['format_version']} is newer than this sedan reads; upgrade sedan")
     needs_snr = numbers["sources"] > 0 and "source_snr_db" in header and not given["source_snr_db"]
@@ -113,7 +176,12 @@ def _read_row(header: list[str], cells: list[str], decimal_comma: bool) -> dict[
     low, high = wilson(int(correct), int(trials))
     texts = {name: cell.lower() if name in _KEYWORDS else unguard(cell) for name, cell in given.items()}
     texts["estimator_label"] = texts["estimator_label"] or texts["estimator"]
-    return {**texts, **numbers, "pcd": correct / trials, "pcd_low": low, "pcd_high": high}
+    if not re.fullmatch(r"(\d+=\d+(\s+|$))*", given["histogram"]):
+        raise InputError(f"column histogram: {given['histogram'][:40]!r} is not pairs such as 2=90 3=10")
+    with blaming("column formulas"):
+        described(given["formulas"])
+    histogram = tuple((int(count), int(times)) for count, times in re.findall(r"(\d+)=(\d+)", given["histogram"]))
+    return {**texts, **numbers, "pcd": correct / trials, "pcd_low": low, "pcd_high": high, "histogram": histogram}
 
 
 def _number(name: str, cell: str, decimal_comma: bool) -> float:

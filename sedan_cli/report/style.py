@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from sedan_cli.errors import InputError
 from sedan_cli.files import replacing
@@ -22,6 +23,9 @@ class Style(NamedTuple):
     color: str
     marker: Any
     linestyle: Any
+
+    def handle(self) -> Line2D:
+        return Line2D([], [], markerfacecolor="none", **self._asdict())
 
 
 _FIXED = {
@@ -38,9 +42,9 @@ _FIXED = {
     "sorte": Style(GREY, "p", ":"),
     "ester": Style(GREEN, "h", "--"),
     "sedan-threshold": Style(BLUE, "d", ":"),
-    "nbic (fitted)": Style(PINK, "8", "--"),
+    "nbic (fitted)": Style(PINK, (4, 0, 0), (0, (3, 1, 1, 1))),
     "growth-ratio": Style(SKY, "H", "--"),
-    "dyson": Style(ORANGE, (5, 1, 36), "-."),
+    "dyson": Style(GREEN, (5, 1, 36), "-."),
     "screenot": Style(OLIVE, (3, 1, 0), "-"),
     "gde": Style(VERMILION, (3, 1, 180), ":"),
     "minka": Style(GREY, (8, 1, 0), "--"),
@@ -49,13 +53,12 @@ _FIXED = {
 }
 # For users' labels; no built-in estimator has these.
 _SPARE_COLOURS = ("#AA4499", "#117733", "#8C510A", "#CC6677", "#44AA99")
-_SPARE_MARKERS = ("x", "+", "1", "2", "3", "4", (6, 2, 0), (4, 1, 0), (6, 1, 0))
+_SPARE_MARKERS = ("x", "+", (6, 2, 0), "1", ".", (4, 1, 0), "2", "_", (6, 1, 0), "3", "4")
+_SPARE_DASHES = tuple((0, dashes) for dashes in [(7, 2), (5, 1, 1, 1, 1, 1), (2, 2), (9, 1.5, 2, 1.5), (1, 2.5)])
 _SETTINGS: dict[Any, Any] = {
-    "text.parse_math": False,  # a $ in a label is a dollar sign
     "text.usetex": False,
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "figure.titlesize": 9,
+    "axes.titlesize": "medium",
+    "figure.titlesize": "medium",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "grid.color": "#e3e3e3",
@@ -63,8 +66,14 @@ _SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 1.3,
     "lines.markersize": 4.5,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "ps.fonttype": 42,
+    "svg.hashsalt": "sedan",
+    "savefig.bbox": None,
     "savefig.dpi": 200,
 }
+
+# Without a date, the same result gives the same bytes.
+_UNDATED: dict[str, dict[str, Any]] = {"pdf": {"metadata": {"CreationDate": None}}, "svg": {"metadata": {"Date": None}}}
 
 
 def estimator_styles(labels: Iterable[str]) -> dict[str, Style]:
@@ -76,8 +85,9 @@ def estimator_styles(labels: Iterable[str]) -> dict[str, Style]:
             continue
         draw = int.from_bytes(hashlib.sha256(label.encode()).digest()[:8])
         colour = _least_used(_SPARE_COLOURS, draw, [style.color for style in styles.values()])
-        marker = _least_used(_SPARE_MARKERS, draw >> 32, [style.marker for style in styles.values()])
-        styles[label] = Style(colour, marker, (0, (5, 1, 1, 1, 1, 1)))
+        marker = _least_used(_SPARE_MARKERS, (draw >> 32) % 4, [style.marker for style in styles.values()])
+        dashes = _least_used(_SPARE_DASHES, draw >> 16, [style.linestyle for style in styles.values()])
+        styles[label] = Style(colour, marker, dashes)
     return styles
 
 
@@ -92,17 +102,22 @@ def require_image_name(path: Path) -> None:
 
 
 @contextmanager
-def drawing(paths: Iterable[Path], width: float, height: float) -> Iterator[Figure]:
-    """A figure of that size in inches, which is saved to each path."""
-    with mpl.rc_context(_SETTINGS):
+def drawing(
+    paths: Iterable[Path], width: float, height: float, points: int = 9, math: bool = False
+) -> Iterator[Figure]:
+    """A figure of exactly that size in inches, which is saved to each path. Without ``math`` a $ is a dollar sign."""
+    with mpl.rc_context(_SETTINGS | {"font.size": points, "text.parse_math": math}):
         figure = Figure(figsize=(width, height), layout="constrained")
-        yield figure
-        for path in paths:
-            kind = path.suffix.lower()[1:]
-            # Without a date, the same result gives the same bytes.
-            undated: dict[str, Any] = {"metadata": {"CreationDate": None}} if kind == "pdf" else {}
-            with replacing(path) as scratch:
-                figure.savefig(scratch, format=kind, bbox_inches="tight", **undated)
+        try:
+            yield figure
+            for path in paths:
+                kind = path.suffix.lower()[1:]
+                with replacing(path) as scratch:
+                    figure.savefig(scratch, format=kind, **_UNDATED.get(kind, {}))
+        except ValueError as error:
+            if math and "Parse" in str(error):
+                raise InputError(f"--math cannot set a label: {' '.join(str(error).split())}") from error
+            raise
 
 
 def png_and_pdf(folder: Path, stem: str) -> list[Path]:

@@ -1,17 +1,20 @@
-"""Tables of the probability of correct detection. The best value of each scene is bold."""
+"""Tables of a metric. The best value of each scene is bold."""
 
 import numpy as np
+import pandas as pd
 
 from sedan_cli.arrays import Array
 from sedan_cli.report.labels import estimator_titles, phrase, phrases
 from sedan_cli.report.layout import Exhibit, groups
 from sedan_cli.report.markup import Table
-from sedan_cli.result_format import NUMERIC_KEYS
+from sedan_cli.report.metrics import Metric
+from sedan_cli.report.results import numeric_keys
 
 
 def grid_table(exhibit: Exhibit) -> Table:
     """Estimators down; noise models, and the first numeric key, across."""
-    across = [key for key in exhibit.keys if key == "noise"] + [key for key in exhibit.keys if key in NUMERIC_KEYS][:1]
+    numeric = [key for key in exhibit.keys if key in numeric_keys(exhibit.frame)]
+    across = [key for key in exhibit.keys if key == "noise"] + numeric[:1]
     down = [key for key in exhibit.keys if key not in across]
     columns = [tuple(values.values()) for values, _ in groups(exhibit.frame, across)]
     titles = estimator_titles(exhibit.frame)
@@ -19,45 +22,67 @@ def grid_table(exhibit: Exhibit) -> Table:
     rows: list[list[str]] = []
     bold = set()
     for values, block in groups(exhibit.frame, down):
-        pcd = {
-            (tuple(column.values()), label): value
-            for column, part in groups(block, across)
-            for label, value in zip(part["estimator_label"], part["pcd"], strict=True)
-        }
-        matrix = np.array([[pcd.get((column, label), np.nan) for column in columns] for label in titles])
-        bold |= {(len(rows) + row, len(lead) + column) for column, row in _best(matrix.T)}
-        for index, (title, numbers) in enumerate(zip(titles.values(), matrix, strict=True)):
-            rows.append([phrases(values) if index == 0 else ""] * bool(down) + [title, *map(_cell, numbers)])
-    headers = [[phrase(key, column[index]) for column in columns] for index, key in enumerate(across)] or [["PCD"]]
+        parts = {tuple(column.values()): part for column, part in groups(block, across)}
+        numbers, failed = _matrices([parts.get(column, block.iloc[:0]) for column in columns], list(titles))
+        bold |= {(len(rows) + row, len(lead) + column) for column, row in _best(numbers, exhibit.metric)}
+        for index, title in enumerate(titles.values()):
+            cells = [cell(*pair, exhibit.metric) for pair in zip(numbers[:, index], failed[:, index], strict=True)]
+            rows.append([phrases(values, block) if index == 0 else ""] * bool(down) + [title, *cells])
+    headers = [
+        [phrase(key, column[index], exhibit.frame) for column in columns] for index, key in enumerate(across)
+    ] or [["PCD" if exhibit.metric.best == "highest" else exhibit.metric.title]]
     headers = [[""] * len(lead) + header for header in headers[:-1]] + [lead + headers[-1]]
     return Table(_caption(exhibit), headers, rows, len(lead), bold)
 
 
 def scene_table(exhibit: Exhibit) -> Table:
-    scenes, estimators, pcd = scene_matrix(exhibit)
-    rows = [[scene, *map(_cell, numbers)] for scene, numbers in zip(scenes, pcd, strict=True)]
-    return Table(_caption(exhibit), [["Scene", *estimators]], rows, 1, {(r, c + 1) for r, c in _best(pcd)})
+    scenes, estimators, numbers, failed = scene_matrix(exhibit)
+    rows = [
+        [scene, *(cell(*pair, exhibit.metric) for pair in zip(numbers[row], failed[row], strict=True))]
+        for row, scene in enumerate(scenes)
+    ]
+    bold = {(row, column + 1) for row, column in _best(numbers, exhibit.metric)}
+    return Table(_caption(exhibit), [["Scene", *estimators]], rows, 1, bold)
 
 
-def scene_matrix(exhibit: Exhibit) -> tuple[list[str], list[str], Array]:
-    """Scene names, estimator titles and their PCDs, with the mean as a last row."""
+def scene_matrix(exhibit: Exhibit) -> tuple[list[str], list[str], Array, Array]:
+    """Scene names, estimator titles, their values and where trials failed, with the mean as a last row."""
     titles = estimator_titles(exhibit.frame)
     scenes = list(groups(exhibit.frame, exhibit.keys))
-    pcd = np.array([part.set_index("estimator_label")["pcd"].reindex(titles) for _, part in scenes], dtype=float)
-    names = [phrases(values) for values, _ in scenes]
-    return [*names, "Mean"], list(titles.values()), np.vstack([pcd, pcd.mean(axis=0)])
+    numbers, failed = _matrices([part for _, part in scenes], list(titles))
+    names = [*(phrases(values, exhibit.frame) for values, _ in scenes), "Mean"]
+    return (
+        names,
+        list(titles.values()),
+        np.vstack([numbers, numbers.mean(axis=0)]),
+        np.vstack([failed, failed.any(axis=0)]),
+    )
 
 
-def _best(matrix: Array) -> set[tuple[int, int]]:
-    """Where each row has its largest value, as printed."""
-    shown = np.nan_to_num(matrix.round(3))
-    best = (shown == shown.max(axis=1, keepdims=True)) & (shown > 0) & (shown.shape[1] > 1)
+def cell(value: float, failed: bool, metric: Metric, decimals: int = 3) -> str:
+    if np.isnan(value):
+        return "failed" if failed else ""
+    return (f"{value:.{decimals}f}" if metric.is_rate else f"{float(f'{value:.3g}'):g}") + "†" * bool(failed)
+
+
+def failure_note(exhibit: Exhibit) -> str:
+    return ". † Some trials failed, and count as wrong" * bool((exhibit.frame["failed"] > 0).any())
+
+
+def _matrices(parts: list[pd.DataFrame], labels: list[str]) -> tuple[Array, Array]:
+    """Scenes × estimators."""
+    rows = [part.set_index("estimator_label").reindex(labels) for part in parts]
+    return np.array([row["value"] for row in rows], float), np.array([row["failed"] > 0 for row in rows])
+
+
+def _best(matrix: Array, metric: Metric) -> set[tuple[int, int]]:
+    """Where each row has its best value, as printed. A PCD of 0 is never the best."""
+    if metric.best is None or matrix.shape[1] < 2:
+        return set()
+    merit = np.nan_to_num(matrix.round(3) * (1 if metric.best == "highest" else -1), nan=-np.inf)
+    best = (merit == merit.max(axis=1, keepdims=True)) & (merit > (0 if metric.best == "highest" else -np.inf))
     return {(int(row), int(column)) for row, column in np.argwhere(best)}
 
 
-def _cell(pcd: float) -> str:
-    return "" if np.isnan(pcd) else f"{pcd:.3f}"
-
-
 def _caption(exhibit: Exhibit) -> str:
-    return f"Probability of correct detection: {exhibit.caption}."
+    return f"{exhibit.metric.title}: {exhibit.caption}{failure_note(exhibit)}."

@@ -48,3 +48,12 @@ def steering(positions: Array, angles_deg: Array) -> Array:
     """Sensors × sources, or a stack of them, for sources in the array's plane. Angles run from the y axis towards x."""
     angles = np.radians(angles_deg)
     return np.exp(2j * np.pi * (positions @ np.stack([np.sin(angles), np.cos(angles)], axis=-2)))
+
+
+def coupling_matrix(positions: Array, strength: float, phase_deg: float) -> Array:
+    """Sensors l times as far apart as the closest two couple by c/l, turned by a further −π/8 for each step."""
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
+    steps = np.maximum(distances / distances[distances > 0].min(initial=np.inf), 1)
+    matrix = strength / steps * np.exp(1j * (math.radians(phase_deg) - (steps - 1) * np.pi / 8))
+    np.fill_diagonal(matrix, 1)
+    return matrix

@@ -19,6 +19,7 @@ class PerSource:
     """A number for each source."""
 
     number: Number
+    may_be_random: bool = False
 
 
 class Positions:

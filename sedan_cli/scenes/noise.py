@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
 from sedan_cli.positions import Layout
+from sedan_cli.scenes import given_noise
 from sedan_cli.scenes.streams import Streams
+from sedan_cli.text import abridged
 
 MIXTURE_TERMS = 10
 
@@ -92,12 +94,29 @@ def _diffuse_root(layout: Layout, floor_db: float) -> Array:
     return np.linalg.cholesky((np.sinc(2 * distances) + floor * np.eye(len(distances))) / (1 + floor)).astype(complex)
 
 
+def _stable(streams: Streams, sensors: int, snapshots: int, stability: float) -> Array:
+    """Isotropic α-stable entries √A·w, where A is positive and stable, with Laplace transform exp(−s^(α/2)).
+
+    They have no power below α = 2, so their scale is that of w: the characteristic function is exp(−|ω/2|^α).
+    """
+    w, a = streams.white(sensors, snapshots), stability / 2
+    if a == 1:
+        return w
+    phase = np.pi * (1 - streams.each(lambda rng: rng.random((sensors, snapshots))))
+    waiting = streams.each(lambda rng: rng.standard_exponential((sensors, snapshots)))
+    # Kanter's representation of A.
+    return w * np.sqrt(
+        np.sin(a * phase) / np.sin(phase) ** (1 / a) * (np.sin((1 - a) * phase) / waiting) ** (1 / a - 1)
+    )
+
+
 class Parameter(NamedTuple):
-    default: float
-    allowed: Callable[[float], bool]
+    default: float | None  # None where it must be given
+    allowed: Callable[[Any], bool]
     rule: str
-    axis: str  # the title of a plot's axis
-    symbol: str = ""  # which a config may use for its name
+    axis: str = ""  # the title of a plot's axis
+    aliases: tuple[str, ...] = ()
+    axes: int = 0  # 1 for a value a sensor, and 2 for a matrix
 
 
 @dataclass(frozen=True)
@@ -109,12 +128,24 @@ class NoiseModel:
     is_spatial: bool = False  # its draw takes the sensors' layout in place of their number
 
 
-_GAMMA = Parameter(0.5, lambda value: 0 <= value < 1, "at least 0 and below 1", "Noise correlation γ", "γ")
-_BETA = _GAMMA._replace(axis="Noise disparity β", symbol="β")
-_NU = Parameter(3.0, lambda nu: nu > 2, "above 2", "Degrees of freedom ν", "ν")
+class NoisePlugin(Protocol):
+    """A user's code, as plain data that can travel to a worker."""
+
+    @property
+    def digest(self) -> str: ...
+
+    def noise_model(self, name: str) -> NoiseModel: ...
+
+
+_GAMMA = Parameter(0.5, lambda value: 0 <= value < 1, "at least 0 and below 1", "Noise correlation γ", ("γ",))
+_BETA = _GAMMA._replace(axis="Noise disparity β", aliases=("β",))
+_NU = Parameter(3.0, lambda nu: nu > 2, "above 2", "Degrees of freedom ν", ("ν",))
 _FLOOR = Parameter(20.0, lambda db: -100 <= db <= 100, "from -100 to 100", "White floor below the diffuse noise (dB)")
+_STABILITY = Parameter(1.5, lambda alpha: 0.2 <= alpha <= 2, "from 0.2 to 2", "Stability α", ("alpha", "α"))
+_POWERS = Parameter(None, given_noise.are_powers, "at least 0, and not all 0", axes=1)
+_COVARIANCE = Parameter(None, given_noise.is_covariance, "square, Hermitian and positive semidefinite", axes=2)
 _CLASS_A = {
-    "impulse_index": Parameter(0.3, lambda value: 1e-9 <= value <= 1e9, "from 1e-9 to 1e9", "Impulse index A", "A"),
+    "impulse_index": Parameter(0.3, lambda value: 1e-9 <= value <= 1e9, "from 1e-9 to 1e9", "Impulse index A", ("A",)),
     "background": Parameter(0.005, lambda value: 1e-9 <= value <= 1e9, "from 1e-9 to 1e9", "Background ratio Γ"),
 }
 NOISE_MODELS = {
@@ -127,6 +158,9 @@ NOISE_MODELS = {
     "burst": NoiseModel(_burst, "Bursts", _CLASS_A, ("bursts",)),
     "student": NoiseModel(_student, "Student", {"nu": _NU}, ("student-t",)),
     "diffuse": NoiseModel(_diffuse, "Diffuse", {"floor_db": _FLOOR}, ("isotropic",), is_spatial=True),
+    "stable": NoiseModel(_stable, "α-stable", {"stability": _STABILITY}, ("alpha-stable", "α-stable", "sas")),
+    "powers": NoiseModel(given_noise.with_powers, "Given noise", {"powers": _POWERS}),
+    "covariance": NoiseModel(given_noise.with_covariance, "Given noise", {"covariance": _COVARIANCE}),
 }
 NOISE_PARAMETERS = {name: item for model in NOISE_MODELS.values() for name, item in model.parameters.items()}
 
@@ -136,23 +170,32 @@ class Noise:
     """A model with a value for each of its parameters."""
 
     model: str
-    parameters: tuple[tuple[str, float], ...]
+    parameters: tuple[tuple[str, Any], ...]
+    plugin: NoisePlugin | None = None
 
     @classmethod
-    def of(cls, model: str, **given: float) -> "Noise":
-        known = NOISE_MODELS[model].parameters
-        for name, value in given.items():
-            if not known[name].allowed(value):
-                raise InputError(f"{name} of {model} must be {known[name].rule}, not {value:g}")
-        return cls(model, tuple((name, float(given.get(name, known[name].default))) for name in known))
+    def of(cls, model: str, plugin: NoisePlugin | None = None, /, **given: Any) -> "Noise":
+        values = []
+        for name, parameter in cls(model, (), plugin).definition.parameters.items():
+            value = given.get(name, parameter.default)
+            if value is None:
+                raise InputError(f"{model} needs its values, as in {{{name}: [...]}}")
+            if not parameter.allowed(value):
+                raise InputError(f"{name} of {model} must be {parameter.rule}, not {abridged(value, 60)}")
+            values.append((name, value if parameter.axes else float(value)))
+        return cls(model, tuple(values), plugin)
+
+    @property
+    def definition(self) -> NoiseModel:
+        return self.plugin.noise_model(self.model) if self.plugin else NOISE_MODELS[self.model]
 
     def draw(self, streams: Streams, layout: Layout, snapshots: int) -> Array:
-        model = NOISE_MODELS[self.model]
+        model = self.definition
         return model.draw(
             streams, layout if model.is_spatial else len(layout.points), snapshots, **dict(self.parameters)
         )
 
     def __str__(self) -> str:
-        known = NOISE_MODELS[self.model].parameters
-        changed = [f"{name}={value:.12g}" for name, value in self.parameters if value != known[name].default]
+        known = self.definition.parameters
+        changed = [f"{name}={abridged(value, 60)}" for name, value in self.parameters if value != known[name].default]
         return f"{self.model}({' '.join(changed)})" if changed else self.model

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from typing import Annotated
@@ -17,7 +17,7 @@ from sedan_cli.positions import Layout
 from sedan_cli.scenes import effects, geometry, sources
 from sedan_cli.scenes.keys import Key, NoiseChoice, PerSource, Positions
 from sedan_cli.scenes.noise import Noise
-from sedan_cli.scenes.sources import BALANCES, SIGNALS
+from sedan_cli.scenes.sources import BALANCES, SIGNALS, RandomAngles
 from sedan_cli.scenes.streams import Streams
 
 # Raise it with any change to the matrix that a seed, scene and trial give, so that stored counts are not reused.
@@ -29,6 +29,7 @@ _SNR = Number(-300, 300, unit=DECIBELS)
 _LEVEL = Number(0, 300, unit=DECIBELS)
 _ANGLE = Number(-360, 360, unit=DEGREES)
 
+Angles = tuple[float, ...] | RandomAngles
 Points = tuple[tuple[float, float], ...]
 
 
@@ -50,7 +51,7 @@ class Scene:
     snr_db: Annotated[float | None, Key(_SNR, "SNR (dB)", "SNR = {} dB", ("snr",))] = None
     noise: Annotated[Noise, Key(NoiseChoice(), phrase="{}")] = WHITE
     balance: Annotated[str, Key(BALANCES, phrase="{} sources")] = "balanced"
-    angles_deg: Annotated[tuple[float, ...] | None, Key(PerSource(_ANGLE), aliases=("angles",))] = None
+    angles_deg: Annotated[Angles | None, Key(PerSource(_ANGLE, may_be_random=True), aliases=("angles",))] = None
     source_snr_db: Annotated[tuple[float, ...] | None, Key(PerSource(_SNR), replaces=("snr_db", "balance"))] = None
     signal: Annotated[str, Key(SIGNALS, phrase="{} signals")] = "gaussian"
     correlation: Annotated[float, Key(Number(0, 1), "Source correlation")] = 0.0
@@ -67,14 +68,26 @@ class Scene:
     noisy_channel_db: Annotated[float | None, Key(_SNR, "Noisy channel's excess (dB)")] = None
     iq_image_db: Annotated[float | None, Key(_LEVEL, "Image rejection (dB)")] = None
     channel_gain_db: Annotated[float, Key(Number(0, 40, unit=DECIBELS), "Spread of channel gains (dB)")] = 0.0
+    coupling: Annotated[float, Key(Number(0, 1), "Mutual coupling")] = 0.0
+    coupling_phase_deg: Annotated[float, Key(_ANGLE, "Phase of the coupling (°)")] = 60.0
 
     def __post_init__(self) -> None:
+        if self.sensors * self.snapshots > MAX_ENTRIES:
+            size = f"{self.sensors} × {self.snapshots}"
+            raise SceneError("snapshots", f"a {size} matrix is past the limit of {MAX_ENTRIES:,} entries")
         for key, values in (("angles_deg", self.angles_deg), ("source_snr_db", self.source_snr_db)):
-            if values is not None and len(values) != self.sources:
+            if isinstance(values, tuple) and len(values) != self.sources:
                 raise SceneError(key, f"{len(values)} values for {self.sources} sources; give one for each")
         if self.sources and self.snr_db is None and self.source_snr_db is None:
             raise SceneError("snr_db", "missing; give snr_db, or source_snr_db with a value for each source")
-        if self.angles_deg and len({angle % 360 for angle in self.angles_deg}) < self.sources:
+        if isinstance(span := self.angles_deg, RandomAngles) and span.high - span.low <= span.apart * max(
+            self.sources - 1, 0
+        ):
+            raise SceneError("angles_deg", f"{self.sources} sources do not fit in {span}; the span is [low, high]")
+        for name, value in self.noise.parameters:
+            if isinstance(value, tuple) and len(value) != self.sensors:
+                raise SceneError("noise", f"{name} is given for {len(value)} sensors, not {self.sensors}")
+        if isinstance(self.angles_deg, tuple) and len({angle % 360 for angle in self.angles_deg}) < self.sources:
             raise SceneError("angles_deg", "two sources at one angle are one source; make the angles differ")
         if self.positions is not None and len(self.positions) != self.sensors:
             raise SceneError("positions", f"{len(self.positions)} positions for {self.sensors} sensors")
@@ -98,7 +111,7 @@ class Scene:
             for item in fields(self)
             if (value := getattr(self, item.name)) != item.default
         }
-        return hashlib.sha256(json.dumps(meaning, sort_keys=True).encode()).hexdigest()[:32]
+        return hashlib.sha256(json.dumps(meaning, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
     @property
     def layout(self) -> Layout:
@@ -106,10 +119,11 @@ class Scene:
 
     def matrices(self, seed: int, trials: Iterable[int]) -> Array:
         """Trials × sensors × snapshots. A trial's matrix depends on the seed, the scene and its index alone."""
-        prefix = f"{self.identity} {seed}"
-        streams = Streams([f"{prefix} {trial}" for trial in trials])
+        trials = list(trials)
+        streams = self._streams(seed, trials)
+        angles = self.truth(seed, trials)[0] if isinstance(self.angles_deg, RandomAngles) else None
         x = self.noise.draw(streams, self.layout, self.snapshots)
-        for arrival in self._arrivals(streams):
+        for arrival in self._arrivals(streams, angles):
             x += arrival
         if self.noisy_channel_db is not None:
             x = effects.with_noisy_channel(streams, x, self.noisy_channel_db)
@@ -120,26 +134,47 @@ class Scene:
     def matrix(self, seed: int, trial: int) -> Array:
         return self.matrices(seed, [trial])[0]
 
-    def mixing(self, frequency: float = 1.0, directions: Array | None = None) -> Array:
-        """The steering vectors, each times its source's amplitude; from other ``directions`` for an echo."""
+    def truth(self, seed: int, trials: Sequence[int]) -> tuple[Array, Array]:
+        """Each source's angle in degrees and its SNR in dB, as trials × sources."""
+        if isinstance(self.angles_deg, RandomAngles):
+            angles = self.angles_deg.draw(self._streams(seed, trials, " angles"), self.sources)
+        else:
+            angles = np.tile(self._fixed_angles, (len(trials), 1))
+        snr_db = 10 * np.log10(self._powers(angles)) if self.sources else angles
+        return angles, np.broadcast_to(snr_db, angles.shape).round(10)
+
+    def mixing(self, frequency: float = 1.0, angles: Array | None = None, directions: Array | None = None) -> Array:
+        """The steering vectors, each times its source's amplitude. An echo comes from other ``directions``."""
         if not self.sources:
             return np.zeros((self.sensors, 0))
-        angles = np.array(self.angles_deg) if self.angles_deg else sources.spread_angles(self.sources)
-        if self.source_snr_db is not None:
-            powers = 10 ** (np.array(self.source_snr_db) / 10)
-        else:
-            assert self.snr_db is not None
-            powers = sources.balanced_powers(angles, self.snr_db, self.balance)
+        angles = self._fixed_angles if angles is None else angles
         points = self.layout.points
         if self.bandwidth:
             points = frequency * (points - points.mean(axis=0))
-        return geometry.steering(points, angles if directions is None else directions) * np.sqrt(powers)
+        vectors = geometry.steering(points, angles if directions is None else directions)
+        if self.coupling:
+            vectors = geometry.coupling_matrix(self.layout.points, self.coupling, self.coupling_phase_deg) @ vectors
+        return vectors * np.sqrt(self._powers(angles))[..., None, :]
+
+    @property
+    def _fixed_angles(self) -> Array:
+        return np.array(self.angles_deg) if self.angles_deg else sources.spread_angles(self.sources)
+
+    def _powers(self, angles: Array) -> Array:
+        if self.source_snr_db is not None:
+            return 10 ** (np.array(self.source_snr_db) / 10)
+        assert self.snr_db is not None
+        return sources.balanced_powers(angles, self.snr_db, self.balance)
+
+    def _streams(self, seed: int, trials: Iterable[int], purpose: str = "") -> Streams:
+        prefix = f"{self.identity}{purpose} {seed}"
+        return Streams([f"{prefix} {trial}" for trial in trials])
 
     @lru_cache(maxsize=effects.BAND_PARTS)  # noqa: B019 (a batch draws many stacks of one scene)
     def _direct(self, frequency: float) -> Array:
         return self.mixing(frequency)
 
-    def _arrivals(self, streams: Streams) -> Iterator[Array]:
+    def _arrivals(self, streams: Streams, angles: Array | None) -> Iterator[Array]:
         """What the sensors hear of each part of the sources' band, directly and in each echo."""
         errors = []
         if self.gain_error_db or self.phase_error_deg:
@@ -152,7 +187,10 @@ class Scene:
             sent = sources.waveforms(streams, self.sources, self.snapshots, self.signal, self.correlation)
             if sending is not None:
                 sent *= sending
-            paths = [self._direct(frequency), *(self.mixing(frequency, e) * 10 ** (-self.echo_db / 20) for e in echoes)]
+            paths = [
+                self._direct(frequency) if angles is None else self.mixing(frequency, angles),
+                *(self.mixing(frequency, angles, e) * 10 ** (-self.echo_db / 20) for e in echoes),
+            ]
             for delay, mixing in enumerate(paths):
                 response = math.prod(errors, start=mixing / math.sqrt(len(frequencies)))
                 yield response @ (np.roll(sent, delay, axis=2) if delay else sent)
@@ -163,6 +201,7 @@ MAIN_KEYS = ("noise", "balance", "sensors", "snapshots", "sources", "snr_db")
 KEYS: dict[str, Key] = {
     name: Scene.__annotations__[name].__metadata__[0] for name in (*MAIN_KEYS, *Scene.__annotations__)
 }
+ALIASES = {alias: name for name, key in KEYS.items() for alias in key.aliases}
 
 
 def _as_floats(value: object) -> object:

@@ -1,12 +1,14 @@
 """Where the sources are, how strong, and what they send."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.scenes.keys import Words
 from sedan_cli.scenes.streams import Streams
+from sedan_cli.text import cell_text
 
 BALANCES = Words(("balanced", "disparate"), {"equal": "balanced", "unequal": "disparate"})
 SIGNALS = Words(("gaussian", "qpsk"))
@@ -17,10 +19,28 @@ def spread_angles(sources: int) -> Array:
     return np.linspace(-70.0, 80.0, sources)
 
 
+@dataclass(frozen=True)
+class RandomAngles:
+    """Drawn anew each trial: uniform over all the ways to put the sources in the span, so far apart."""
+
+    low: float
+    high: float
+    apart: float
+
+    def draw(self, streams: Streams, sources: int) -> Array:
+        draws = streams.each(lambda rng: rng.random(sources))
+        # Each moves up by the room that those below it need. They stay in random order.
+        below = draws.argsort().argsort()
+        return self.low + draws * (self.high - self.low - self.apart * (sources - 1)) + self.apart * below
+
+    def __str__(self) -> str:
+        return f"random {cell_text((self.low, self.high))}" + f" apart {cell_text(self.apart)}" * bool(self.apart)
+
+
 def balanced_powers(angles_deg: Array, snr_db: float, balance: str) -> Array:
     """Linear powers with the nominal mean. Disparate ones rise with angle, evenly in dB."""
     span = DISPARATE_SPAN_DB if balance == "disparate" else 0.0
-    powers = 10 ** (np.linspace(0, span, len(angles_deg)) / 10)
+    powers = 10 ** (np.linspace(0, span, angles_deg.shape[-1]) / 10)
     return (powers * (10 ** (snr_db / 10) / powers.mean()))[angles_deg.argsort(kind="stable").argsort()]
 
 

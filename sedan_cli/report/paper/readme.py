@@ -8,6 +8,7 @@ import pandas as pd
 
 from sedan_cli.report.layout import plan
 from sedan_cli.report.markup import markdown_page, markdown_text
+from sedan_cli.report.options import PlotOptions, chosen
 from sedan_cli.report.paper import published
 from sedan_cli.report.paper.comparison import Comparison
 from sedan_cli.report.render import FIGURES_FOLDER
@@ -26,7 +27,7 @@ def results_page(folder: Path, results: Mapping[Path, pd.DataFrame], comparison:
     ]
     for path, frame in results.items():
         sections.append(f"## {markdown_text(path.name)}")
-        for exhibit in plan(path.stem, frame):
+        for exhibit in plan(path.stem, chosen(frame, PlotOptions()), PlotOptions()):
             names = _PAPER_NAMES.get(path.stem)
             title = f"**{names[exhibit.stem.endswith('_dcn')]}.** " if names else ""
             table = folder / FIGURES_FOLDER / f"{exhibit.stem}.md"

@@ -1,0 +1,7 @@
+# What does a trial cost?
+sensors: [8, 16, 32, 64, 128]
+snapshots: 4 * sensors
+angles_deg: [-30, 0, 40]
+snr_db: 0
+estimators: [auto, sedan, mdl]
+trials: 20

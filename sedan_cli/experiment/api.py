@@ -1,0 +1,128 @@
+"""Experiments from Python."""
+
+import os
+import signal
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sedan_cli.arrays import Array
+from sedan_cli.config.loading import RUN_NUMBERS, Experiment, load_from_python
+from sedan_cli.config.selection import pick_scene
+from sedan_cli.errors import InputError, blaming
+from sedan_cli.experiment.export import Outputs
+from sedan_cli.experiment.matrices import stacks
+from sedan_cli.experiment.session import InterruptedRunError, Session
+from sedan_cli.result_format import unguard
+from sedan_cli.text import cell_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Config = str | os.PathLike[str] | Mapping[str, Any]
+Plugins = Iterable[str | os.PathLike[str] | Callable[..., Any]]
+_LABELS = ("scenario", "estimator_label")
+
+
+def run(
+    config: Config,
+    *,
+    estimators: Iterable[Any] = (),
+    plugins: Plugins = (),
+    trials: int | None = None,
+    seed: int | None = None,
+    per_trial: bool = False,
+    against: str | None = None,
+    workers: int | None = None,
+    scheduler: str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    fresh: bool = False,
+) -> "pd.DataFrame":
+    """Run a config, given as a YAML file or a mapping, and return the rows of its CSV.
+
+    ``estimators`` are functions, names or mappings that join the config's. ``plugins`` are files, or functions under
+    `noise_model`. With ``per_trial`` the table has a row for each trial. ``against`` adds each row's paired
+    ``difference`` in PCD from that estimator, with ``difference_low`` and ``difference_high``. Files and checkpoints
+    are kept only if ``out`` names a folder. The other arguments are the flags of ``sedan run``.
+    """
+    if per_trial and against is not None:
+        raise InputError("'against' adds to the rows of scenarios, so it cannot go with 'per_trial'")
+    experiment = _overridden(load_from_python(config, estimators, plugins), trials, seed)
+    with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
+        messages: list[str] = []
+        count = None if workers is None else _whole("trials", "workers", workers)
+        address = None if scheduler is None else os.fspath(scheduler)
+        session = Session(
+            Path(folder), lambda line: None, messages.append, messages.append, count, address, fresh, per_trial, against
+        )
+        try:
+            (differences,) = session.run([experiment])
+        except InterruptedRunError as stopped:
+            signal.raise_signal(stopped.number)  # now for the caller's own handler
+            raise KeyboardInterrupt from None
+        finally:
+            for message in messages:
+                warnings.warn(message, stacklevel=2)
+        paths = Outputs.of(experiment, Path(folder))
+        table = _read(paths.trials if per_trial else paths.csv)
+    if against is not None:
+        columns = [(item.value, *item.interval) for row in differences for item in row if item is not None]
+        table[["difference", "difference_low", "difference_high"]] = columns
+    return table
+
+
+def simulate(
+    config: Config,
+    *,
+    trials: int | Iterable[int] | None = None,
+    seed: int | None = None,
+    scenario: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    plugins: Plugins = (),
+) -> Array:
+    """The matrices that a run of the config gives its estimators, as trials × sensors × snapshots.
+
+    ``trials`` is their number, or their indices from 0. Where the config has several scenes, a ``scenario``'s label
+    and the values of keys or variables in ``where`` pick one.
+
+    >>> simulate({"sensors": 8, "snapshots": 100, "sources": 2, "snr_db": 0}, trials=5).shape
+    (5, 8, 100)
+    """
+    number = None if isinstance(trials, Iterable) else trials
+    experiment = _overridden(load_from_python(config, (), plugins, scenes_only=True), number, seed)
+    scene = pick_scene(experiment, scenario, None, {key: cell_text(value) for key, value in (where or {}).items()})
+    indices = (
+        [_whole("seed", "trials", t) for t in trials] if isinstance(trials, Iterable) else range(experiment.trials)
+    )
+    x, filled = np.empty((len(indices), scene.sensors, scene.snapshots), complex), 0
+    for stack in stacks(scene, experiment.seed, indices):
+        x[filled : filled + len(stack)] = stack
+        filled += len(stack)
+    return x
+
+
+def _overridden(experiment: Experiment, trials: object, seed: object) -> Experiment:
+    given = {"trials": trials, "seed": seed}
+    return experiment.overridden(*(None if value is None else _whole(key, key, value) for key, value in given.items()))
+
+
+def _whole(like: str, name: str, value: object) -> int:
+    """A number that is checked as the config key ``like`` is."""
+    with blaming(name):
+        return int(RUN_NUMBERS[like].one(str(value)))
+
+
+def _read(path: Path) -> "pd.DataFrame":
+    import pandas as pd
+
+    texts = dict.fromkeys([*_LABELS, "estimator", "noise", "estimator_options", "histogram"], str)
+    table = pd.read_csv(path, dtype=texts, keep_default_na=False, na_values=[""])
+    for column in _LABELS:
+        if guarded := {cell: unguard(cell) for cell in table[column].dropna().unique() if unguard(cell) != cell}:
+            table[column] = table[column].replace(guarded)
+    return table

@@ -1,0 +1,68 @@
+"""Differences in PCD between estimators on the same matrices, which are far sharper than two separate intervals."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sedan_cli.arrays import Array
+from sedan_cli.config.contenders import Contender
+from sedan_cli.config.loading import Experiment
+from sedan_cli.experiment.store import Outcome, Store, series_key
+from sedan_cli.experiment.tables import Tallies
+from sedan_cli.result_format import Z_95
+
+
+class Difference(NamedTuple):
+    value: float
+    variance: float
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        half = Z_95 * math.sqrt(self.variance)
+        return max(self.value - half, -1), min(self.value + half, 1)
+
+    def __str__(self) -> str:
+        return "{:+.3f} [{:+.3f}, {:+.3f}]".format(self.value, *self.interval)
+
+
+def paired_differences(
+    experiment: Experiment, tallies: Tallies, store: Store, against: Contender
+) -> list[list[Difference | None]]:
+    """By scenario, then by estimator: its PCD less that of ``against``. None where the two share no trial."""
+    rows = []
+    for scenario, row in zip(experiment.scenarios, tallies, strict=True):
+        right = [
+            _right(store, series_key(scenario.scene, experiment.seed, contender), tally.trials)
+            for contender, tally in zip(experiment.contenders, row, strict=True)
+        ]
+        reference = right[experiment.contenders.index(against)]
+        rows.append([Difference(0, 0) if own is reference else _difference(own, reference) for own in right])
+    return rows
+
+
+def mean_difference(experiment: Experiment, differences: Sequence[Difference | None]) -> Difference | None:
+    """Over the scenarios. Those with one scene share their trials, so their errors add up in full."""
+    known = [(s.scene, item) for s, item in zip(experiment.scenarios, differences, strict=True) if item is not None]
+    if not known:
+        return None
+    variance = sum(times**2 * item.variance for (_, item), times in Counter(known).items())
+    return Difference(sum(item.value for _, item in known) / len(known), variance / len(known) ** 2)
+
+
+def _right(store: Store, series: bytes, trials: int) -> Array:
+    parts = [stretch.outcomes == Outcome.CORRECT for stretch in store.stretches(series, trials)]
+    return np.concatenate(parts) if parts else np.empty(0, bool)
+
+
+def _difference(own: Array, reference: Array) -> Difference | None:
+    trials = min(len(own), len(reference))
+    if not trials:
+        return None
+    own, reference = own[:trials], reference[:trials]
+    wins, losses = int((own & ~reference).sum()), int((reference & ~own).sum())
+    # One more win and one more loss keep the interval honest where the two seldom or never differ.
+    padded = trials + 2
+    return Difference((wins - losses) / trials, (wins + losses + 2 - (wins - losses) ** 2 / padded) / padded**2)

@@ -1,0 +1,125 @@
+"""Run experiments into a folder: all that ``sedan run`` and `sedan_cli.run` have in common."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from sedan_cli.config import traps
+from sedan_cli.config.contenders import Contender
+from sedan_cli.config.loading import Experiment
+from sedan_cli.errors import InputError
+from sedan_cli.experiment import export, summary
+from sedan_cli.experiment.cluster import Cluster
+from sedan_cli.experiment.interrupts import StopRequest
+from sedan_cli.experiment.paired import Difference, paired_differences
+from sedan_cli.experiment.planning import all_series, stored_tallies
+from sedan_cli.experiment.pool import LocalPool, usable_cpus
+from sedan_cli.experiment.runner import Runner, Workers
+from sedan_cli.experiment.store import Store
+from sedan_cli.names import resolve
+
+Say = Callable[[str], None]
+
+
+class InterruptedRunError(Exception):
+    """A signal stopped the run, after what was finished had been written."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+@dataclass(frozen=True)
+class Session:
+    out: Path
+    say: Say
+    note: Say
+    warn: Say
+    workers: int | None = None
+    scheduler: str | None = None
+    fresh: bool = False
+    per_trial: bool = False
+    against: str | None = None
+
+    def run(self, experiments: Sequence[Experiment]) -> list[list[list[Difference | None]]]:
+        """Write each experiment's files, and return its paired differences, if those were asked for."""
+        self._require_own_outputs(experiments)
+        references = list(map(self._reference, experiments))
+        pool: Workers = LocalPool(self.workers or usable_cpus()) if self.scheduler is None else Cluster(self.scheduler)
+        differences = []
+        with closing(pool), closing(Store(self.out)) as store, StopRequest() as stop:
+            if self.fresh:
+                store.forget(key for e in experiments for item in e.scenarios for key in all_series(e, item.scene))
+            for experiment, reference in zip(experiments, references, strict=True):
+                differences.append(self._run_one(experiment, reference, store, pool, stop))
+                if stop.signal:
+                    raise InterruptedRunError(stop.signal)
+        return differences
+
+    def _reference(self, experiment: Experiment) -> Contender | None:
+        if self.against is None:
+            return None
+        by_label = {contender.label: contender for contender in experiment.contenders}
+        names = [contender.name for contender in experiment.contenders]
+        aliases = {c.name: c.label for c in experiment.contenders if names.count(c.name) == 1}
+        return by_label[resolve(self.against, by_label, f"estimator of {experiment.name} to compare against", aliases)]
+
+    def _require_own_outputs(self, experiments: Sequence[Experiment]) -> None:
+        owners: dict[str, Experiment] = {}
+        for experiment in experiments:
+            paths = export.Outputs.of(experiment, self.out)
+            for path in paths:
+                if (owner := owners.setdefault(path.name.casefold(), experiment)) is not experiment:
+                    raise InputError(
+                        f"{owner.path} and {experiment.path} would both write {path.name}; change one 'name'"
+                    )
+            export.require_replaceable(path for path in paths if self.per_trial or path != paths.trials)
+
+    def _run_one(
+        self, experiment: Experiment, reference: Contender | None, store: Store, pool: Workers, stop: StopRequest
+    ) -> list[list[Difference | None]]:
+        self.say("\n".join(summary.grid_lines(experiment)))
+        for message in traps.warnings(experiment):
+            self.warn(message)
+        paths = export.Outputs.of(experiment, self.out)
+        earlier = export.earlier_record(paths)
+        same_seed = earlier.get("seed", experiment.seed) == experiment.seed
+        workers = list(earlier.get("worker_versions", ())) if same_seed and not self.fresh else []
+        began, computed = time.monotonic(), 0
+        while True:
+            computed += Runner(experiment, store, pool, workers).run(stop)
+            tallies, complete = stored_tallies(store, experiment)
+            # Another run's --fresh can take trials away in the meantime.
+            if complete or stop():
+                break
+        if not any(tally.trials for row in tallies for tally in row):
+            return []
+        export.export(experiment, tallies, complete, workers, paths)
+        export.export_times(experiment, tallies, store, paths)
+        if self.per_trial:
+            export.export_trials(experiment, tallies, store, paths)
+        wrote = f"{paths.csv}{f' and {paths.trials}' * self.per_trial}{' (partial)' * (not complete)}"
+        self.say(f"{experiment.name}: computed {computed} trials in {time.monotonic() - began:.1f} s; wrote {wrote}")
+        self.say("\n".join(summary.result_lines(experiment, tallies)))
+        differences = paired_differences(experiment, tallies, store, reference) if reference else []
+        if reference:
+            self.say("\n".join(summary.paired_lines(experiment, reference, differences)))
+        for message in (*summary.failure_warnings(experiment, tallies), *self._replaced(experiment, earlier, paths)):
+            self.warn(message)
+        if uncounted := sum(tally.histogram is None for row in tallies for tally in row):
+            self.note(
+                f"mean_count and the other counts are blank in {uncounted} rows, whose trials were stored without them "
+                "(store format 1); --fresh computes them again"
+            )
+        return differences
+
+    def _replaced(self, experiment: Experiment, earlier: dict[str, object], paths: export.Outputs) -> Iterator[str]:
+        if (seed := earlier.get("seed", experiment.seed)) != experiment.seed:
+            yield (
+                f"{paths.csv} held the run with seed {seed}, and was replaced by that with seed {experiment.seed}. "
+                f"--seed {seed} --trials {earlier.get('trials')} writes it again from its stored trials; "
+                "another --out or 'name' keeps both"
+            )
+            if paths.trials.exists() and not self.per_trial:
+                yield f"{paths.trials} is still that of an earlier run; --per-trial writes it again"

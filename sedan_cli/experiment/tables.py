@@ -1,0 +1,112 @@
+"""The rows of an experiment's CSVs."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+
+from sedan_cli.config.grid import Scenario
+from sedan_cli.config.loading import Experiment
+from sedan_cli.estimators.deciding import FAILED
+from sedan_cli.experiment.store import Store, Tally, series_key
+from sedan_cli.names import fold
+from sedan_cli.result_format import (
+    COLUMNS,
+    COUNTS,
+    FORMAT_VERSION,
+    FURTHER_KEYS,
+    SWEEP_COLUMNS,
+    TAKEN_NAMES,
+    guard,
+    wilson,
+)
+from sedan_cli.scenes.noise import NOISE_PARAMETERS
+from sedan_cli.scenes.scene import MAIN_KEYS
+from sedan_cli.text import abridged, cell_text
+
+Tallies = Sequence[Sequence[Tally]]  # by scenario, then by estimator
+
+
+def result_text(experiment: Experiment, tallies: Tallies) -> str:
+    extras = _extra_columns(experiment)
+    has_sweep = extras or any(scenario.formulas for scenario in experiment.scenarios)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, [*COLUMNS, *(SWEEP_COLUMNS if has_sweep else ()), *extras], lineterminator="\n")
+    writer.writeheader()
+    methods = [contender.method() for contender in experiment.contenders]
+    for scenario, row in zip(experiment.scenarios, tallies, strict=True):
+        scene, shared = scenario.scene, _scene_cells(scenario)
+        if has_sweep:
+            described = (json.dumps(dict(part), ensure_ascii=False) for part in (extras, scenario.formulas))
+            shared |= dict(zip(SWEEP_COLUMNS, described, strict=True))
+        for contender, method, tally in zip(experiment.contenders, methods, row, strict=True):
+            if tally.trials:
+                writer.writerow(
+                    {
+                        "estimator": contender.name,
+                        "estimator_label": guard(contender.label),
+                        "estimator_options": contender.options,
+                        "max_count": method.largest_count(scene.layout, scene.snapshots, contender.settings),
+                        "format_version": FORMAT_VERSION,
+                        **shared,
+                        **_tally_cells(tally),
+                    }
+                )
+    return text.getvalue()
+
+
+def trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Iterator[str]:
+    """The per-trial CSV, a stretch at a time. A count is blank where the estimator failed, or it was not stored."""
+    scene_columns = ["scenario", *MAIN_KEYS, *FURTHER_KEYS, *_extra_columns(experiment)]
+    yield _line([*scene_columns, "estimator", "estimator_label", "trial", "count", "format_version"]) + "\n"
+    for scenario, row in zip(experiment.scenarios, tallies, strict=True):
+        cells = _scene_cells(scenario)
+        for contender, tally in zip(experiment.contenders, row, strict=True):
+            lead = _line([*(cells.get(name, "") for name in scene_columns), contender.name, guard(contender.label)])
+            first = 0
+            for stretch in store.stretches(series_key(scenario.scene, experiment.seed, contender), tally.trials):
+                counts = [FAILED] * len(stretch.outcomes) if stretch.counts is None else stretch.counts.tolist()
+                yield "".join(
+                    f"{lead},{trial},{'' if count == FAILED else count},{FORMAT_VERSION}\n"
+                    for trial, count in enumerate(counts, first)
+                )
+                first += len(counts)
+
+
+def _line(cells: list[str]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(cells)
+    return text.getvalue()
+
+
+def _tally_cells(tally: Tally) -> dict[str, object]:
+    low, high = wilson(tally.correct, tally.trials)
+    shares = {"pcd": tally.correct / tally.trials, "pcd_low": low, "pcd_high": high, "mean_count": tally.mean_count}
+    return {
+        **{name: getattr(tally, name) for name in COUNTS},
+        **{name: "" if value is None else f"{value:.12g}" for name, value in shares.items()},
+        "histogram": " ".join(f"{count}={times}" for count, times in (tally.histogram or {}).items()),
+    }
+
+
+def _extra_columns(experiment: Experiment) -> dict[str, str]:
+    """The variables, and the parameters of users' noise models, each with its label."""
+    parameters = (name for scenario in experiment.scenarios for name, _ in scenario.scene.noise.parameters)
+    own = {_column_of(name, experiment.scenarios[0]): name for name in parameters if name not in NOISE_PARAMETERS}
+    return {name: variable.label for name, variable in experiment.sweep.items()} | own
+
+
+def _column_of(parameter: str, scenario: Scenario) -> str:
+    taken = fold(parameter) in TAKEN_NAMES | {fold(name) for name, _ in scenario.variables}
+    return f"noise_{parameter}" if taken and parameter not in NOISE_PARAMETERS else parameter
+
+
+def _scene_cells(scenario: Scenario) -> dict[str, str]:
+    scene = scenario.scene
+    values = {item.name: getattr(scene, item.name) for item in fields(scene)}
+    values |= {"noise": scene.noise.model, "scenario": guard(scenario.label), **dict(scenario.variables)}
+    values |= {_column_of(name, scenario): abridged(value) for name, value in scene.noise.parameters}
+    if scene.positions is not None:
+        values |= {"array": "positions", "spacing": None}
+    return {name: cell_text(value) for name, value in values.items()}

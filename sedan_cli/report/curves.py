@@ -1,0 +1,109 @@
+"""Curves of a metric along a swept key."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from sedan_cli.arrays import Array
+from sedan_cli.estimators.registry import BUILT_IN
+from sedan_cli.report.labels import axis_title, estimator_titles, phrases
+from sedan_cli.report.layout import Exhibit, groups
+from sedan_cli.report.options import PlotOptions
+from sedan_cli.report.sheet import sheet
+from sedan_cli.report.style import GREY, Style, estimator_styles
+
+_RANGE_END: dict[str, Any] = {"marker": "|", "markersize": 11, "markeredgewidth": 2, "linestyle": ""}
+_PAST_RANGE: dict[str, Any] = {"marker": ".", "markersize": 2.5, "linestyle": ""}
+_SOME_FAILED: dict[str, Any] = {"marker": "o", "markersize": 10, "markerfacecolor": "none", "linestyle": ""}
+_TRUTH: dict[str, Any] = {"color": GREY, "linewidth": 4, "alpha": 0.3, "zorder": 1}
+
+
+def draw_curves(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None:
+    panels = list(groups(exhibit.frame, exhibit.keys))
+    titles = estimator_titles(exhibit.frame)
+    styles = estimator_styles(titles)
+    bands = options.bands and exhibit.metric.is_rate
+    with sheet(paths, len(panels), exhibit.caption + ", with 95% bands" * bands, options) as page:
+        keys: dict[str, Artist] = {}
+        for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
+            panel = panel[panel[exhibit.swept] != ""].sort_values(exhibit.swept, kind="stable")
+            if options.log_y:  # a rate of 0 has no place on that axis
+                panel = panel.assign(value=panel["value"].where(panel["value"] > 0))
+            for order, label in enumerate(titles):
+                curve = panel[panel["estimator_label"] == label]
+                if len(curve):
+                    keys.update(_draw_curve(axes, curve, exhibit, styles[label], order, bands))
+            if exhibit.metric.column == "mean_count":
+                axes.plot(panel[exhibit.swept].to_numpy(float), panel["sources"].to_numpy(float), **_TRUTH)
+                keys["true count"] = Line2D([], [], **_TRUTH)
+            _scale_x(axes, panel[exhibit.swept].to_numpy(float))
+            _scale_y(axes, exhibit, options)
+            x_title = axis_title(exhibit.swept, exhibit.frame)
+            page.name_panel(index, phrases(values, exhibit.frame), x_title, exhibit.metric.title)
+        page.legend += [(styles[label].handle(), title) for label, title in titles.items()]
+        page.legend += [(handle, meaning) for meaning, handle in keys.items()]
+
+
+def _scale_x(axes: Axes, x: Array) -> None:
+    values = np.unique(x)
+    if len(values) > 2 and values[0] > 0 and values[-1] >= 30 * values[0] and np.median(values) < 0.3 * values[-1]:
+        axes.set_xscale("log")
+    elif not (values % 1).any():
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], nbins=7))
+    if len(values) > 1:  # also where no curve has a value
+        axes.update_datalim([(values[0], 1), (values[-1], 1)], updatey=False)
+        axes.autoscale_view()
+
+
+def _scale_y(axes: Axes, exhibit: Exhibit, options: PlotOptions) -> None:
+    values = exhibit.frame["value"]
+    if options.log_y and (values > 0).any():
+        axes.set_yscale("log")
+        axes.set_ylim(values[values > 0].min() / 2, 1.3 if exhibit.metric.is_rate else 2 * values.max())
+    else:
+        top = 1 if exhibit.metric.best == "highest" else np.nanmax([*values, *exhibit.frame["high"], 1e-3])
+        top = max(top, exhibit.frame["sources"].max()) if exhibit.metric.column == "mean_count" else top
+        axes.set_ylim(-0.03 * top, 1.03 * top)
+    axes.grid()
+    axes.set_axisbelow(True)
+
+
+def _draw_curve(
+    axes: Axes, curve: pd.DataFrame, exhibit: Exhibit, style: Style, order: int, bands: bool
+) -> Iterator[tuple[str, Artist]]:
+    """Yields the legend's key to each further mark that it used."""
+    x, y = curve[exhibit.swept].to_numpy(float), curve["value"].to_numpy(float)
+    inside = _within_range(curve) if exhibit.metric.best == "highest" else np.ones(len(x), bool)
+    if bands:
+        low, high = curve["low"].to_numpy(float), curve["high"].to_numpy(float)
+        axes.fill_between(x, low, high, list(inside & ~np.isnan(y)), color=style.color, alpha=0.2, linewidth=0)
+    # Staggered, hollow markers keep curves that coincide visible.
+    every = math.ceil(len(x) / 15)
+    axes.plot(
+        x, np.where(inside, y, np.nan), markerfacecolor="none", markevery=(order % every, every), **style._asdict()
+    )
+    marks = {
+        "end of its range": (inside & ~(np.append(inside[1:], True) & np.append(True, inside[:-1])), _RANGE_END),
+        "r out of its range": (~inside, _PAST_RANGE),
+        "some trials failed": (curve["failed"].to_numpy() > 0, _SOME_FAILED),
+    }
+    for meaning, (where, look) in marks.items():
+        if (where := where & ~np.isnan(y)).any():
+            axes.plot(x[where], y[where], color=style.color, **look)
+            yield meaning, Line2D([], [], color="black", **look)
+
+
+def _within_range(rows: pd.DataFrame) -> Array:
+    """Where the estimator could have given the true count at all."""
+    never_zero = rows["estimator"].isin([name for name, method in BUILT_IN.items() if not method.answers_zero])
+    sources = rows["sources"].astype(float)
+    impossible = (sources > rows["max_count"]) | (never_zero & (sources == 0))
+    return (~impossible | (rows["correct"] > 0)).to_numpy()

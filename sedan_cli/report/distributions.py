@@ -1,0 +1,75 @@
+"""Histograms of the counts that each estimator gave."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from sedan_cli.arrays import Array
+from sedan_cli.report.labels import axis_title, estimator_titles, phrases
+from sedan_cli.report.layout import Exhibit, groups
+from sedan_cli.report.options import PlotOptions
+from sedan_cli.report.sheet import sheet
+from sedan_cli.report.style import GREY, VERMILION, estimator_styles
+from sedan_cli.text import cell_text
+
+_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
+
+
+def draw_bars(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None:
+    """A panel for each scene, with the estimators' bars side by side."""
+    panels, titles = list(groups(exhibit.frame, exhibit.keys)), estimator_titles(exhibit.frame)
+    styles, step = estimator_styles(titles), 0.8 / len(titles)
+    with sheet(paths, len(panels), exhibit.caption, options) as page:
+        handles = {}
+        for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
+            counts, shares = _shares(panel)
+            for label, row in zip(panel["estimator_label"], shares, strict=True):
+                place = list(titles).index(label)
+                look: dict[str, Any] = {
+                    "facecolor": styles[label].color,
+                    "hatch": _HATCHES[place % len(_HATCHES)],
+                    "edgecolor": "white",
+                }
+                bars = axes.bar(counts - 0.4 + (place + 0.5) * step, row, step, log=options.log_y, linewidth=0, **look)
+                handles[label] = bars[0]
+            truth = axes.axvspan(
+                *(panel["sources"].iloc[0] + np.array([-0.5, 0.5])), color=GREY, alpha=0.15, lw=0, zorder=0
+            )
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+            page.name_panel(index, phrases(values, exhibit.frame), "Count", exhibit.metric.title)
+        page.legend += [*((handles[label], title) for label, title in titles.items()), (truth, "true count")]
+
+
+def draw_shares_along(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None:
+    """A panel for each estimator: the swept key across, the counts upwards, and their shares as shades."""
+    titles = estimator_titles(exhibit.frame)
+    with sheet(paths, len(titles), exhibit.caption, options) as page:
+        for index, (axes, (label, title)) in enumerate(zip(page.panels, titles.items(), strict=True)):
+            rows = exhibit.frame[exhibit.frame["estimator_label"] == label].sort_values(exhibit.swept)
+            counts, shares = _shares(rows, exhibit.frame)
+            places = np.arange(len(rows))
+            mesh = axes.pcolormesh(places, counts, shares.T, cmap="Greys", vmin=0, vmax=1, shading="nearest")
+            axes.plot(places, rows["sources"].to_numpy(float), ".", color=VERMILION)
+            ticks = slice(None, None, -(-len(rows) // 7))
+            axes.set_xticks(places[ticks], [cell_text(x).replace("-", "−") for x in rows[exhibit.swept][ticks]])
+            axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+            page.name_panel(index, title, axis_title(exhibit.swept, exhibit.frame), "Count")
+        page.figure.colorbar(mesh, ax=page.panels, label=exhibit.metric.title, aspect=30)
+        page.legend.append((Line2D([], [], marker=".", linestyle="", color=VERMILION), "true count"))
+
+
+def _shares(rows: pd.DataFrame, span_of: pd.DataFrame | None = None) -> tuple[Array, Array]:
+    """The counts from the least to the most that occur, and each row's share of trials with each."""
+    whole = rows if span_of is None else span_of
+    seen = [*whole["sources"], *(count for histogram in whole["histogram"] for count, _ in histogram)]
+    # A plugin may answer anything, and what lies far out is drawn at the edge.
+    lowest, highest = max(int(min(seen)) - 1, 0), int(min(max(seen), 2 * max(*whole["sensors"], *whole["sources"]))) + 1
+    shares = np.zeros((len(rows), highest - lowest + 1))
+    for row, (histogram, trials) in enumerate(zip(rows["histogram"], rows["trials"], strict=True)):
+        for count, times in histogram:
+            shares[row, min(count, highest) - lowest] += times / trials
+    return np.arange(lowest, highest + 1), shares

@@ -1,0 +1,56 @@
+"""What a figure or table can show of a result."""
+
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+from sedan_cli.errors import InputError
+from sedan_cli.result_format import wilson
+
+
+class Metric(NamedTuple):
+    title: str
+    column: str  # a number of trials, for a rate; else the value itself
+    is_rate: bool = True
+    best: Literal["highest", "lowest"] | None = "lowest"
+    lacking: str = "the result has lost that column"
+
+
+_NO_COUNTS = "the result has no counts, as when its trials are from store format 1; run it again with --fresh"
+METRICS = {
+    "pcd": Metric("Probability of correct detection", "correct", best="highest"),
+    "over": Metric("Rate of overcounting", "over"),
+    "under": Metric("Rate of undercounting", "under"),
+    "mean": Metric("Mean count", "mean_count", False, None, _NO_COUNTS),
+    "histogram": Metric("Share of trials", "mean_count", False, None, _NO_COUNTS),
+    "time": Metric(
+        "Time a trial (ms)",
+        "milliseconds",
+        False,
+        lacking="there is no .times.json of the same run beside it, or that has no times; run it again with --fresh",
+    ),
+    "roc": Metric("Detection rate, P(count ≥ r)", "under"),
+}
+FALSE_ALARMS = Metric("False-alarm rate", "over")
+
+
+def metric_for(name: str | None, rows: pd.DataFrame) -> Metric:
+    if name in (None, "over") and (rows["sources"] == 0).all() and rows["over"].notna().all():
+        return FALSE_ALARMS
+    return METRICS[name or "pcd"]
+
+
+def measured(rows: pd.DataFrame, metric: Metric) -> pd.DataFrame:
+    """With the columns value, low and high. An estimator that failed on every trial has no value."""
+    values, answered = rows[metric.column], rows["failed"].fillna(0) < rows["trials"]
+    if not metric.is_rate:
+        return rows.assign(value=values.where(answered), low=float("nan"), high=float("nan"))
+    ends = [wilson(int(count), int(trials)) for count, trials in zip(values.fillna(0), rows["trials"], strict=True)]
+    table = pd.DataFrame(ends, rows.index, ["low", "high"]).assign(value=values / rows["trials"])
+    return rows.assign(**table.where(answered & values.notna()))
+
+
+def require_measured(rows: pd.DataFrame, name: str | None) -> None:
+    metric = METRICS[name or "pcd"]
+    if rows[metric.column].isna().all() and (rows["failed"].fillna(0) < rows["trials"]).any():
+        raise InputError(f"cannot draw --metric {name}: {metric.lacking}")
