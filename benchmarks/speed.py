@@ -22,6 +22,7 @@ from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.experiment.batch import Batch, run_batch
 from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.experiment.store import Store
+from sedan_cli.recordings.timing import warn_of_lags
 from sedan_cli.scenes.scene import Scene
 from tests import literal
 
@@ -132,6 +133,25 @@ def long_captures(folder: Path) -> Iterator[Figure]:
     yield Figure("estimate's peak memory / data size", peak / size, at_most=3, detail=f"{peak:.0f} MB for {size:.0f}")
     small, large = (run_sedan("estimate", path, "--window", 2000)[1] for path in (short, long))
     yield Figure("--window memory, ten times the file", large / small, at_most=1.1, detail=f"{large:.0f} MB")
+    planar = ["--dtype", "complex128", "--sensors", 16, "--sensors-in", "rows", "--window", 2000]
+    for path in (short, long):
+        np.load(path).tofile(path.with_suffix(".raw"))
+        np.save(path.with_suffix(".cube.npy"), np.load(path).reshape(16, -1, 500).swapaxes(0, 1).copy())
+    for suffix, flags in ((".raw", planar), (".cube.npy", ["--sensor-axis", 2, "--window", 2000])):
+        small, large = (run_sedan("estimate", path.with_suffix(suffix), *flags)[1] for path in (short, long))
+        yield Figure(
+            f"--window memory, ten times a {suffix} file", large / small, at_most=1.1, detail=f"{large:.0f} MB"
+        )
+
+
+def lag_check(folder: Path) -> Iterator[Figure]:
+    for sensors, snapshots in ((4, 4000), (8, 1000), (16, 20_000), (16, 1_000_000)):
+        x = Scene(sensors, snapshots, 2, 0.0).matrix(0, 0)
+        np.save(folder / "x.npy", x)
+        check = partial(warn_of_lags, x, np.arange(sensors), print)
+        ratio, detail = time_ratio(check, partial(quietly, "estimate", folder / "x.npy"), rounds=5)
+        name = f"the check for lags, % of a count, {sensors} × {snapshots}"
+        yield Figure(name, 100 * ratio / (1 - ratio), at_most=10, detail=detail)
 
 
 def runs(folder: Path) -> Iterator[Figure]:
@@ -156,7 +176,7 @@ def runs(folder: Path) -> Iterator[Figure]:
 
 def main(names: list[str]) -> int:
     missed = False
-    for group in (estimators, small_arrays, worker_memory, exports, long_captures, runs):
+    for group in (estimators, small_arrays, worker_memory, exports, long_captures, lag_check, runs):
         if not names or group.__name__ in names:
             with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
                 for figure in group(Path(folder)):

@@ -1,8 +1,9 @@
 """Match names as people type them."""
 
 import difflib
+import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from sedan_cli.errors import InputError
 
@@ -23,4 +24,13 @@ def resolve(typed: str, known: Iterable[str], what: str, aliases: Mapping[str, s
         return spellings[fold(typed)]
     nearest = difflib.get_close_matches(fold(typed), spellings, n=1)
     suggestion = f"; did you mean '{spellings[nearest[0]]}'?" if nearest else "."
-    raise InputError(f"unknown {what} {typed[:60]!r}{suggestion} Choose from: {', '.join(names) or 'none'}")
+    raise InputError(f"unknown {what} {typed[:60]!r}{suggestion} Choose from: {listed(names, 40) or 'none'}")
+
+
+def listed(names: Sequence[str], most: int = 20) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def natural_order(name: str) -> list[str | int]:
+    """A key that puts ch2 before ch10."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))]

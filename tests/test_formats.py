@@ -115,7 +115,6 @@ def test_audio_samples(sedan, name):
     soundfile.write(name, X.real.T.astype(np.int16), 8000)
     result = json_of(sedan("estimate", name, "--json"))
     np.testing.assert_allclose(result["scores"], estimate(X.real).scores, atol=1e-8)
-    assert "--frequency" in result["warnings"][0]
     Path(name).write_bytes(Path(name).read_bytes()[:700])
     assert "truncated" in sedan("estimate", name, code=2).stderr
 
@@ -131,7 +130,7 @@ def test_a_frequency_picks_its_stft_bin(sedan):
     soundfile.write("room.wav", sound.T, 8000, subtype="DOUBLE")
     assert [json_of(sedan("estimate", "room.wav", "--json", "--frequency", f))["count"] for f in (1500, 3000)] == [2, 3]
     assert "outside" in sedan("estimate", "room.wav", "--frequency", 4001, code=2).stderr
-    with open_recording([Path("room.wav")], ReadOptions(frequency=1003, fft_size=256), print, False) as recording:
+    with open_recording([Path("room.wav")], ReadOptions(frequency=1003, fft_size=256), print) as recording:
         reference = ShortTimeFFT(hann(256, sym=False), 128, 8000, scale_to="magnitude", phase_shift=None).stft(sound)
         np.testing.assert_allclose(recording.read(0, recording.snapshots), reference[:, 32, 1:625], atol=1e-12)
     windows = sedan("estimate", "room.wav", "--frequency", 1500, "--window", 50).stdout.splitlines()
@@ -204,6 +203,6 @@ def test_public_recordings(sedan, public_data):
     rows = []
     for name in ("matjl_v7_complex.mat", "matjl_v73_complex.mat"):
         assert "1 × 7 (sensors × snapshots), which is too small" in sedan("estimate", public_data / name, code=2).stderr
-        with open_recording([public_data / name], ReadOptions(), print, False) as recording:
+        with open_recording([public_data / name], ReadOptions(), print) as recording:
             rows.append(recording.read(0, 7))
     np.testing.assert_array_equal(*rows)

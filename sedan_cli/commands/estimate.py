@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from sedan_cli.commands._common import PATH, key_values, plugin_option
+from sedan_cli.commands._common import PATH, Numbering, Rate, key_values, plugin_option
 from sedan_cli.commands._estimate_output import Warnings, WindowWriter, echo_count, echo_failure
 from sedan_cli.errors import InputError, blaming
 from sedan_cli.estimators.method import Method, OptionValue
@@ -25,12 +25,21 @@ _POSITIVE = click.IntRange(min=1)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
 @click.option("--plot", type=PATH, metavar="FILE", help="Draw the evidence, or the count over time (.png, .pdf, .svg).")
 @click.option("--sensors", type=_POSITIVE, metavar="M", help="The number of sensors, which settles the orientation.")
-@click.option("--sensors-in", type=click.Choice(["rows", "columns"]), help="The orientation, as for square data.")
-@click.option("--variable", metavar="NAME", help="Which array of a .mat, .npz or HDF5 file.")
+@click.option(
+    "--sensors-in",
+    type=click.Choice(["rows", "columns"]),
+    help="The orientation; for raw samples, rows is channel after channel.",
+)
+@click.option("--sensor-axis", type=Numbering(), metavar="A,...", help="The axes that hold the sensors, from 1.")
+@click.option("--variable", metavar="NAME", help="Which array or recording of the file; 'ch*' joins several.")
 @click.option("--dtype", metavar="TYPE", help="Raw I/Q samples: complex64, int16, uint8, ci16_be, …")
+@click.option("--offset", type=click.IntRange(min=0), metavar="BYTES", help="A header to skip before raw samples.")
 @click.option("--channel-files", is_flag=True, help="FILES are the channels of one recording.")
-@click.option("--iq-pairs", is_flag=True, help="The text's columns are I, Q, I, Q, …")
-@click.option("--frequency", type=float, metavar="HZ", help="Count in this STFT bin of an audio or SigMF file.")
+@click.option("--iq-pairs", is_flag=True, help="Columns, channels or a last axis are I, Q, I, Q, …")
+@click.option("--channels", type=Numbering(), metavar="LIST", help="Use these channels, from 1, as in 2-5,7.")
+@click.option("--sample-rate", type=Rate(), metavar="HZ", help="Where the file gives none.")
+@click.option("--analytic", is_flag=True, help="Real samples of narrowband signals, which else count twice.")
+@click.option("--frequency", type=float, metavar="HZ", help="Count in this STFT bin of sampled waveforms.")
 @click.option("--fft-size", type=click.IntRange(2, 1 << 22), metavar="N", help="STFT frame length.  [default: 1024]")
 @click.option("--covariance", is_flag=True, help="The matrix is a covariance.")
 @click.option("--snapshots", type=click.IntRange(min=2), metavar="N", help="The snapshots behind the covariance.")
@@ -53,7 +62,7 @@ _POSITIVE = click.IntRange(min=1)
 @click.option("--option", "options", multiple=True, metavar="KEY=VALUE", help="An option of the method.")
 @plugin_option
 def estimate(files: tuple[Path, ...], as_json: bool, plot: Path | None, **flags: Any) -> None:
-    """Count the sources in each of FILES: .npy, .npz, .mat, HDF5, SigMF, WAV, FLAC, text or raw samples."""
+    """Count the sources in each of FILES: .npy, .npz, .mat, HDF5, SigMF, KrakenSDR, WAV, FLAC, text or raw samples."""
     _require_consistent(flags)
     request = _request(flags)
     reading = ReadOptions(
@@ -66,7 +75,7 @@ def estimate(files: tuple[Path, ...], as_json: bool, plot: Path | None, **flags:
         name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} … {paths[-1]}"
         warn = Warnings(name)
         try:
-            with open_recording(paths, reading, warn, flags["channel_files"]) as recording:
+            with open_recording(paths, reading, warn) as recording:
                 if windows:
                     windows.write(name, recording, request, warn, figure)
                     continue
@@ -90,9 +99,12 @@ def _require_consistent(flags: dict[str, Any]) -> None:
     for name, needed in (("hop", "window"), ("snapshots", "covariance"), ("fft_size", "frequency")):
         if given(name) and not given(needed):
             raise InputError(f"--{name.replace('_', '-')} goes with --{needed}")
-    for name in ("window", "frequency", "remove_mean", "drop_nan", "channel_files"):
+    for name in ("window", "frequency", "remove_mean", "drop_nan", "channel_files", "analytic", "sample_rate"):
         if given(name) and given("covariance"):
             raise InputError(f"--{name.replace('_', '-')} needs snapshots, so it cannot go with --covariance")
+    for name, other in (("analytic", "frequency"), ("analytic", "iq_pairs"), ("sensor_axis", "sensors_in")):
+        if given(name) and given(other):
+            raise InputError(f"--{name.replace('_', '-')} has no effect beside --{other.replace('_', '-')}; keep one")
 
 
 def _request(flags: dict[str, Any]) -> Request:

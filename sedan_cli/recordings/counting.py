@@ -17,6 +17,7 @@ from sedan_cli.estimators.spectra.footprints import lone_channels
 from sedan_cli.positions import Layout
 from sedan_cli.recordings.cleaning import Cleaned, CleanOptions, NonFiniteError, clean, clean_covariance
 from sedan_cli.recordings.recording import Recording, Warn
+from sedan_cli.recordings.timing import looks_narrowband, warn_of_lags
 
 # The second opinions that are worth a reader's time: they rest on different assumptions.
 USEFUL_OTHERS = ("auto", "sedan", "growth-ratio", "ratio", "mdl", "issm", "coarray")
@@ -65,9 +66,9 @@ def count_recording(recording: Recording, request: Request, warn: Warn) -> Count
             f"it reads as {recording.sensors} × {recording.snapshots} (sensors × snapshots), which is too small for "
             f"{request.method.name}: that takes at least {request.method.min_size} of each"
         )
-    cleaned = clean_covariance(matrix, warn) if request.covariance else clean(matrix, request.cleaning, warn)
+    cleaned = _cleaned(matrix, recording, request, warn, 0)
     del matrix
-    return _count(cleaned, request, recording.sensors, warn)
+    return _count(cleaned, request, recording, warn)
 
 
 def ask_others(counted: Counted, request: Request, everyone: bool) -> SecondOpinions:
@@ -100,7 +101,7 @@ def count_windows(recording: Recording, request: Request, length: int, hop: int,
     for start in starts:
         x = recording.read(start, start + length)
         try:
-            estimate = _count(clean(x, request.cleaning, warn, start), request, len(x), warn).estimate
+            estimate = _count(_cleaned(x, recording, request, warn, start), request, recording, warn).estimate
         except NonFiniteError:
             raise
         except InputError as error:
@@ -109,12 +110,37 @@ def count_windows(recording: Recording, request: Request, length: int, hop: int,
         yield Window(start, start + length, estimate)
 
 
-def _count(cleaned: Cleaned, request: Request, sensors: int, warn: Warn) -> Counted:
+def _cleaned(x: Array, recording: Recording, request: Request, warn: Warn, first_snapshot: int) -> Cleaned:
+    if request.covariance:
+        return clean_covariance(x, recording.indices, warn)
+    cleaned = clean(x, recording.indices, request.cleaning, warn, first_snapshot)
+    if looks_narrowband(cleaned.x):
+        warn(
+            "these real samples have phase shifts between the channels, so each source fills two components or more; "
+            "pass --analytic if the signals are narrowband" + ", or else --sample-rate" * (not recording.sample_rate)
+        )
+    # Sound reaches each microphone at a time of its own.
+    if cleaned.x.dtype.kind == "c" or not recording.sample_rate:
+        warn_of_lags(cleaned.x, recording.indices[cleaned.channels], warn)
+    return cleaned
+
+
+def _layout(request: Request, recording: Recording) -> Layout:
+    """Positions may be given for the chosen channels, or for all of the file's."""
+    if request.positions is None:
+        return Layout.line(recording.sensors)
+    given = max(request.positions.shape) if 1 in request.positions.shape else len(request.positions)
+    if recording.channels and given > max(recording.sensors, *recording.channels):
+        return Layout(Layout.of(request.positions, given).points[recording.indices])
+    return Layout.of(request.positions, recording.sensors)
+
+
+def _count(cleaned: Cleaned, request: Request, recording: Recording, warn: Warn) -> Counted:
     method, settings = request.method, request.settings
     data = decompose_covariance(cleaned.x, request.covariance_snapshots) if request.covariance else decompose(cleaned.x)
-    whole = Layout.line(sensors) if request.positions is None else Layout.of(request.positions, sensors)
+    whole = _layout(request, recording)
     data.positions = Layout(whole.points[cleaned.channels])
-    data.channels = cleaned.channels
+    data.channels = recording.indices[cleaned.channels]
     if method.needs_uniform_line(settings) and not data.positions.is_uniform_line:
         why = "without its dropped channels the array is" if whole.is_uniform_line else "these --positions are"
         raise InputError(f"{why} no uniform line, which this method or option needs")

@@ -1,4 +1,4 @@
-"""Open a file by what it holds."""
+"""Open a file by what it holds, and make of it the recording that the flags ask for."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -6,53 +6,86 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError, blaming, describe
-from sedan_cli.recordings.narrowband import stft_bin
-from sedan_cli.recordings.readers import audio, hdf5, matlab, npy, raw, sigmf, text
-from sedan_cli.recordings.readers.reader import Reader
-from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions, Recording, Warn, oriented
+from sedan_cli.names import natural_order
+from sedan_cli.recordings import unpacking
+from sedan_cli.recordings.joining import side_by_side
+from sedan_cli.recordings.narrowband import analytic, stft_bin
+from sedan_cli.recordings.orientation import oriented
+from sedan_cli.recordings.readers import audio, hdf5, kraken, matlab, npy, octave, raw, sigmf, text
+from sedan_cli.recordings.readers.reader import Opening, Reader
+from sedan_cli.recordings.readers.samples import joined
+from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions, Recording, Warn
 
-READERS = (npy.NPY, npy.NPZ, matlab.MATLAB, hdf5.HDF5, audio.AUDIO, sigmf.SIGMF, text.TEXT)
+READERS = (
+    npy.NPY,
+    npy.NPZ,
+    matlab.MATLAB,
+    hdf5.HDF5,
+    audio.AUDIO,
+    kraken.KRAKEN,
+    sigmf.SIGMF,
+    octave.OCTAVE,
+    text.TEXT,
+)
+# Formats that go by another's name.
+_BORROWED_NAMES = {hdf5.HDF5: [matlab.MATLAB], octave.OCTAVE: [matlab.MATLAB, text.TEXT]}
+# Flags that only some formats read. The first three were once passed over, so commands that have them still work.
+_WARNED_FLAGS, _REFUSED_FLAGS = ("variable", "dtype", "sensors_in"), ("offset", "sensor_axis")
+HEAD_BYTES = 1024
 
 
 @contextmanager
-def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn, by_channel: bool) -> Iterator[Recording]:
-    """One file, or with ``by_channel`` one file for each sensor."""
-    if paths[0].suffix.lower() == ".sigmf-collection":
-        with _explained("a SigMF"):
-            paths, by_channel = sigmf.collection_members(paths[0]), True
+def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn) -> Iterator[Recording]:
+    """One file, or with ``channel_files`` one file for each sensor."""
     with ExitStack() as open_files:
-        if by_channel:
-            recording = _join_channels(paths, options, open_files, warn)
-        else:
-            recording = _open_file(paths[0], options, open_files, warn)
-        if options.sensors not in (None, recording.sensors):
+        opening = Opening(options, open_files, warn)
+        recording = _join_channels(paths, opening) if options.channel_files else _open_file(paths[0], opening)
+        if options.sensors not in (None, recording.sensors, len(options.channels or ())):
             raise InputError(f"it has {recording.sensors} sensors, not the {options.sensors} of --sensors")
         if recording.sensors > MAX_SENSORS:
             raise InputError(
                 f"it reads as {recording.sensors} sensors × {recording.snapshots} snapshots, past the limit of "
                 f"{MAX_SENSORS} sensors; if that is the wrong way round, pass --sensors"
             )
+        if options.channels:
+            recording = _with_channels(recording, options.channels, options.covariance)
+        if options.sample_rate:
+            if recording.sample_rate not in (None, options.sample_rate):
+                warn(f"--sample-rate was used in place of the file's own {recording.sample_rate:g} Hz")
+            recording = replace(recording, sample_rate=options.sample_rate)
         if options.frequency is not None:
             recording = stft_bin(recording, options.frequency, options.fft_size)
-        elif recording.is_audio:
-            warn("the raw samples were counted, where one sound can fill many components; choose a --frequency")
-        yield recording
+        yield analytic(recording) if options.analytic else recording
 
 
-def _open_file(path: Path, options: ReadOptions, open_files: ExitStack, warn: Warn) -> Recording:
+def _open_file(path: Path, opening: Opening) -> Recording:
+    options = opening.options
+    # GNU Radio's file sink writes complex64.
+    may_be_raw = options.dtype is not None or options.channel_files
     with _explained("a"):
-        reader = _identify(path, options)
-    if options.variable is not None and not reader.has_variables:
-        warn(f"--variable has no effect on a {reader.name} file")
-    if options.iq_pairs and reader is not text.TEXT:
-        raise InputError(f"--iq-pairs is for text, and this is a {reader.name} file")
+        if path.exists() and not path.is_file() and not path.is_dir():
+            raise InputError("it is a pipe or device; save it to a file first")
+        if not sigmf.is_packed_dataset(path):
+            is_text = Path(path.stem).suffix.lower() in text.TEXT.suffixes
+            limit = text.MAX_TEXT_BYTES if is_text else unpacking.MAX_UNPACKED_BYTES
+            path = unpacking.unpacked(path, opening.open_files, may_be_raw, limit)
+        reader = _identify(path, options, may_be_raw)
+    for name in (*_WARNED_FLAGS, *_REFUSED_FLAGS):
+        if getattr(options, name) is not None and name not in reader.flags:
+            message = f"--{name.replace('_', '-')} has no effect on a {reader.name} file"
+            if name in _REFUSED_FLAGS:
+                raise InputError(message)
+            opening.warn(message)
     with _explained(f"a {reader.name}"):
-        stored = reader.open(path, options, open_files)
-    recording = stored if isinstance(stored, Recording) else oriented(stored, options, warn)
+        stored = reader.open(path, opening)
+        if isinstance(stored, Recording):
+            recording = _paired_channels(stored) if options.iq_pairs and not reader.pairs_iq else stored
+        else:
+            recording = oriented(
+                stored, replace(options, iq_pairs=options.iq_pairs and not reader.pairs_iq), opening.warn
+            )
 
     def fetch(start: int, stop: int) -> Array:
         with _explained(f"a {reader.name}"):
@@ -61,48 +94,82 @@ def _open_file(path: Path, options: ReadOptions, open_files: ExitStack, warn: Wa
     return replace(recording, fetch=fetch)
 
 
-def _identify(path: Path, options: ReadOptions) -> Reader:
+def _identify(path: Path, options: ReadOptions, may_be_raw: bool) -> Reader:
     with path.open("rb") as file:
-        head = file.read(128)
+        head = file.read(HEAD_BYTES)
     if not head:
         raise InputError("it is empty")
-    if not path.is_file():
-        raise InputError("it is a pipe or device; save it to a file first")
-    found = next((reader for reader in READERS if head.startswith(reader.signatures)), None)
     named = next((reader for reader in READERS if path.suffix.lower() in reader.suffixes), None)
-    if found and named and found is not named and (found, named) != (hdf5.HDF5, matlab.MATLAB):
+    if named is None and options.offset is not None and may_be_raw:
+        return raw.RAW  # whatever the header that is to be skipped looks like
+    if sigmf.claims(path, head):
+        return sigmf.SIGMF
+    found = next((reader for reader in READERS if reader.begins(head)), None)
+    if found and named and named not in (found, *_BORROWED_NAMES.get(found, ())):
         raise InputError(f"it is named {path.suffix} but holds {found.name} data; rename it to {found.suffixes[0]}")
     if found:
         return found
-    lacks_metadata = named is sigmf.SIGMF and not path.with_suffix(".sigmf-meta").exists()
-    if options.dtype is not None and (named is None or lacks_metadata):
+    if may_be_raw and (named in (None, kraken.KRAKEN) or path.suffix.lower() == ".sigmf-data"):
         return raw.RAW
-    if named and not named.may_be_unsigned(head):
+    if named is matlab.MATLAB and b"\0" not in head:  # save -ascii
+        return text.TEXT
+    if named and not named.may_be_unsigned:
         raise InputError(f"it is named {path.suffix} but is not a {named.name} file: it is truncated or wrongly named")
     return named or text.TEXT
 
 
-def _join_channels(paths: Sequence[Path], options: ReadOptions, open_files: ExitStack, warn: Warn) -> Recording:
-    # GNU Radio's file sink writes complex64.
-    single = replace(options, sensors=1, sensors_in=None, dtype=options.dtype or "complex64")
-    channels = []
-    for path in paths:
+def _join_channels(paths: Sequence[Path], opening: Opening) -> Recording:
+    options, names = opening.options, list(map(str, paths))
+    if options.sensor_axis:
+        raise InputError("--sensor-axis has no effect with --channel-files, where each file is one sensor")
+    single = opening._replace(options=replace(options, sensors=1, sensors_in=None))
+    channels = {}
+    for number, path in enumerate(paths, 1):
         with blaming(path):
-            channels.append(_open_file(path, single, open_files, warn))
-            if channels[-1].sensors != 1:
-                raise InputError(f"it has {channels[-1].sensors} channels, where --channel-files takes one a file")
-            if channels[-1].sample_rate != channels[0].sample_rate:
-                raise InputError(f"its sample rate differs from that of {paths[0]}")
-    shortest, longest = min(c.snapshots for c in channels), max(c.snapshots for c in channels)
-    if shortest < longest:
-        warn(f"the files hold from {shortest} to {longest} samples; the first {shortest} of each were used")
+            channels[f"file {number} ({path.name})"] = channel = _open_file(path, single)
+            if channel.sensors != 1:
+                raise InputError(f"it has {channel.sensors} channels, where --channel-files takes one a file")
+    if not options.channels and names == sorted(names) != (meant := sorted(names, key=natural_order)):
+        first = next(name for name, other in zip(names, meant, strict=True) if name != other)
+        opening.warn(
+            f"the files are in the shell's order, which has {first} too early, and that matters on a line array; list "
+            f"them by number, or add --channels {','.join(str(names.index(name) + 1) for name in meant)}"
+        )
+    recording = side_by_side(channels, opening.warn)
+    return replace(recording, description=f"one file a channel, in the order given; {recording.description}")
+
+
+def _paired_channels(recording: Recording) -> Recording:
+    if not recording.is_real or recording.sensors % 2:
+        kind = "real" if recording.is_real else "complex"
+        raise InputError(f"--iq-pairs needs an even number of real channels, not {recording.sensors} {kind} ones")
+
+    def fetch(start: int, stop: int) -> Array:
+        parts = recording.fetch(start, stop)
+        return joined(parts[::2], parts[1::2])
+
+    description = f"{recording.description}, I and Q in paired channels"
     return replace(
-        channels[0],
-        sensors=len(channels),
-        snapshots=shortest,
-        fetch=lambda start, stop: np.vstack([channel.fetch(start, stop) for channel in channels]),
-        description=f"one file a channel, in the order given; {channels[0].description}",
+        recording,
+        sensors=recording.sensors // 2,
+        fetch=fetch,
+        description=description,
+        entry_bytes=2 * recording.entry_bytes,
+        is_audio=False,
     )
+
+
+def _with_channels(recording: Recording, numbers: tuple[int, ...], is_covariance: bool) -> Recording:
+    if max(numbers) > recording.sensors:
+        raise InputError(f"--channels names channel {max(numbers)}, and it has {recording.sensors}, counting from 1")
+    rows = [number - 1 for number in numbers]
+    description = f"{recording.description}, channels {', '.join(map(str, numbers))}"
+    chosen = replace(recording, sensors=len(rows), description=description, channels=tuple(rows))
+    if is_covariance and recording.sensors == recording.snapshots:
+        return replace(
+            chosen, snapshots=len(rows), fetch=lambda a, b: recording.read(0, recording.snapshots)[rows][:, rows[a:b]]
+        )
+    return replace(chosen, fetch=lambda start, stop: recording.read(start, stop)[rows])
 
 
 @contextmanager

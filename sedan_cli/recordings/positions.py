@@ -18,7 +18,7 @@ _COORDINATE = Number(-1e12, 1e12)
 def read_positions(typed: str) -> Array:
     """``0,0.5,1.5`` or ``0:0.5:3`` along a line; ``0,0; 0.5,0; 0,0.5`` in a plane; or a file with a row a sensor."""
     if os.path.isfile(typed):
-        with open_recording([Path(typed)], ReadOptions(sensors_in="columns"), lambda message: None, False) as table:
+        with open_recording([Path(typed)], ReadOptions(sensors_in="columns"), lambda message: None) as table:
             return table.read(0, table.snapshots).T
     if re.search(r"[a-df-zA-DF-Z/]", typed):
         raise InputError(f"{typed[:60]!r} is neither a file nor a list of numbers such as 0,0.5,1.5")

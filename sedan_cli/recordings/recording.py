@@ -1,29 +1,39 @@
 """A recording that is read a range of snapshots at a time, and the options that say how."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+
+import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
 
 MAX_SENSORS = 4096
 MAX_BYTES = 8 << 30  # of what is held in memory at once
-# With this many more rows than columns, the rows can only be snapshots.
-TALL = 16
 
 Warn = Callable[[str], None]
 
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """Each is a flag of ``sedan estimate``. Axes and channels count from 1."""
+
     sensors: int | None = None
     sensors_in: str | None = None
+    sensor_axis: tuple[int, ...] | None = None
     variable: str | None = None
     dtype: str | None = None
+    offset: int | None = None
     iq_pairs: bool = False
+    channel_files: bool = False
+    channels: tuple[int, ...] | None = None
+    sample_rate: float | None = None
     covariance: bool = False
+    analytic: bool = False
     frequency: float | None = None
     fft_size: int = 1024
+    window: int | None = None
 
 
 @dataclass(frozen=True)
@@ -36,31 +46,46 @@ class Recording:
     variable: str | None = None
     sample_rate: float | None = None  # snapshots a second
     is_audio: bool = False
+    frequency: float | None = None  # that the receiver was tuned to
+    spans: tuple[tuple[int, int], ...] = ()  # each unbroken run's start on the receiver's clock, and its length
+    channels: tuple[int, ...] | None = None  # each sensor's index in the file, where some were chosen
 
     def read(self, start: int, stop: int) -> Array:
         require_fits((self.sensors, stop - start), self.entry_bytes, "; count it piece by piece with --window")
         return self.fetch(start, stop)
 
+    @property
+    def is_real(self) -> bool:
+        return self.read(0, min(self.snapshots, 1)).dtype.kind != "c"
+
+    @property
+    def indices(self) -> Array:
+        return np.arange(self.sensors) if self.channels is None else np.array(self.channels)
+
 
 @dataclass(frozen=True)
-class StoredMatrix:
-    """A matrix whose format does not say which axis is the sensors'."""
+class StoredArray:
+    """An array whose format does not say which axis is the sensors'."""
 
-    shape: tuple[int, int]
-    fetch: Callable[[slice, slice], Array]
+    shape: tuple[int, ...]
+    fetch: Callable[..., Array]  # takes a slice for each axis
     description: str
     entry_bytes: int
+    first_axis_fastest: bool = False  # as in MATLAB; time runs in the order of storage
+    sensors_in: str | None = None  # where the file says so after all
     variable: str | None = None
+    sample_rate: float | None = None
 
     @classmethod
-    def of(cls, matrix: Array, description: str) -> "StoredMatrix":
-        return cls((len(matrix), matrix.shape[1]), lambda rows, cols: matrix[rows, cols], description, matrix.itemsize)
+    def of(cls, values: Array, description: str, first_axis_fastest: bool = False) -> "StoredArray":
+        return cls(values.shape, lambda *box: values[(*box, ...)], description, values.itemsize, first_axis_fastest)
+
+    def corner(self, length: int = 1) -> Array:
+        return self.fetch(*[slice(length)] * len(self.shape))
 
 
 def require_fits(shape: tuple[int, ...], entry_bytes: int, advice: str = "") -> None:
-    size = entry_bytes
-    for length in shape:
-        size *= length
+    size = entry_bytes * math.prod(map(int, shape))
     if size > MAX_BYTES:
         raise InputError(
             f"it claims {shape_text(shape)} values, {size / 2**30:,.0f} GiB, past the size limit of "
@@ -70,53 +95,3 @@ def require_fits(shape: tuple[int, ...], entry_bytes: int, advice: str = "") -> 
 
 def shape_text(shape: tuple[int, ...]) -> str:
     return " × ".join(map(str, shape)) or "1 × 1"
-
-
-def as_two_dimensions(shape: tuple[int, ...]) -> tuple[int, int]:
-    """The shape without its axes of length 1; a vector becomes a row."""
-    if len(shape) == 2:
-        return shape[0], shape[1]
-    long_axes = [length for length in shape if length != 1]
-    if len(long_axes) > 2:
-        raise InputError(f"the array is {shape_text(shape)}, not a matrix; save one sensors × snapshots slice of it")
-    rows, columns = [1, 1, *long_axes][-2:]
-    return rows, columns
-
-
-def oriented(matrix: StoredMatrix, options: ReadOptions, warn: Warn) -> Recording:
-    rows, columns = matrix.shape
-    in_rows = _sensors_are_rows(rows, columns, options, warn)
-    everything = slice(None)
-    recording = Recording(
-        rows,
-        columns,
-        lambda start, stop: matrix.fetch(everything, slice(start, stop)),
-        f"{matrix.description}, sensors in {'rows' if in_rows else 'columns'}",
-        matrix.entry_bytes,
-        matrix.variable,
-    )
-    if in_rows:
-        return recording
-    return replace(
-        recording,
-        sensors=columns,
-        snapshots=rows,
-        fetch=lambda start, stop: matrix.fetch(slice(start, stop), everything).T,
-    )
-
-
-def _sensors_are_rows(rows: int, columns: int, options: ReadOptions, warn: Warn) -> bool:
-    if options.sensors_in:
-        return options.sensors_in == "rows"
-    if options.sensors is not None:
-        if options.sensors not in (rows, columns):
-            raise InputError(f"--sensors {options.sensors} fits neither side of its {rows} × {columns} matrix")
-        return options.sensors == rows
-    if rows >= TALL * columns:
-        return False
-    if rows > columns:
-        warn(
-            f"the {rows} × {columns} matrix has more rows than columns, and its rows were taken as sensors; "
-            f"pass --sensors {columns} if they are snapshots, or --sensors {rows} to confirm"
-        )
-    return True

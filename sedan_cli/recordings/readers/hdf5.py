@@ -1,71 +1,150 @@
 """HDF5, including MATLAB v7.3."""
 
 import math
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
+from sedan_cli.names import fold
 from sedan_cli.recordings.readers.matlab import NUMERIC_CLASSES
-from sedan_cli.recordings.readers.reader import Reader
-from sedan_cli.recordings.readers.samples import as_numbers, is_numeric
+from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
+from sedan_cli.recordings.readers.samples import SAMPLE_RATE_NAMES, as_numbers, as_sample_rate, is_numeric
 from sedan_cli.recordings.readers.variables import Variable, choose
-from sedan_cli.recordings.recording import ReadOptions, StoredMatrix, as_two_dimensions, require_fits
+from sedan_cli.recordings.recording import Recording, StoredArray, require_fits
 
 # No real recording compresses better than this, so a larger claim is not backed by data.
 MAX_COMPRESSION = 1000
+_FILTERS = {
+    307: "bzip2",
+    32001: "Blosc",
+    32004: "LZ4",
+    32008: "bitshuffle",
+    32013: "ZFP",
+    32015: "Zstandard",
+    32026: "Blosc2",
+}
 
 
-def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatrix:
+def _open(path: Path, opening: Opening) -> Recording:
+    file = opening.open_files.enter_context(_open_file(path, opening))
+    broken: list[str] = []
+    variables = list(_variables(file, "", set(), (file,), broken))
+    for message in broken:
+        if not variables or (opening.options.variable or "").strip("/") == message.partition(" ")[0]:
+            raise InputError(message)
+        opening.warn(message)
+    return choose(variables, opening)
+
+
+def _open_file(path: Path, opening: Opening) -> Any:
     import h5py
 
-    file = open_files.enter_context(h5py.File(path, "r"))
-    variables = []
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if not any(sign in str(error) for sign in ("unable to lock", "locking", "already open", "h5clear")):
+            raise
+    for live in (True, False):
+        with suppress(OSError):
+            file = h5py.File(path, "r", swmr=live, locking=False)
+            opening.warn("it is still open in the program that writes it, so only what that has flushed was read")
+            return file
+    raise InputError(
+        "it is still open in the program that writes it; close it there first. If that program crashed, "
+        "'h5clear -s' on a copy clears the mark"
+    )
 
-    def visit(name: str, item: object) -> None:
-        if not isinstance(item, h5py.Dataset) or item.shape is None or not is_numeric(item.dtype):
-            return
-        kind = item.attrs.get("MATLAB_class")
-        holds_data = not name.startswith("#subsystem#") and not item.attrs.get("MATLAB_empty")
-        if kind is None:
-            variables.append(Variable(name, item.shape, partial(_stored, item, False)))
-        elif holds_data and (kind.decode() if isinstance(kind, bytes) else kind) in NUMERIC_CLASSES:
-            variables.append(Variable(name.replace("/", "."), item.shape[::-1], partial(_stored, item, True)))
 
-    file.visititems(visit)
-    return choose(variables, options)
+def _variables(item: Any, name: str, seen: set[Any], above: tuple[Any, ...], broken: list[str]) -> Iterator[Variable]:
+    """Follows links and MATLAB's references. A link may lead back to one of the groups ``above``."""
+    import h5py
+
+    kind = item.attrs.get("MATLAB_class")
+    kind = kind.decode() if isinstance(kind, bytes) else kind
+    if isinstance(item, h5py.Group):
+        is_link = {key: not isinstance(item.get(key, getlink=True), h5py.HardLink) for key in item}
+        for key in sorted(is_link.keys() - {"#refs#", "#subsystem#"}, key=lambda key: (is_link[key], key)):
+            child, path = item.get(key), f"{name}{'.' if kind else '/'}{key}".lstrip("/")
+            if child is None:
+                link = item.get(key, getlink=True)
+                broken.append(f"{path} is a link to {getattr(link, 'filename', link.path)}, which is missing")
+            elif (
+                kind == "struct"
+                and "MATLAB_class" not in child.attrs
+                and isinstance(child, h5py.Dataset)
+                and child.dtype.hasobject
+            ):
+                for index, reference in enumerate(child[()].ravel(), 1):
+                    yield from _variables(item.file[reference], f"{name}({index}).{key}", seen, above, broken)
+            elif child not in above:
+                yield from _variables(child, path, seen, (*above, child), broken)
+    elif not isinstance(item, h5py.Dataset) or item.shape is None or item.attrs.get("MATLAB_empty"):
+        return
+    elif kind == "cell":
+        for index, reference in enumerate(item[()].ravel(), 1):
+            yield from _variables(item.file[reference], f"{name}{{{index}}}", seen, above, broken)
+    elif is_numeric(item.dtype) and (kind is None or kind in NUMERIC_CLASSES):
+        shape = item.shape[::-1] if kind else item.shape
+        yield Variable(name, shape, partial(_stored, item, bool(kind), above), is_link=item in seen)
+        seen.add(item)
 
 
-def _stored(dataset: Any, from_matlab: bool) -> StoredMatrix:
-    """MATLAB stores its matrices transposed."""
-    if dataset.external or dataset.is_virtual:
-        raise InputError(f"the dataset {dataset.name} lives in other files; open those, or save it whole")
-    if math.prod(dataset.shape) * dataset.dtype.itemsize > MAX_COMPRESSION * dataset.id.get_storage_size():
+def _stored(dataset: Any, from_matlab: bool, above: tuple[Any, ...]) -> StoredArray:
+    _require_readable(dataset)
+
+    def fetch(*box: slice) -> Array:
+        """MATLAB stores its arrays transposed."""
+        return as_numbers(dataset[(*box[::-1], ...)]).T if from_matlab else as_numbers(dataset[(*box, ...)])
+
+    holders = (dataset, *above[::-1])
+    rates = (
+        as_sample_rate(item.attrs[key]) for item in holders for key in item.attrs if fold(key) in SAMPLE_RATE_NAMES
+    )
+    shape, description = (dataset.shape[::-1], "MATLAB v7.3 file") if from_matlab else (dataset.shape, "HDF5 file")
+    return StoredArray(
+        shape, fetch, description, dataset.dtype.itemsize, from_matlab, sample_rate=next(filter(None, rates), None)
+    )
+
+
+def _require_readable(dataset: Any) -> None:
+    import h5py
+
+    if dataset.external:
+        raise InputError(f"the dataset {dataset.name} lives in raw files; open those with --dtype, or save it whole")
+    if dataset.is_virtual:
+        # HDF5 would read a missing part as zeros.
+        for source in dataset.virtual_sources():
+            if source.file_name != "." and not (Path(dataset.file.filename).parent / source.file_name).exists():
+                raise InputError(
+                    f"the dataset {dataset.name} takes its values from {source.file_name}, which is missing"
+                )
+    elif math.prod(dataset.shape) * dataset.dtype.itemsize > MAX_COMPRESSION * dataset.id.get_storage_size():
         require_fits(dataset.shape, dataset.dtype.itemsize)
-    shape = as_two_dimensions(dataset.shape)
-    axes = [axis for axis, length in enumerate(dataset.shape) if length != 1 or dataset.ndim == 2]
-
-    def read(rows: slice, columns: slice) -> Array:
-        index = [slice(None)] * dataset.ndim
-        for axis, wanted in zip(axes[::-1], (columns, rows), strict=False):
-            index[axis] = wanted
-        size = len(range(shape[0])[rows]), len(range(shape[1])[columns])
-        return as_numbers(dataset[(*index, ...)]).reshape(size)
-
-    if from_matlab:
-        return StoredMatrix(
-            shape[::-1], lambda rows, columns: read(columns, rows).T, "MATLAB v7.3 file", dataset.dtype.itemsize
-        )
-    return StoredMatrix(shape, read, "HDF5 file", dataset.dtype.itemsize)
+    settings = dataset.id.get_create_plist()
+    for number, *_ in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            advice = "the package hdf5plugin does not have it either"
+            try:
+                import hdf5plugin  # noqa: F401 (importing it registers its filters)
+            except ImportError:
+                advice = "pip install hdf5plugin"
+            if not h5py.h5z.filter_avail(number):
+                raise InputError(
+                    f"it is compressed with {_FILTERS.get(number, f'filter {number}')}, which h5py lacks: {advice}"
+                )
 
 
+# The signature may follow a user block.
 HDF5 = Reader(
     "HDF5",
     _open,
     (".h5", ".hdf5", ".hdf"),
     (b"\x89HDF\r\n\x1a\n", b"MATLAB 7.3 MAT"),
-    may_be_unsigned=lambda head: True,  # the signature may follow a user block
-    has_variables=True,
+    VARIABLE_FLAGS,
+    may_be_unsigned=True,
+    pairs_iq=True,
 )

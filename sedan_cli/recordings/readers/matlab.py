@@ -1,7 +1,6 @@
 """MATLAB files up to v7. From v7.3 on they are HDF5."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -9,14 +8,14 @@ import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.recordings.readers.reader import Reader
+from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.variables import Variable, choose
-from sedan_cli.recordings.recording import ReadOptions, StoredMatrix, as_two_dimensions, require_fits
+from sedan_cli.recordings.recording import Recording, StoredArray, require_fits
 
 NUMERIC_CLASSES = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 
 
-def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatrix:
+def _open(path: Path, opening: Opening) -> Recording:
     from scipy.io import whosmat
 
     _require_whole(path)
@@ -27,7 +26,7 @@ def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatr
         elif kind in ("struct", "cell"):
             require_fits(shape, 64)
             variables += _nested(name, _read(path, name))
-    return choose(variables, options)
+    return choose(variables, opening)
 
 
 def _read(path: Path, name: str) -> Array:
@@ -36,13 +35,13 @@ def _read(path: Path, name: str) -> Array:
     return loadmat(path, appendmat=False, variable_names=[name])[name]
 
 
-def _load(path: Path, name: str, shape: tuple[int, ...]) -> StoredMatrix:
+def _load(path: Path, name: str, shape: tuple[int, ...]) -> StoredArray:
     require_fits(shape, 16)
     return _stored(_read(path, name))
 
 
-def _stored(values: Array) -> StoredMatrix:
-    return StoredMatrix.of(values.reshape(as_two_dimensions(values.shape)), "MATLAB file")
+def _stored(values: Array) -> StoredArray:
+    return StoredArray.of(values, "MATLAB file", first_axis_fastest=True)
 
 
 def _nested(name: str, value: object) -> Iterator[Variable]:
@@ -75,11 +74,5 @@ def _require_whole(path: Path) -> None:
         raise InputError(f"it is truncated: it has {size:,} bytes of at least {position:,}")
 
 
-MATLAB = Reader(
-    "MATLAB",
-    _open,
-    (".mat",),
-    (b"MATLAB 5.0 MAT",),
-    may_be_unsigned=lambda head: b"\0" in head,  # v4 has no signature
-    has_variables=True,
-)
+# v4 has no signature.
+MATLAB = Reader("MATLAB", _open, (".mat",), (b"MATLAB 5.0 MAT",), VARIABLE_FLAGS, may_be_unsigned=True, pairs_iq=True)

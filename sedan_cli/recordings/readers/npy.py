@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -12,45 +12,53 @@ from numpy.lib import format as npy
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.recordings.readers.reader import Reader
+from sedan_cli.names import listed
+from sedan_cli.recordings.readers.binary import read_box
+from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.samples import as_numbers, is_numeric
-from sedan_cli.recordings.readers.variables import Variable, choose
-from sedan_cli.recordings.recording import ReadOptions, StoredMatrix, as_two_dimensions, require_fits, shape_text
+from sedan_cli.recordings.readers.variables import Variable, choose, choose_frames
+from sedan_cli.recordings.recording import Recording, StoredArray, require_fits, shape_text
+
+_MAGIC = b"\x93NUMPY"
 
 
-def _open_npy(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatrix:
+def _open_npy(path: Path, opening: Opening) -> Recording:
+    """``np.save`` to a file that stays open appends an array each time."""
+    arrays: list[Variable] = []
+    size = path.stat().st_size
     with path.open("rb") as file:
-        shape, fortran_order, dtype = _header(file)
-        offset = file.tell()
-    if not is_numeric(dtype):
-        kind = "pickled Python objects, which are never loaded" if dtype.hasobject else f"{dtype} values"
-        raise InputError(f"it holds {kind}; save a plain numeric array")
-    _require_whole(shape, dtype, path.stat().st_size - offset)
-    rows, columns = as_two_dimensions(shape)
-    lines, length = (columns, rows) if fortran_order else (rows, columns)
+        while file.read(len(_MAGIC)) == _MAGIC:
+            file.seek(-len(_MAGIC), 1)
+            shape, fortran_order, dtype = _header(file)
+            if not is_numeric(dtype):
+                kind = "pickled Python objects, which are never loaded" if dtype.hasobject else f"{dtype} values"
+                raise InputError(f"it holds {kind}; save a plain numeric array")
+            _require_whole(shape, dtype, size - file.tell())
+            stored = partial(_stored, path, file.tell(), shape, fortran_order, dtype)
+            arrays.append(Variable(f"array{len(arrays) + 1}", shape, stored))
+            end = file.seek(math.prod(shape) * dtype.itemsize, 1)
+    if end < size:
+        opening.warn(f"{size - end:,} bytes follow the array that its header describes, and were left out")
+    return choose_frames(arrays, opening)
 
-    def read(outer: range, inner: range) -> Array:
-        # Plain reads, since the pages of a memory map would pile up in a long run over windows.
-        block = np.empty((len(outer), len(inner)), dtype)
-        with path.open("rb") as file:
-            for line, target in zip(outer, [block.reshape(-1)] if len(inner) == length else block, strict=False):
-                file.seek(offset + (line * length + inner.start) * dtype.itemsize)
-                if file.readinto(target.view(np.uint8).data) < target.nbytes:
-                    raise InputError("it was truncated while being read")
-        return as_numbers(block)
 
-    def fetch(row_slice: slice, column_slice: slice) -> Array:
+def _stored(path: Path, offset: int, shape: tuple[int, ...], fortran_order: bool, dtype: np.dtype[Any]) -> StoredArray:
+    def fetch(*box: slice) -> Array:
         if fortran_order:
-            return read(range(lines)[column_slice], range(length)[row_slice]).T
-        return read(range(lines)[row_slice], range(length)[column_slice])
+            return as_numbers(read_box(path, offset, shape[::-1], dtype, box[::-1])).T
+        return as_numbers(read_box(path, offset, shape, dtype, box))
 
-    return StoredMatrix((rows, columns), fetch, "NumPy array", dtype.itemsize)
+    return StoredArray(shape, fetch, "NumPy array", dtype.itemsize, fortran_order)
 
 
-def _open_npz(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatrix:
+def _open_npz(path: Path, opening: Opening) -> Recording:
     variables = []
     pickled = False
     with zipfile.ZipFile(path) as archive:
+        if archive.namelist() and not any(name.endswith(".npy") for name in archive.namelist()):
+            raise InputError(
+                f"it is a zip archive of {listed(archive.namelist())}; unpack it, and name the file to count"
+            )
         for member in archive.infolist():
             if member.filename.endswith(".npy"):
                 with archive.open(member) as file:
@@ -61,15 +69,15 @@ def _open_npz(path: Path, options: ReadOptions, open_files: ExitStack) -> Stored
                     variables.append(Variable(member.filename.removesuffix(".npy"), shape, load))
     if pickled and not variables:
         raise InputError("it holds pickled Python objects, which are never loaded; save a plain numeric array")
-    return choose(variables, options)
+    return choose(variables, opening)
 
 
-def _load_member(path: Path, member: zipfile.ZipInfo, shape: tuple[int, ...], dtype: np.dtype[Any]) -> StoredMatrix:
+def _load_member(path: Path, member: zipfile.ZipInfo, shape: tuple[int, ...], dtype: np.dtype[Any]) -> StoredArray:
     require_fits(shape, dtype.itemsize)
     _require_whole(shape, dtype, member.file_size)
     with zipfile.ZipFile(path) as archive, archive.open(member) as file:
         values = npy.read_array(file, allow_pickle=False)
-    return StoredMatrix.of(as_numbers(values).reshape(as_two_dimensions(shape)), "NumPy archive")
+    return replace(StoredArray.of(as_numbers(values), "NumPy archive"), first_axis_fastest=np.isfortran(values))
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -83,5 +91,5 @@ def _require_whole(shape: tuple[int, ...], dtype: np.dtype[Any], available: int)
         raise InputError(f"it is truncated: its header claims {shape_text(shape)} values, in {available:,} bytes")
 
 
-NPY = Reader("NumPy .npy", _open_npy, (".npy",), (b"\x93NUMPY",))
-NPZ = Reader("NumPy .npz", _open_npz, (".npz",), (b"PK\x03\x04",), has_variables=True)
+NPY = Reader("NumPy .npy", _open_npy, (".npy",), (_MAGIC,), VARIABLE_FLAGS, pairs_iq=True)
+NPZ = Reader("NumPy .npz", _open_npz, (".npz",), (b"PK\x03\x04",), VARIABLE_FLAGS, pairs_iq=True)

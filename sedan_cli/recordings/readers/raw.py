@@ -1,7 +1,6 @@
-"""Headerless samples, with the sensors of each snapshot side by side."""
+"""Samples without a header: each snapshot's sensors side by side, or one channel after the other."""
 
 import re
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,8 +8,10 @@ import numpy as np
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.recordings.readers.reader import Reader
-from sedan_cli.recordings.recording import ReadOptions, Recording
+from sedan_cli.recordings.orientation import along
+from sedan_cli.recordings.readers.binary import read_box
+from sedan_cli.recordings.readers.reader import Opening, Reader
+from sedan_cli.recordings.recording import Recording, StoredArray
 
 _SIGMF_NAME = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_(le|be))?")
 # A NumPy name is that of one part of an I/Q pair, or of the pair.
@@ -20,6 +21,8 @@ _OTHER_NAMES = {
     **{name: f"ci{bits}" for bits in (8, 16, 32) for name in (f"int{bits}", f"sc{bits}", f"cs{bits}")},
     **{f"uint{bits}": f"cu{bits}" for bits in (8, 16, 32)},
 }
+# The snapshots and sensors from which an unsigned converter's centre is measured.
+_GLANCE = (1 << 14, 32)
 
 
 class SampleType(NamedTuple):
@@ -44,37 +47,82 @@ def sample_type(typed: str) -> SampleType:
     return SampleType(name, np.dtype(f"{'>' if order == 'be' else '<'}{part[0]}{int(part[1:]) // 8}"), kind == "c")
 
 
-def whole_snapshots(size: int, sample: SampleType, sensors: int) -> int:
+def whole_snapshots(size: int, sample: SampleType, sensors: int, advice: str = "") -> int:
     snapshots, left_over = divmod(size, sample.size * sensors)
-    if left_over:
+    if left_over or size < 0:
         raise InputError(
             f"its {size:,} bytes are no whole number of snapshots of {sensors} × {sample.name} "
             f"({sample.size * sensors} bytes each): it is truncated, or the sensors or dtype are wrong"
+            + advice.format(left_over)
         )
     return snapshots
 
 
-def open_raw(path: Path, sample: SampleType, sensors: int, offset: int = 0, size: int | None = None) -> Recording:
-    snapshots = whole_snapshots(path.stat().st_size - offset if size is None else size, sample, sensors)
+def open_raw(
+    path: Path,
+    sample: SampleType,
+    sensors: int,
+    offset: int,
+    snapshots: int,
+    is_planar: bool = False,
+    centre: float | None = None,
+) -> Recording:
+    """Unsigned samples are centred on ``centre``, or on what they show it to be."""
+    shape = (sensors, snapshots) if is_planar else (snapshots, sensors)
 
-    def fetch(start: int, stop: int) -> Array:
-        parts = (stop - start) * sensors * (1 + sample.is_complex)
-        stored = np.fromfile(path, sample.part, parts, offset=offset + start * sensors * sample.size)
+    def numbers(box: tuple[slice, ...], centre: float) -> Array:
+        stored = read_box(path, offset, (*shape, 1 + sample.is_complex), sample.part, (*box, slice(None)))
         if sample.part.kind != "f" or not sample.part.isnative:
             stored = stored.astype(np.result_type(sample.part.newbyteorder("="), np.float32))
-        if sample.part.kind == "u":
-            stored -= 2 ** (8 * sample.part.itemsize - 1)
-        if sample.is_complex:
-            stored = stored.view(np.result_type(stored.dtype, np.complex64))
-        return stored.reshape(stop - start, sensors).T
+        if centre:
+            stored -= centre
+        return (stored.view(np.result_type(stored.dtype, np.complex64)) if sample.is_complex else stored)[..., 0]
 
-    return Recording(sensors, snapshots, fetch, f"raw {sample.name} samples", max(sample.size, 8))
+    if centre is None and sample.part.kind == "u":
+        half = 2.0 ** (8 * sample.part.itemsize - 1)
+        glance = numbers(tuple(map(slice, _GLANCE[:: -1 if is_planar else 1])), half)
+        centre = half + _shift(glance if is_planar else glance.T)
+    description = (
+        f"raw {sample.name} samples"
+        + ", channel after channel" * is_planar
+        + f", centred on {centre or 0:.10g}" * bool(centre)
+    )
+    array = StoredArray(shape, lambda *box: numbers(box, centre or 0), description, max(sample.size, 8))
+    return along(array, [0 if is_planar else 1], description)
 
 
-def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> Recording:
+def _shift(x: Array) -> float:
+    """How far the centre lies from half the range: 0 for offset binary, −½ for most converters, or near those.
+
+    Half a step that is left in would count as a source. The mean is taken where the sources are weakest.
+    """
+    parts = np.vstack([x.real, x.imag] if x.dtype.kind == "c" else [x]).astype(float)
+    if parts.shape[1] < 4 * len(parts):
+        return 0.0
+    weights = np.linalg.solve(np.atleast_2d(np.cov(parts)) + np.eye(len(parts)) / 12, np.ones(len(parts)))
+    shift, error = weights @ parts.mean(axis=1) / weights.sum(), (weights.sum() * parts.shape[1]) ** -0.5
+    usual = 0.0 if shift > -0.25 else -0.5
+    return round(float(shift), 3) if 4 * error < abs(shift - usual) < 0.5 else usual
+
+
+def _open(path: Path, opening: Opening) -> Recording:
+    options = opening.options
     if options.sensors is None:
         raise InputError("raw samples need --sensors as well as --dtype")
-    return open_raw(path, sample_type(options.dtype or ""), options.sensors)
+    sample, offset, size = sample_type(options.dtype or "complex64"), options.offset or 0, path.stat().st_size
+    if offset >= size:
+        raise InputError(f"--offset {offset} skips all of its {size:,} bytes")
+    # With --iq-pairs, real samples are I and Q in turn.
+    sensors = options.sensors * (2 if options.iq_pairs and not sample.is_complex else 1)
+    advice = "; if it has a header, skip that with --offset, as in --offset {}" * (not offset)
+    return open_raw(
+        path,
+        sample,
+        sensors,
+        offset,
+        whole_snapshots(size - offset, sample, sensors, advice),
+        options.sensors_in == "rows",
+    )
 
 
-RAW = Reader("raw", _open)
+RAW = Reader("raw", _open, flags=("dtype", "offset", "sensors_in"))

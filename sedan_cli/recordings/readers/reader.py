@@ -4,8 +4,18 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from sedan_cli.recordings.recording import ReadOptions, Recording, StoredMatrix
+from sedan_cli.recordings.recording import ReadOptions, Recording, StoredArray, Warn
+
+ARRAY_FLAGS = ("sensors_in", "sensor_axis")
+VARIABLE_FLAGS = ("variable", *ARRAY_FLAGS)
+
+
+class Opening(NamedTuple):
+    options: ReadOptions
+    open_files: ExitStack  # closed when the count is done
+    warn: Warn
 
 
 @dataclass(frozen=True)
@@ -13,9 +23,12 @@ class Reader:
     """``open`` imports the format's library, so that a count never waits for another format's."""
 
     name: str
-    open: Callable[[Path, ReadOptions, ExitStack], Recording | StoredMatrix]
+    open: Callable[[Path, Opening], Recording | StoredArray]
     suffixes: tuple[str, ...] = ()
     signatures: tuple[bytes, ...] = ()  # how its files may begin
-    # Whether a file of this name, with this beginning and no known signature, could still be one.
-    may_be_unsigned: Callable[[bytes], bool] = lambda head: False
-    has_variables: bool = False
+    flags: tuple[str, ...] = ()  # those that it reads, of the ones that not every format does
+    may_be_unsigned: bool = False  # whether a file with its name and none of its signatures can be one
+    pairs_iq: bool = False  # it sees to --iq-pairs itself
+
+    def begins(self, head: bytes) -> bool:
+        return head.startswith(self.signatures)

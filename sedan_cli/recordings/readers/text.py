@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +11,19 @@ import numpy as np
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
 from sedan_cli.files import NotTextError, read_text
-from sedan_cli.names import fold
-from sedan_cli.recordings.readers.reader import Reader
-from sedan_cli.recordings.readers.samples import joined
+from sedan_cli.names import fold, listed
+from sedan_cli.recordings.readers.reader import ARRAY_FLAGS, Opening, Reader
+from sedan_cli.recordings.readers.samples import iq_pairs_by_name, joined
 from sedan_cli.recordings.readers.text_cells import WHITESPACE, Line, is_pair, parse_number, split_lines
-from sedan_cli.recordings.recording import ReadOptions, StoredMatrix
+from sedan_cli.recordings.recording import StoredArray
 from sedan_cli.text import plain
 
 MAX_TEXT_BYTES = 512 << 20
 _INDEX_NAME = re.compile(r"(unnamed0|index|idx|row|sample|snapshot|sensor|channel|t|time(stamp)?(s|ms|us|sec)?|n)?")
-_PART_NAMES = [("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("r", "i")]
+_TIME_NAME = re.compile(r"t|(date)?time|timestamp|(t|time|timestamp|elapsed)(s|ms|us|ns|sec|secs|seconds)|seconds")
+_POLAR_NAMES = [
+    (size, turn) for size in ("mag", "magnitude", "amp", "amplitude", "abs") for turn in ("phase", "angle", "arg")
+]
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _FAILED_NUMBER = re.compile(r"\(?[+-]?[\d.,][eE+\-\s\d.,]*[a-zA-Z]?\)?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4}")
@@ -29,7 +32,7 @@ _WHOLE = re.compile(r"[+-]?\d+")
 _SHORTEST_RAMP = 4
 
 
-def open_text(path: Path, iq_pairs: bool) -> StoredMatrix:
+def open_text(path: Path, iq_pairs: bool) -> StoredArray:
     text = plain(read_text(path, MAX_TEXT_BYTES))
     comment = re.compile(r"(?m)^[ \t]*(?:%|#(?![A-Z/0]+[!?,;\t]|N/A|##+[,;\t])).*$")  # but not a sheet's #DIV/0!
     text, comments = comment.subn("", text)
@@ -43,19 +46,46 @@ def open_text(path: Path, iq_pairs: bool) -> StoredMatrix:
     width = _width(rows)
     if headings and delimiter != WHITESPACE and len(headings[-1].cells) > width:
         remarks.append(f"no values under {', '.join(map(repr, headings[-1].cells[width:][:5]))}")
-    first_column = 0
-    if width > 1 and _has_index([line.cells[0] for line in headings if len(line.cells) == width], rows):
-        remarks.append("column 1 is an index, not data")
-        first_column = 1
-    if _has_decimal_commas(rows, first_column, delimiter):
+    named = [line.cells for line in headings if len(line.cells) == width]
+    axes = {
+        column: [names[column] for names in named]
+        for column in range(width if width > 1 else 0)
+        if _is_index([names[column] for names in named], rows, column)
+    }
+    columns = [column for column in range(width) if column not in axes] or list(range(1, width))
+    times = [column for column, names in axes.items() if any(_TIME_NAME.fullmatch(fold(name)) for name in names)]
+    remarks += (f"column {column + 1} is {'a time ' * (column in times) or 'an '}index, not data" for column in axes)
+    if _has_decimal_commas(rows, columns, delimiter):
         remarks.append("decimal commas")
-    matrix = _parse(rows, first_column, width)
-    if iq_pairs or any(_names_pairs(line.cells[-matrix.shape[1] :], matrix.shape[1]) for line in headings):
-        if matrix.dtype.kind == "c" or matrix.shape[1] % 2:
-            raise InputError(f"I/Q pairs need an even number of real columns, not {matrix.shape[1]} of {matrix.dtype}")
-        matrix = joined(matrix[:, ::2], matrix[:, 1::2])
+    matrix = _parse(rows, columns, width)
+    # A header may lack a name for the index.
+    headers = [
+        [line.cells[column - width] for column in columns]
+        for line in headings
+        if width - columns[0] <= len(line.cells) <= width
+    ]
+    if pairs := _iq_columns(headers, matrix, iq_pairs):
+        matrix = joined(*(matrix[:, list(part)] for part in zip(*pairs, strict=True)))
         remarks.append("I and Q in paired columns")
-    return StoredMatrix.of(matrix, f"text ({'; '.join(remarks)})" if remarks else "text")
+    stored = StoredArray.of(matrix, f"text ({'; '.join(remarks)})" if remarks else "text")
+    return replace(stored, sensors_in="columns" if times else None)
+
+
+def _iq_columns(headers: list[list[str]], matrix: Array, asked: bool) -> list[tuple[int, int]]:
+    width = matrix.shape[1]
+    for names in headers if matrix.dtype.kind != "c" else ():
+        if 2 * len(iq_pairs_by_name(names, _POLAR_NAMES)) == width:
+            raise InputError("its columns are magnitudes and phases, which are not read; save I and Q")
+        pairs = iq_pairs_by_name(names)
+        paired = {column for pair in pairs for column in pair}
+        if len(paired) == width == 2 * len(pairs):
+            return pairs
+        if len(paired) > max(width / 2, 2):
+            alone = [repr(name) for column, name in enumerate(names) if column not in paired]
+            raise InputError(f"its header pairs I and Q, but not for {listed(alone)}; remove or complete those columns")
+    if asked and (matrix.dtype.kind == "c" or width % 2):
+        raise InputError(f"I/Q pairs need an even number of real columns, not {width} of {matrix.dtype}")
+    return [(column, column + 1) for column in range(0, width * asked, 2)]
 
 
 def _width(rows: Sequence[Line]) -> int:
@@ -99,17 +129,22 @@ def _numbers_the_columns(cells: list[str], below: list[Line]) -> bool:
     return counting and len(labels) >= (_SHORTEST_RAMP if integer_data else 2)
 
 
-def _has_index(names: list[str], rows: list[Line]) -> bool:
-    """``names`` are the header cells above the first column: its name, and perhaps its unit."""
-    column = [row.cells[0] for row in rows]
+def _is_index(names: list[str], rows: list[Line], place: int) -> bool:
+    """True for a column of row numbers, names or times. ``names`` are the header cells above it: its name and unit."""
+    is_named = any(_INDEX_NAME.fullmatch(fold(name)) or _TIME_NAME.fullmatch(fold(name)) for name in names)
+    if place and not is_named and not _is_ramp([row.cells[place] for row in rows[:16] if place < len(row.cells)], 8):
+        return False  # as for most columns, without reading them
+    column = [row.cells[place] if place < len(row.cells) else "" for row in rows]
     values = [parse_number(cell) for cell in column]
     if all(value is None for value in values) and all(column):
         # Row names or clock times, unless they are numbers that failed to read.
         return len(rows) > 1 and all(_DATE.fullmatch(cell) or not _FAILED_NUMBER.fullmatch(cell) for cell in column)
-    if any(_INDEX_NAME.fullmatch(fold(name)) for name in names) and all(isinstance(v, float) for v in values):
+    if is_named and all(isinstance(value, float) for value in values):
         reordered = all(map(str.isdigit, column)) and len(set(column)) == len(column)
-        # The name alone could also be a sensor's, or a blank unit.
-        return bool((np.diff(np.array(values)) > 0).all()) or (reordered and names in ([""], ["Unnamed: 0"]))
+        # The name alone could also be a sensor's, or a blank unit. A coarse clock may repeat itself.
+        steps = np.diff(np.array(values))
+        rises = (steps > 0).all() or (len(steps) > 16 and (steps >= 0).all() and steps.any())
+        return bool(rises) or (reordered and names in ([""], ["Unnamed: 0"]))
     return _is_ramp(column, _SHORTEST_RAMP)
 
 
@@ -123,12 +158,12 @@ def _is_ramp(column: list[str], shortest: int) -> bool:
     return counter or bool(len(values) >= 2 * shortest and steps[0] > 0 and np.allclose(steps, steps[0], 1e-3, 0))
 
 
-def _has_decimal_commas(rows: list[Line], first_column: int, delimiter: str) -> bool:
+def _has_decimal_commas(rows: list[Line], columns: list[int], delimiter: str) -> bool:
     """Refuse a file in which a comma or point could be a thousands separator."""
     first: dict[str, tuple[int, int, str]] = {}
     only_grouped, any_whole = True, False
     for row in rows:
-        for column, cell in enumerate(row.cells[first_column:], first_column + 1):
+        for column, cell in ((place + 1, row.cells[place]) for place in columns if place < len(row.cells)):
             marks = [mark for mark in ",." if mark in cell]
             if not marks:
                 any_whole = any_whole or bool(_WHOLE.fullmatch(cell))
@@ -151,40 +186,27 @@ def _has_decimal_commas(rows: list[Line], first_column: int, delimiter: str) -> 
     return "," in first
 
 
-def _parse(rows: list[Line], first_column: int, width: int) -> Array:
+def _parse(rows: list[Line], columns: list[int], width: int) -> Array:
     parsed = []
     for row in rows:
         if len(row.cells) > width:
             raise InputError(f"row {row.number}, column {width + 1}: a cell beyond the other rows' {width} columns")
-        values = [parse_number(cell) for cell in row.cells[first_column:]]
-        if None in values or len(row.cells) < width:
-            column = first_column + [*values, None].index(None)
-            cell = [*row.cells, ""][column]
+        cells = row.cells + [""] * (width - len(row.cells))
+        values = [parse_number(cells[column]) for column in columns]
+        if None in values:
+            column = columns[values.index(None)]
+            cell = cells[column]
             problem = f"{cell[:40]!r} is not a number" if cell else "the cell is empty or missing"
             raise InputError(f"row {row.number}, column {column + 1}: {problem}")
         parsed.append(np.array(values))
     return np.array(parsed)
 
 
-def _names_pairs(names: list[str], width: int) -> bool:
-    """True for a header such as I0, Q0, I1, Q1 or ch1_re, ch1_im."""
-    if len(names) != width or width % 2:
-        return False
-    folded = list(map(fold, names))
-    return any(
-        all(
-            any(a[:at] + imag + a[at + len(real) :] == b for at in range(len(a)) if a.startswith(real, at))
-            for a, b in zip(folded[::2], folded[1::2], strict=True)
-        )
-        for real, imag in _PART_NAMES
-    )
-
-
-def _open(path: Path, options: ReadOptions, open_files: ExitStack) -> StoredMatrix:
+def _open(path: Path, opening: Opening) -> StoredArray:
     try:
-        return open_text(path, options.iq_pairs)
+        return open_text(path, opening.options.iq_pairs)
     except NotTextError as error:
         raise InputError(f"{error}; for raw samples, pass --dtype and --sensors") from error
 
 
-TEXT = Reader("text", _open, (".csv", ".tsv", ".txt"), may_be_unsigned=lambda head: True)
+TEXT = Reader("text", _open, (".csv", ".tsv", ".txt"), flags=ARRAY_FLAGS, may_be_unsigned=True, pairs_iq=True)

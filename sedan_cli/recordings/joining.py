@@ -1,0 +1,85 @@
+"""Make one recording of several: one after the other, or side by side as channels."""
+
+import bisect
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sedan_cli.arrays import Array
+from sedan_cli.errors import InputError
+from sedan_cli.recordings.recording import Recording, Warn
+
+
+def part(recording: Recording, start: int, length: int) -> Recording:
+    return replace(recording, snapshots=length, fetch=lambda a, b: recording.fetch(start + a, start + b), spans=())
+
+
+def in_sequence(frames: Sequence[Recording]) -> Recording:
+    """It is described as the first is."""
+    if len(sizes := {frame.sensors for frame in frames}) > 1:
+        raise InputError(f"its parts have {' or '.join(map(str, sorted(sizes)))} sensors, so they are not one capture")
+    starts = [0, *itertools.accumulate(frame.snapshots for frame in frames)]
+
+    def fetch(start: int, stop: int) -> Array:
+        first = min(bisect.bisect_right(starts, start), len(frames)) - 1
+        indices = range(first, max(bisect.bisect_left(starts, stop), first + 1))
+        pieces = [frames[i].fetch(max(start - starts[i], 0), min(stop, starts[i + 1]) - starts[i]) for i in indices]
+        return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+
+    spans = tuple(span for frame in frames for span in frame.spans)
+    return replace(frames[0], snapshots=starts[-1], fetch=fetch, spans=spans)
+
+
+def side_by_side(members: Mapping[str, Recording], warn: Warn) -> Recording:
+    """Channels by their names. Where they give the receiver's clock, they are aligned by it."""
+    for what, attribute in (("sample rates", "sample_rate"), ("frequencies", "frequency")):
+        values = {getattr(member, attribute): name for name, member in list(members.items())[::-1]}
+        if len(values.keys() - ({None} if attribute == "frequency" else set())) > 1:
+            listed = ", ".join(f"{name} has {hertz(value)}" for value, name in list(values.items())[:4])
+            raise InputError(f"the channels are at different {what}, so they are not one array's: {listed}")
+    channels = list(members.values())
+    clocks = [channel.spans or ((0, channel.snapshots),) for channel in channels]
+    if len({tuple(start for start, _ in clock) for clock in clocks}) > 1 or len(set(clocks)) > 1 < len(clocks[0]):
+        channels = _aligned(channels, clocks)
+        warn(f"the channels cover different times, and were aligned on the {channels[0].snapshots} samples they share")
+    shortest, longest = min(c.snapshots for c in channels), max(c.snapshots for c in channels)
+    if shortest < longest:
+        warn(f"the channels hold from {shortest} to {longest} samples; the first {shortest} of each were used")
+    return replace(
+        channels[0],
+        sensors=sum(channel.sensors for channel in channels),
+        snapshots=shortest,
+        fetch=lambda start, stop: np.vstack([channel.fetch(start, stop) for channel in channels]),
+        spans=(),
+    )
+
+
+def hertz(frequency: float | None) -> str:
+    """Without a space, so that it can be a name."""
+    if frequency is None:
+        return "none"
+    return f"{frequency / 1e6:.12g}MHz" if abs(frequency) >= 1e6 else f"{frequency:.12g}Hz"
+
+
+def _aligned(channels: Sequence[Recording], clocks: Sequence[Sequence[tuple[int, int]]]) -> list[Recording]:
+    common = [(start, start + length) for start, length in clocks[0]]
+    for clock in clocks[1:]:
+        overlaps = ((max(a, start), min(b, start + length)) for a, b in common for start, length in clock)
+        common = [(a, b) for a, b in overlaps if a < b]
+    if not common:
+        raise InputError("by their core:global_index, there is no time at which all channels were recorded")
+
+    def place(clock: Sequence[tuple[int, int]], time: int) -> int:
+        positions = itertools.accumulate((length for _, length in clock), initial=0)
+        return next(
+            at + time - start
+            for (start, length), at in zip(clock, positions, strict=False)
+            if 0 <= time - start < length
+        )
+
+    return [
+        in_sequence([part(channel, place(clock, a), b - a) for a, b in common])
+        for channel, clock in zip(channels, clocks, strict=True)
+    ]

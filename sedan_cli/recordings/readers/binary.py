@@ -1,0 +1,33 @@
+"""An array that lies uncompressed in a file."""
+
+import itertools
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sedan_cli.arrays import Array
+from sedan_cli.errors import InputError
+
+
+def read_box(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], box: tuple[slice, ...]) -> Array:
+    """A slice along each axis, with the last axis fastest.
+
+    These are plain reads, since the pages of a memory map would pile up in a long run over windows.
+    """
+    wanted = [range(length)[chosen] for length, chosen in zip(shape, box, strict=True)]
+    block = np.empty(tuple(map(len, wanted)), dtype)
+    if not block.size:
+        return block
+    # From the last axis that is cut on, the entries lie in one run.
+    cut = max((axis for axis, length in enumerate(shape) if len(wanted[axis]) < length), default=0)
+    strides = [dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+    runs = block.reshape(math.prod(block.shape[:cut]), -1).view(np.uint8)
+    firsts = itertools.product(*wanted[:cut], *(chosen[:1] for chosen in wanted[cut:]))
+    with path.open("rb") as file:
+        for first, run in zip(firsts, runs, strict=True):
+            file.seek(offset + sum(index * stride for index, stride in zip(first, strides, strict=True)))
+            if file.readinto(run.data) < run.nbytes:
+                raise InputError("it was truncated while being read")
+    return block

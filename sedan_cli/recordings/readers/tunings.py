@@ -1,0 +1,43 @@
+"""A capture whose receiver was tuned to several frequencies holds several scenes."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from sedan_cli.errors import InputError
+from sedan_cli.names import listed
+from sedan_cli.recordings.joining import hertz, in_sequence
+from sedan_cli.recordings.readers.reader import Opening
+from sedan_cli.recordings.recording import Recording
+
+
+def by_tuning(segments: Sequence[Recording], opening: Opening) -> dict[str, Recording]:
+    """The segments at each frequency, joined and named by it; or all of them, with no name, if that is right."""
+    groups = defaultdict(list)
+    for segment in segments:
+        groups[segment.frequency].append(segment)
+    if len(groups) > 1 and opening.options.window and opening.options.variable is None:
+        opening.warn(
+            f"it was tuned to {listed(list(map(hertz, groups)))} in turn, and a window across a change counts both"
+        )
+    elif len(groups) > 1:
+        return {hertz(frequency): in_sequence(group) for frequency, group in groups.items()}
+    return {"": in_sequence(segments)}
+
+
+def pick(choices: Mapping[str, Recording], opening: Opening, what: str) -> Recording:
+    typed = opening.options.variable
+    if len(choices) == 1:
+        ((name, recording),) = choices.items()
+        if typed not in (None, name):
+            opening.warn("--variable has no effect on a file of one recording")
+        return recording
+    if typed is None:
+        entries = [f"{name} ({item.sensors} × {item.snapshots})" for name, item in choices.items()]
+        raise InputError(f"it holds {what}: {listed(entries)}; choose with --variable")
+    # 433.9MHz is not 4339MHz, so only case and spaces are forgiven.
+    alike = [name for name in choices if name.replace(" ", "").casefold() == typed.replace(" ", "").casefold()]
+    if not alike:
+        raise InputError(f"it has no {typed!r}; choose from {listed(list(choices))}")
+    name = typed if typed in choices else alike[0]
+    return replace(choices[name], variable=name, description=f"{choices[name].description}, '{name}'")
