@@ -29,7 +29,7 @@ reproduce: .venv/installed
 	$(BIN)/sedan angles --out "$(OUT)/figures"
 	$(BIN)/sedan compare "$(OUT)" --readme
 
-bench: .venv/installed
+bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed
 
 # Runs the page's own commands.
@@ -37,12 +37,14 @@ gallery: .venv/installed
 	grep '^sedan ' docs/gallery.md | PATH="$(BIN):$$PATH" sh -e
 	mkdir -p docs/gallery && cp gallery/figures/*.png docs/gallery/
 
-fit: .venv/installed
+fit: .venv/installed-dev
 	$(BIN)/python -m benchmarks.fit_auto
+	$(BIN)/python -m benchmarks.fit_wideband
 
-studies: .venv/installed
+studies: .venv/installed-dev
 	$(BIN)/python -m benchmarks.drivers
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.random_family
 	$(BIN)/python -m benchmarks.hardware
+	$(BIN)/python -m benchmarks.talkers
 	$(BIN)/python -m benchmarks.limits $(RECORDING)

@@ -10,10 +10,14 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import soundfile
 from threadpoolctl import threadpool_limits
 
 from benchmarks.by_hand import aic_and_mdl, draw_and_save
+from benchmarks.meetings import draw_meeting
+from benchmarks.rooms import draw_room
 from benchmarks.timing import Figure, run_sedan, time_inside, time_ratio
+from benchmarks.voices import RATE
 from sedan_cli import estimate
 from sedan_cli.arrays import Array
 from sedan_cli.commands import main as sedan
@@ -154,6 +158,21 @@ def lag_check(folder: Path) -> Iterator[Figure]:
         yield Figure(name, 100 * ratio / (1 - ratio), at_most=10, detail=detail)
 
 
+def wideband(folder: Path) -> Iterator[Figure]:
+    rng = np.random.default_rng(0)
+    sound = draw_meeting(rng, draw_room(rng, 8, 14, with_tail=True), 3, 60, "overlap", 20).samples.T
+    for minutes in (6, 60):
+        with soundfile.SoundFile(folder / f"{minutes}.wav", "w", RATE, 8, "PCM_16") as file:
+            for _ in range(minutes):
+                file.write(sound / np.abs(sound).max())
+    soundfile.write(folder / "1.wav", sound / np.abs(sound).max(), RATE)
+    run_sedan("estimate", folder / "1.wav")  # compiles
+    short, (long, peak) = run_sedan("estimate", folder / "6.wav")[0], run_sedan("estimate", folder / "60.wav")
+    yield Figure("wideband: playing time / time, 8 channels at 16 kHz", 360 / short, at_least=20)
+    yield Figure("wideband: an hour / six minutes", long / short, at_most=12, detail=f"{long:.0f} s")
+    yield Figure("wideband: an hour's peak memory, MB", peak, at_most=500)
+
+
 def runs(folder: Path) -> Iterator[Figure]:
     run = partial(run_sedan, "run", CASE1, "--fresh", "--out", folder)
     few, few_peak = run("--trials", 100, "--workers", 1)
@@ -176,7 +195,7 @@ def runs(folder: Path) -> Iterator[Figure]:
 
 def main(names: list[str]) -> int:
     missed = False
-    for group in (estimators, small_arrays, worker_memory, exports, long_captures, lag_check, runs):
+    for group in (estimators, small_arrays, worker_memory, exports, long_captures, lag_check, wideband, runs):
         if not names or group.__name__ in names:
             with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
                 for figure in group(Path(folder)):

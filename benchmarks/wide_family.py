@@ -153,7 +153,7 @@ def _spreading(rng: Generator, scene: Scene) -> dict[str, Any]:
         # The companion of a source at 45° then lies 15 to 40 dB down.
         aperture = math.sqrt(scene.layout.points.var(axis=0).sum())
         keys["bandwidth"] = min(10 ** (-rng.uniform(15, 40) / 20) / (1.27 * aperture), 1)
-    if scene.sources and rng.random() < 0.08:
+    if scene.sources and rng.random() < 0.13:
         keys |= {"echoes": int(rng.integers(1, 5)), "echo_db": rng.uniform(15, 35)}
     return keys
 
@@ -198,7 +198,7 @@ def _receiver(rng: Generator, x: Array, name: str, is_real: bool) -> tuple[Array
     if strikes("glitch", 0.04 * (snapshots > 20), 10, 100):
         struck = rng.choice(snapshots, rng.integers(1, 4), replace=False)
         stack[0][:, struck] += white(rng, sensors, len(struck)) * x.std() * 10 ** (faults["glitch"] / 20)
-    if strikes("iq_image_db", 0.12 * (not is_real), 20, 45):
+    if strikes("iq_image_db", 0.16 * (not is_real), 20, 45):
         stack = effects.with_iq_images(images, stack, faults["iq_image_db"])
     if strikes("channel_gain_db", 0.3, 0.2, 5):
         stack = effects.with_channel_gains(streams, stack, faults["channel_gain_db"])

@@ -12,6 +12,7 @@ from sedan_cli.version import __version__
 if TYPE_CHECKING:
     from sedan_cli.estimators.api import Estimate, estimate, estimate_covariance
     from sedan_cli.estimators.custom import Observation, estimator
+    from sedan_cli.estimators.wideband.api import estimate_wideband
     from sedan_cli.experiment.api import run, simulate
     from sedan_cli.scenes.custom import noise_model
 
@@ -22,6 +23,7 @@ __all__ = [
     "__version__",
     "estimate",
     "estimate_covariance",
+    "estimate_wideband",
     "estimator",
     "noise_model",
     "run",
@@ -31,6 +33,7 @@ _HOMES = {
     **dict.fromkeys(["Estimate", "estimate", "estimate_covariance"], "estimators.api"),
     **dict.fromkeys(["Observation", "estimator"], "estimators.custom"),
     **dict.fromkeys(["run", "simulate"], "experiment.api"),
+    "estimate_wideband": "estimators.wideband.api",
     "noise_model": "scenes.custom",
 }
 

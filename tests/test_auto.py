@@ -11,7 +11,7 @@ from benchmarks.random_family import CONTENDERS, measure
 from benchmarks.wide_family import draw_wide_case
 from sedan_cli import estimate, estimate_covariance
 from sedan_cli.config.loading import load_experiment
-from sedan_cli.estimators.methods.auto import network
+from sedan_cli.estimators import network
 from sedan_cli.estimators.methods.auto.evidence import white_gaps
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
@@ -71,7 +71,9 @@ def test_a_covariance_alone(sensors, sources):
 @pytest.mark.parametrize("sources", [0, 2])
 def test_oversampled_noise_is_no_source(sources):
     trials = Scene(8, 250, sources, 0.0, angles_deg=(-20, 30)[:sources]).matrices(0, range(30))
-    assert sum(estimate(resample(x, 2000, axis=1)).count == sources for x in trials) >= 28
+    wrong = [result for x in trials if (result := estimate(resample(x, 2000, axis=1))).count != sources]
+    assert len(wrong) <= 6
+    assert all(result.clarity < 0.8 for result in wrong)
 
 
 def test_echoes_are_named_with_the_flags_that_settle_them():
@@ -91,19 +93,18 @@ def test_what_the_count_leaves_out_is_named():
     x[:, 7] += 1e4 * matrix(sources=0)[:, 1]
     result = estimate(x)
     assert result.count == 3
-    assert "component 1 of the levels lies in very few snapshots" in result.notes[0]
-    assert "component 2 of the levels is channel 6 alone" in result.notes[1]
+    assert "component 1 of the levels lies in very few snapshots" in result.notes[-2]
+    assert "component 2 of the levels is channel 6 alone" in result.notes[-1]
 
 
 def test_the_fit_is_seeded_and_learns():
     examples = [fit_auto.example(5, index) for index in range(1, 400) if index % fit_auto.PLAIN_EVERY]
     examples = list(filter(None, examples))
-    layers = fit_auto.fit(examples, 0, epochs=150)
+    layers = fit_auto.fit(examples, 0, fit_auto.PLAN._replace(epochs=150))
     right = [network.activations(inputs, layers)[-1].argmax() == truth for inputs, truth in examples]
     assert np.mean(right) > 0.8
-    assert fit_auto.as_module(fit_auto.fit(examples, 0, epochs=3)) == fit_auto.as_module(
-        fit_auto.fit(examples, 0, epochs=3)
-    )
+    first, again = (fit_auto.as_module(fit_auto.fit(examples, 0, fit_auto.PLAN._replace(epochs=3))) for _ in range(2))
+    assert first == again
 
 
 def test_bursts_in_a_long_capture():

@@ -110,3 +110,11 @@ def test_the_gallery(sedan, section):
     sedan(*plot)
     image = re.search(r'src="gallery/(.*?)"', section)[1]
     assert imread(f"gallery/figures/{image}").shape[1] == imread(ROOT / "docs/gallery" / image).shape[1]
+
+
+def test_a_scene_that_is_too_small_for_an_estimator_counts_as_wrong_in_its_mean(sedan):
+    scenes = "[{label: two, M: 2}, {label: eight, M: 8}]"
+    Path("a.yaml").write_text(f"{{N: 200, angles: [0], snr: 20, trials: 9, estimators: [sedan], scenarios: {scenes}}}")
+    sedan("run", "a.yaml", "--workers", 1)
+    sedan("plot", "results", "--format", "svg")
+    assert re.search(r"Mean \| \**0\.500†", Path("results/figures/a.md").read_text("utf-8"))

@@ -477,3 +477,15 @@ def test_windows_keep_memory_flat(sedan, name):
     sedan("estimate", name, *flags)
     assert tracemalloc.get_traced_memory()[1] < 0.2 * x.nbytes
     tracemalloc.stop()
+
+
+def test_a_header_still_pairs_columns_when_the_last_has_no_values(sedan):
+    rows = np.random.default_rng(0).normal(size=(40, 7))
+    np.savetxt("x.csv", rows, delimiter=",", header="I0,I1,I2,I3,Q0,Q1,Q2,Q3", comments="")
+    assert "not for 'I3'" in sedan("estimate", "x.csv", code=2).stderr
+
+
+def test_sigmf_numbers_as_json_allows_them(sedan):
+    x = np.random.default_rng(0).normal(size=(4, 200)).astype(np.complex64) * (1 + 1j)
+    assert "4 sensors" in sedan("estimate", sigmf("a", x, num_channels=4.0)[0]).stdout
+    assert "core:sample_rate" in sedan("estimate", sigmf("a", x, sample_rate="n/a")[0], code=2).stderr

@@ -126,7 +126,7 @@ def test_a_csv_that_a_spreadsheet_saved_again(encoding, delimiter, mark):
     [
         (",1000,", ",lots,", "line 2: column trials: 'lots' is not a number"),
         (",1000,", ",999,", "line 2: the counts do not add up"),
-        ("balanced,64,", "balanced,", "line 2: has 3. cells"),
+        ("balanced,64,", "balanced,", r"line 2: has \d+ cells"),
         (",-3,", ",,", "line 2: column snr_db: the cell is empty"),
         ("snapshots", "frames", "lost its column 'snapshots'"),
         (",,,0,0,1", ",,,0,0,2", "line 2: format 2 is newer"),

@@ -62,4 +62,4 @@ def test_auto_meets_its_marks():
     assert plain["pcd"].min() >= 0.7
     assert stress.query("sources == 0")["pcd"].min() >= 0.95
     field = committed("field").pivot(index=["noise", "balance", "snapshots"], columns="estimator_label", values="pcd")
-    assert (field["sedan"] - field["auto"]).max() <= 0.02
+    assert (field["sedan"] - field["auto"]).round(9).max() <= 0.02

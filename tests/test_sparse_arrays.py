@@ -7,6 +7,7 @@ import pytest
 
 from sedan_cli import InputError, estimate, estimate_covariance
 from sedan_cli.positions import Layout
+from sedan_cli.recordings.positions import read_positions
 from sedan_cli.scenes.scene import Scene
 from tests import literal
 from tests.helpers import json_of, matrix, read_rows, write_config, write_plugin
@@ -111,3 +112,10 @@ def test_a_dead_channel_leaves_the_others_on_their_grid(sedan):
     result = json_of(sedan("estimate", "x.npy", "--json", "--method", "coarray"))
     assert result["scores"] == pytest.approx(literal.coarray(np.delete(x, 4, 0), [0, 1, 2, 3, *range(5, 12)]))
     assert Layout.line(12).lags == 12
+
+
+@pytest.mark.parametrize("header", ["", "x,y\n", "x,y\n-,-\n", ",x,y\n"])
+def test_positions_that_rise_in_equal_steps_are_no_index(header):
+    rows = (f"{n}," * header.startswith(",") + f"{n},{n % 2}\n" for n in range(10))
+    Path("positions.csv").write_text(header + "".join(rows))
+    assert read_positions("positions.csv").tolist() == [[n, n % 2] for n in range(10)]

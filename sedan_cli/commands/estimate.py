@@ -1,27 +1,39 @@
+import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from sedan_cli.commands._common import PATH, Numbering, Rate, key_values, plugin_option
-from sedan_cli.commands._estimate_output import Warnings, WindowWriter, echo_count, echo_failure
+from sedan_cli.commands._estimate_output import Warnings, WindowWriter, echo_count, echo_failure, echo_wideband
 from sedan_cli.errors import InputError, blaming
+from sedan_cli.estimators.custom import installed_names
 from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
+from sedan_cli.estimators.wideband.api import NAME as WIDEBAND
+from sedan_cli.names import fold
 from sedan_cli.plugins import load_methods, read_plugins
 from sedan_cli.recordings.cleaning import CleanOptions
 from sedan_cli.recordings.counting import Request, count_recording
 from sedan_cli.recordings.formats import open_recording
 from sedan_cli.recordings.positions import read_positions
-from sedan_cli.recordings.recording import ReadOptions
+from sedan_cli.recordings.recording import ReadOptions, Recording
+from sedan_cli.recordings.waveforms import count_stretch, suits_wideband
+from sedan_cli.text import plain
 
 _POSITIVE = click.IntRange(min=1)
+# Each asks for a narrowband count.
+_NARROWBAND = (
+    *("frequency", "analytic", "iq_pairs", "covariance", "smoothing", "forward_backward", "line_array", "positions"),
+    *("exact", "weak_sources", "options"),
+)
 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False))
-@click.option("--method", default=DEFAULT_METHOD, metavar="NAME", show_default=True, help="See 'sedan methods'.")
+@click.option("--method", metavar="NAME", help="See 'sedan methods'.  [default: auto; wideband for sound]")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
 @click.option("--plot", type=PATH, metavar="FILE", help="Draw the evidence, or the count over time (.png, .pdf, .svg).")
 @click.option("--sensors", type=_POSITIVE, metavar="M", help="The number of sensors, which settles the orientation.")
@@ -39,6 +51,7 @@ _POSITIVE = click.IntRange(min=1)
 @click.option("--channels", type=Numbering(), metavar="LIST", help="Use these channels, from 1, as in 2-5,7.")
 @click.option("--sample-rate", type=Rate(), metavar="HZ", help="Where the file gives none.")
 @click.option("--analytic", is_flag=True, help="Real samples of narrowband signals, which else count twice.")
+@click.option("--band", metavar="LOW:HIGH", help="The frequencies that wideband uses, in Hz.  [default: 200:7000]")
 @click.option("--frequency", type=float, metavar="HZ", help="Count in this STFT bin of sampled waveforms.")
 @click.option("--fft-size", type=click.IntRange(2, 1 << 22), metavar="N", help="STFT frame length.  [default: 1024]")
 @click.option("--covariance", is_flag=True, help="The matrix is a covariance.")
@@ -76,15 +89,7 @@ def estimate(files: tuple[Path, ...], as_json: bool, plot: Path | None, **flags:
         warn = Warnings(name)
         try:
             with open_recording(paths, reading, warn) as recording:
-                if windows:
-                    windows.write(name, recording, request, warn, figure)
-                    continue
-                counted = count_recording(recording, request, warn)
-            echo_count(name, recording, counted, request, warn, as_json)
-            if figure:
-                from sedan_cli.report.evidence import draw_evidence
-
-                draw_evidence(Path(name).name, request.title, counted.data, counted.estimate, figure)
+                _count(name, recording, request, windows, warn, as_json, figure)
         except (InputError, MemoryError) as error:
             echo_failure(name, str(error) or "out of memory", as_json)
             failed = True
@@ -92,10 +97,41 @@ def estimate(files: tuple[Path, ...], as_json: bool, plot: Path | None, **flags:
         raise SystemExit(2)
 
 
-def _require_consistent(flags: dict[str, Any]) -> None:
-    def given(name: str) -> bool:
-        return flags[name] is not None and flags[name] is not False
+def _count(
+    name: str,
+    recording: Recording,
+    request: Request,
+    windows: WindowWriter | None,
+    warn: Warnings,
+    as_json: bool,
+    figure: Path | None,
+) -> None:
+    length = windows.length if windows else recording.snapshots
+    wideband = request.wideband == "asked" or (request.wideband == "if it suits" and suits_wideband(recording, length))
+    if windows:
+        windows.write(name, recording, request, wideband, warn, figure)
+    elif wideband:
+        result = count_stretch(recording, request, 0, recording.snapshots, warn)
+        echo_wideband(name, recording, result, warn, as_json)
+        if figure:
+            from sedan_cli.report.evidence import draw_activity
 
+            draw_activity(Path(name).name, result, figure)
+    else:
+        counted = count_recording(recording, request, warn)
+        echo_count(name, recording, counted, request, warn, as_json)
+        if figure:
+            from sedan_cli.report.evidence import draw_evidence
+
+            draw_evidence(Path(name).name, request.title, counted.data, counted.estimate, figure)
+
+
+def _given(flags: dict[str, Any], name: str) -> bool:
+    return flags[name] is not None and flags[name] is not False and flags[name] != ()
+
+
+def _require_consistent(flags: dict[str, Any]) -> None:
+    given = partial(_given, flags)
     for name, needed in (("hop", "window"), ("snapshots", "covariance"), ("fft_size", "frequency")):
         if given(name) and not given(needed):
             raise InputError(f"--{name.replace('_', '-')} goes with --{needed}")
@@ -108,8 +144,17 @@ def _require_consistent(flags: dict[str, Any]) -> None:
 
 
 def _request(flags: dict[str, Any]) -> Request:
+    plugins, typed = load_methods(read_plugins(flags["plugin_paths"])), flags["method"]
+    users_own = [*(method.name for method in plugins), *(installed_names() if typed else ())]
+    is_named = typed is not None and fold(typed) == WIDEBAND and WIDEBAND not in map(fold, users_own)
+    narrowband = [name.removesuffix("s") if name == "options" else name for name in _NARROWBAND if _given(flags, name)]
+    narrowband += [f"method {typed}"] * bool(typed and not is_named)
+    asked = is_named or flags["band"] is not None
+    if asked and narrowband:
+        other = f"--method {WIDEBAND}" if is_named else f"--band, which is for {WIDEBAND}"
+        raise InputError(f"--{narrowband[0].replace('_', '-')} cannot go with {other}")
     with blaming("--method"):
-        method = find_method(flags["method"], load_methods(read_plugins(flags["plugin_paths"])))
+        method = find_method(DEFAULT_METHOD if is_named or typed is None else typed, plugins)
     with blaming("--positions"):
         positions = None if flags["positions"] is None else read_positions(flags["positions"])
     return Request(
@@ -121,7 +166,17 @@ def _request(flags: dict[str, Any]) -> Request:
         flags["covariance"],
         flags["snapshots"],
         positions,
+        None if flags["band"] is None else _band(flags["band"]),
+        "asked" if asked else "no" if narrowband else "if it suits",
     )
+
+
+def _band(typed: str) -> tuple[float, float]:
+    edges = re.split(r"[:-]", plain(typed))
+    if len(edges) != 2:
+        raise InputError(f"--band {typed}: write LOW:HIGH in Hz, as in 300:4000")
+    low, high = (0.0 if edge.strip() == "0" else Rate().convert(edge, None, None) for edge in edges)
+    return low, high
 
 
 def _settings(method: Method, flags: dict[str, Any]) -> dict[str, OptionValue]:

@@ -18,6 +18,12 @@ _TAKES = {
     "covariance": "snapshots or a covariance",
 }
 
+_WIDEBAND = """wideband
+  assumes   broadband sources that stay in place, heard by microphones at most 2 m apart; nothing else of the geometry
+  takes     real waveforms with a sample rate, in 'sedan estimate' only; there it is the default for them
+  standing  this project's own, with weights fitted on simulated rooms and checked on real ones
+"""
+
 
 @click.command()
 @plugin_option
@@ -42,6 +48,7 @@ def methods(plugin_paths: tuple[Path, ...]) -> None:
             other = method.under({option: value})
             click.echo(f"  with {option}={value} it is {other.marked(method.name)}: {other.standing}")
         click.echo()
+    click.echo(_WIDEBAND)
     click.echo("every estimator")
     _echo_options(COMMON_OPTIONS)
 

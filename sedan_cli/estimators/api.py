@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
-from sedan_cli.estimators.custom import method_of
+from sedan_cli.estimators.custom import installed_names, method_of
 from sedan_cli.estimators.deciding import decide, levels_db
 from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
@@ -31,11 +31,11 @@ class Estimate:
     scores: Array = field(repr=False)
     """The method's curve; for "sedan", η_1 … η_{K−1}. Empty for noise-free data, whose rank is the count."""
     runner_up: int | None
-    """The next most likely count ("auto" only)."""
+    """The next most likely count ("auto" and "wideband" only)."""
     clarity: float | None
-    """The count's lead over the runner-up, from 0 for a tie to 1 ("auto" only)."""
+    """The count's lead over the runner-up, from 0 for a tie to 1 ("auto" and "wideband" only)."""
     probabilities: Array | None = field(default=None, repr=False)
-    """The probability of each count from 0 ("auto" only)."""
+    """The probability of each count from 0 ("auto" and "wideband" only)."""
     notes: tuple[str, ...]
     """Anything that qualifies the count."""
     _first: int = field(repr=False)
@@ -92,11 +92,9 @@ def explain(data: Decomposition, method: Method, settings: Mapping[str, Any]) ->
     verdict = decide(data, method, settings)
     data = smoothed(data, settings["smoothing"], settings["forward_backward"])
     count = int(verdict.counts[0])
-    runner_up = clarity = None
-    if verdict.support is not None and not data.noise_free and len(support := verdict.support[0]) > 1:
-        others = np.where(np.arange(len(support)) == count, -1, support)
-        runner_up = int(others.argmax())
-        clarity = max(0.0, float(support[count] - others[runner_up]))
+    support = np.empty(0) if verdict.support is None else verdict.support[0]
+    has_rival = len(support) > 1 and not data.noise_free
+    runner_up, clarity = runner_up_and_clarity(support, count) if has_rival else (None, None)
     return Estimate(
         count=count,
         method=method.name,
@@ -105,10 +103,16 @@ def explain(data: Decomposition, method: Method, settings: Mapping[str, Any]) ->
         _eigenvalues=data.eigenvalues[0],
         runner_up=runner_up,
         clarity=clarity,
-        probabilities=None if verdict.support is None else verdict.support[0],
-        notes=verdict.notes(0)
+        probabilities=support if len(support) else None,
+        notes=verdict.doubts(0)
+        + verdict.notes(0)
         + (() if data.noise_free else _cautions(data, method.under(settings), count, verdict.largest)),
     )
+
+
+def runner_up_and_clarity(support: Array, count: int) -> tuple[int, float]:
+    others = np.where(np.arange(len(support)) == count, -1, support)
+    return int(others.argmax()), max(0.0, float(support[count] - others.max()))
 
 
 def _estimate(data: Decomposition, method: Method, positions: Any, options: Mapping[str, OptionValue]) -> Estimate:
@@ -123,6 +127,8 @@ def _estimate(data: Decomposition, method: Method, positions: Any, options: Mapp
 
 
 def _choose(method: object) -> Method:
+    if method == "wideband" and method not in installed_names():
+        raise InputError("wideband needs a sample rate: call estimate_wideband(samples, sample_rate)")
     if isinstance(method, str):
         return find_method(method)
     if callable(method):

@@ -11,7 +11,7 @@ from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import DEFAULT_METHOD
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.smoothing import smoothed
-from sedan_cli.estimators.verdict import Verdict, capped
+from sedan_cli.estimators.verdict import Verdict, capped, no_notes
 
 FAILED = -1  # in place of a count
 
@@ -54,7 +54,7 @@ def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any])
 
 
 def levels_db(eigenvalues: Array) -> Array:
-    return 10 * np.log10(eigenvalues / eigenvalues[..., :1])
+    return 10 * np.log10(eigenvalues / eigenvalues.max(axis=-1, keepdims=True, initial=0))
 
 
 def _require_applicable(data: Decomposition, method: Method) -> None:
@@ -91,4 +91,4 @@ def _within_range(verdict: Verdict, levels: Array, dynamic_range_db: float) -> V
         return verdict.notes(trial) + ((note,) if left_out > 0 else ())
 
     support = None if verdict.support is None else capped(verdict.support, within)
-    return verdict._replace(counts=np.minimum(verdict.counts, within), notes=notes, support=support)
+    return verdict._replace(counts=np.minimum(verdict.counts, within), notes=notes, support=support, doubts=no_notes)

@@ -19,6 +19,7 @@ class Verdict(NamedTuple):
     largest: int | None  # the largest count that the method could have given
     notes: Callable[[int], tuple[str, ...]] = no_notes  # on one trial; a function, since a run reads none
     support: Array | None = None  # for each trial, a weight on each count from 0, summing to 1
+    doubts: Callable[[int], tuple[str, ...]] = no_notes  # on weak components, which a dynamic range settles
 
 
 def lowest(scores: Array, first: int, max_sources: int) -> Verdict:

@@ -1,14 +1,15 @@
 """From a recording, or each window of it, to a count."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any, Literal
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError, describe, locate
 from sedan_cli.estimators.api import Estimate, explain
 from sedan_cli.estimators.deciding import decide
-from sedan_cli.estimators.method import COMMON_OPTIONS, Method, OptionValue, smooths
+from sedan_cli.estimators.method import COMMON_OPTIONS, Method, smooths
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.angles import subset_note
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
@@ -16,8 +17,8 @@ from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.footprints import lone_channels
 from sedan_cli.positions import Layout
 from sedan_cli.recordings.cleaning import Cleaned, CleanOptions, NonFiniteError, clean, clean_covariance
-from sedan_cli.recordings.recording import Recording, Warn
-from sedan_cli.recordings.timing import looks_narrowband, warn_of_lags
+from sedan_cli.recordings.recording import Recording, UnreadableError, Warn
+from sedan_cli.recordings.timing import fluctuates, looks_narrowband, warn_of_lags
 
 # The second opinions that are worth a reader's time: they rest on different assumptions.
 USEFUL_OTHERS = ("auto", "sedan", "growth-ratio", "ratio", "mdl", "issm", "coarray")
@@ -26,13 +27,15 @@ USEFUL_OTHERS = ("auto", "sedan", "growth-ratio", "ratio", "mdl", "issm", "coarr
 @dataclass(frozen=True)
 class Request:
     method: Method
-    settings: Mapping[str, OptionValue]
+    settings: Mapping[str, Any]
     cleaning: CleanOptions
     line_array: bool
     exact: bool
     covariance: bool
     covariance_snapshots: int | None
     positions: Array | None = None
+    band: tuple[float, float] | None = None
+    wideband: Literal["asked", "if it suits", "no"] = "no"  # in place of the method
 
     @property
     def title(self) -> str:
@@ -92,17 +95,28 @@ def window_starts(recording: Recording, length: int, hop: int) -> range:
 
 
 def count_windows(recording: Recording, request: Request, length: int, hop: int, warn: Warn) -> Iterator[Window]:
+    if min(recording.sensors, length) < request.method.min_size:
+        raise InputError(f"windows of {recording.sensors} × {length} are too small for {request.method.name}")
+
+    def count(start: int, stop: int) -> Estimate:
+        return _count(
+            _cleaned(recording.read(start, stop), recording, request, warn, start), request, recording, warn
+        ).estimate
+
+    return each_window(recording, length, hop, count, warn)
+
+
+def each_window(
+    recording: Recording, length: int, hop: int, count: Callable[[int, int], Estimate], warn: Warn
+) -> Iterator[Window]:
     """Only one window is in memory at a time."""
     starts = window_starts(recording, length, hop)
     if unused := recording.snapshots - starts[-1] - length:
         warn(f"the last {unused} snapshots do not fill a window and were left out")
-    if min(recording.sensors, length) < request.method.min_size:
-        raise InputError(f"windows of {recording.sensors} × {length} are too small for {request.method.name}")
     for start in starts:
-        x = recording.read(start, start + length)
         try:
-            estimate = _count(_cleaned(x, recording, request, warn, start), request, recording, warn).estimate
-        except NonFiniteError:
+            estimate = count(start, start + length)
+        except (NonFiniteError, UnreadableError):
             raise
         except InputError as error:
             warn(f"a window has no count: {error}")
@@ -114,10 +128,22 @@ def _cleaned(x: Array, recording: Recording, request: Request, warn: Warn, first
     if request.covariance:
         return clean_covariance(x, recording.indices, warn)
     cleaned = clean(x, recording.indices, request.cleaning, warn, first_snapshot)
-    if looks_narrowband(cleaned.x):
+    if recording.is_one_bin and (recording.is_audio or fluctuates(cleaned.x)):
+        warn(
+            "one frequency seldom shows how many sources sound in a room: it holds their echoes, and misses those "
+            "that are silent there; without --frequency, wideband uses all"
+        )
+    elif recording.is_audio:
+        warn(
+            "the raw samples were counted, where one sound can fill many components; wideband, the default from "
+            "0.3 s of sound on, counts by delays, and --frequency counts one bin"
+        )
+    elif looks_narrowband(cleaned.x):
         warn(
             "these real samples have phase shifts between the channels, so each source fills two components or more; "
-            "pass --analytic if the signals are narrowband" + ", or else --sample-rate" * (not recording.sample_rate)
+            "pass --analytic if the signals are narrowband, or else --method wideband"
+            + " with --sample-rate"
+            * (not recording.sample_rate)
         )
     # Sound reaches each microphone at a time of its own.
     if cleaned.x.dtype.kind == "c" or not recording.sample_rate:

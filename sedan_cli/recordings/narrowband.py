@@ -47,7 +47,7 @@ def stft_bin(waveforms: Recording, frequency: float, size: int) -> Recording:
         description=f"{waveforms.description}, STFT bin at {index * rate / size:g} Hz (frames of {size}, hop {hop})",
         entry_bytes=16,
         sample_rate=rate / hop,
-        is_audio=False,
+        is_one_bin=waveforms.is_real,
     )
 
 

@@ -10,6 +10,7 @@ from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
 from sedan_cli.numbers import Number
 from sedan_cli.recordings.formats import open_recording
+from sedan_cli.recordings.readers.text import TEXT, open_text
 from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions
 
 _COORDINATE = Number(-1e12, 1e12)
@@ -17,6 +18,12 @@ _COORDINATE = Number(-1e12, 1e12)
 
 def read_positions(typed: str) -> Array:
     """``0,0.5,1.5`` or ``0:0.5:3`` along a line; ``0,0; 0.5,0; 0,0.5`` in a plane; or a file with a row a sensor."""
+    if (
+        os.path.isfile(typed)
+        and Path(typed).suffix.lower() in (*TEXT.suffixes, ".dat", "")
+        and os.access(typed, os.R_OK)
+    ):
+        return open_text(Path(typed), False, may_rise=True).corner(MAX_SENSORS + 1)
     if os.path.isfile(typed):
         with open_recording([Path(typed)], ReadOptions(sensors_in="columns"), lambda message: None) as table:
             return table.read(0, table.snapshots).T

@@ -15,6 +15,10 @@ MAX_BYTES = 8 << 30  # of what is held in memory at once
 Warn = Callable[[str], None]
 
 
+class UnreadableError(InputError):
+    """A fault of the file, as opposed to one of a window's samples."""
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """Each is a flag of ``sedan estimate``. Axes and channels count from 1."""
@@ -46,13 +50,17 @@ class Recording:
     variable: str | None = None
     sample_rate: float | None = None  # snapshots a second
     is_audio: bool = False
+    is_one_bin: bool = False  # of real waveforms
     frequency: float | None = None  # that the receiver was tuned to
     spans: tuple[tuple[int, int], ...] = ()  # each unbroken run's start on the receiver's clock, and its length
     channels: tuple[int, ...] | None = None  # each sensor's index in the file, where some were chosen
 
     def read(self, start: int, stop: int) -> Array:
-        require_fits((self.sensors, stop - start), self.entry_bytes, "; count it piece by piece with --window")
-        return self.fetch(start, stop)
+        try:
+            require_fits((self.sensors, stop - start), self.entry_bytes, "; count it piece by piece with --window")
+            return self.fetch(start, stop)
+        except InputError as error:
+            raise UnreadableError(str(error)) from error
 
     @property
     def is_real(self) -> bool:

@@ -75,3 +75,9 @@ def looks_narrowband(x: Array) -> bool:
     whitener = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-300))
     quadrature = np.linalg.norm(whitener.T @ covariance.imag @ whitener, 2)
     return bool(quadrature > max(0.5, 4 * np.sqrt(len(head) / head.shape[1])))
+
+
+def fluctuates(x: Array) -> bool:
+    """True for snapshots whose power comes and goes, as speech's does; that of steady noise has a kurtosis of 2."""
+    power = np.abs(x[0] / (np.abs(x[0]).max() or 1)) ** 2
+    return bool((power**2).mean() > 4 * power.mean() ** 2)

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from sedan_cli.estimators.api import Estimate
 from sedan_cli.estimators.spectra.angles import pairwise_angles
 from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.wideband.api import WidebandEstimate
 from sedan_cli.report.histograms import draw_histogram
 from sedan_cli.report.style import BLUE, GREY, VERMILION, drawing
 
@@ -27,6 +28,27 @@ def draw_evidence(name: str, method: str, data: Decomposition, estimate: Estimat
         if with_angles:
             _draw_angles(next(axes), data, estimate.count)
         figure.suptitle(f"{name}: count {estimate.count}, by {method}")
+
+
+def draw_activity(name: str, estimate: WidebandEstimate, path: Path) -> None:
+    """Who was heard when, with the likeliest source that was not counted below them."""
+    shown = min(estimate.count + 1, len(estimate.activity))
+    with drawing([path], 7.2, 1.3 + 0.45 * shown if shown else 3.2) as figure:
+        axes = figure.add_subplot()
+        figure.suptitle(f"{name}: count {estimate.count}, by {estimate.method}")
+        if not shown and estimate.count:  # mixed without delays
+            _draw_levels(axes, estimate)
+            return
+        step, labels = 2 * estimate.times[0], []
+        for row, (heard, chance) in enumerate(zip(estimate.activity[:shown], estimate.scores, strict=False)):
+            edges = np.flatnonzero(np.diff(heard, prepend=False, append=False)).reshape(-1, 2) * step
+            is_counted = row < estimate.count
+            spans = [(start, stop - start) for start, stop in edges]
+            axes.broken_barh(spans, (row - 0.35, 0.7), color=BLUE if is_counted else GREY, linewidth=0)
+            title = f"Source {row + 1}" if is_counted else "Not counted"
+            labels.append(f"{title}\np = {min(chance, 0.99):.2f}, heard {heard.mean():.0%}")
+        axes.set_yticks(range(shown), labels)
+        axes.set(xlabel="Time (s)", xlim=(0, step * len(estimate.times)), ylim=(max(shown, 1) - 0.5, -0.5))
 
 
 def draw_counts_over_time(

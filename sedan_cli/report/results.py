@@ -60,7 +60,7 @@ def scene_columns(results: pd.DataFrame | None) -> list[str]:
 def described(cell: str) -> dict[str, str]:
     """The names and texts in a cell of `SWEEP_COLUMNS`."""
     with suppress(ValueError):
-        texts = json.loads(cell or "{}")
+        texts = json.loads(cell.replace("\xa0", " ") or "{}")
         if isinstance(texts, dict) and all(isinstance(text, str) for text in texts.values()):
             return texts
     raise InputError(f"{cell[:60]!r} is not the JSON that a run writes there")

@@ -51,12 +51,10 @@ def scene_matrix(exhibit: Exhibit) -> tuple[list[str], list[str], Array, Array]:
     scenes = list(groups(exhibit.frame, exhibit.keys))
     numbers, failed = _matrices([part for _, part in scenes], list(titles))
     names = [*(phrases(values, exhibit.frame) for values, _ in scenes), "Mean"]
-    return (
-        names,
-        list(titles.values()),
-        np.vstack([numbers, numbers.mean(axis=0)]),
-        np.vstack([failed, failed.any(axis=0)]),
-    )
+    # A scene on which it always failed counts as wrong, unless that is so for all.
+    is_wrong = np.isnan(numbers) & failed & ~np.isnan(numbers).all(axis=0) & (exhibit.metric.best == "highest")
+    means = np.where(is_wrong, 0, numbers).mean(axis=0)
+    return names, list(titles.values()), np.vstack([numbers, means]), np.vstack([failed, failed.any(axis=0)])
 
 
 def cell(value: float, failed: bool, metric: Metric, decimals: int = 3) -> str:

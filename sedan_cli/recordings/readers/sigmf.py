@@ -8,6 +8,7 @@ from typing import Any
 
 from sedan_cli.errors import InputError, blaming
 from sedan_cli.names import listed
+from sedan_cli.numbers import Number
 from sedan_cli.recordings import unpacking
 from sedan_cli.recordings.joining import side_by_side
 from sedan_cli.recordings.readers.raw import open_raw, sample_type, whole_snapshots
@@ -17,6 +18,7 @@ from sedan_cli.recordings.readers.tunings import by_tuning, pick
 from sedan_cli.recordings.recording import Recording
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+_RATE = Number(0, 1e15)
 
 
 def claims(path: Path, head: bytes) -> bool:
@@ -110,6 +112,8 @@ def _segments(metadata: dict[str, Any], data: Blob) -> list[Recording]:
     sample, sensors = sample_type(info["core:datatype"]), info.get("core:num_channels", 1)
     if not isinstance(sensors, int) or sensors < 1:
         raise InputError(f"core:num_channels must be a whole number of at least 1, not {sensors!r}")
+    with blaming("core:sample_rate"):
+        rate = _RATE.one(str(info.get("core:sample_rate") or 0)) or None
     captures = sorted(metadata.get("captures") or [{}], key=_start)
     headers = sum(capture.get("core:header_bytes", 0) for capture in captures)
     total = whole_snapshots(data.size - headers - info.get("core:trailing_bytes", 0), sample, sensors)
@@ -122,7 +126,7 @@ def _segments(metadata: dict[str, Any], data: Blob) -> list[Recording]:
 
     bounds = [0, *(_start(capture) - origin for capture in captures[1:]), total]
     segments: list[Recording] = []
-    position, frequency, clock, rate = data.offset, None, offset, info.get("core:sample_rate")
+    position, frequency, clock = data.offset, None, offset
     for capture, start, stop in zip(captures, bounds, bounds[1:], strict=False):
         position += capture.get("core:header_bytes", 0)
         frequency = capture.get("core:frequency", frequency)
@@ -133,9 +137,7 @@ def _segments(metadata: dict[str, Any], data: Blob) -> list[Recording]:
             description = segment.description.replace(f"raw {sample.name} samples", f"SigMF, {info['core:datatype']}")
             spans = ((clock, stop - start),)
             segments.append(
-                replace(
-                    segment, description=description, sample_rate=rate and float(rate), frequency=frequency, spans=spans
-                )
+                replace(segment, description=description, sample_rate=rate, frequency=frequency, spans=spans)
             )
         position, clock = position + (stop - start) * sample.size * sensors, clock + stop - start
     return segments

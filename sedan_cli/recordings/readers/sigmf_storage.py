@@ -31,7 +31,8 @@ class Blob(NamedTuple):
             file.seek(self.offset)
             text = decode(file.read(self.size))
         try:
-            return json.loads(text)
+            # To JSON, 4.0 is a whole number too.
+            return json.loads(text, parse_float=lambda typed: int(n) if (n := float(typed)).is_integer() else n)
         except json.JSONDecodeError as error:
             raise InputError(f"{self.name} is truncated or not JSON: line {error.lineno}: {error.msg}") from error
 

@@ -32,7 +32,8 @@ _WHOLE = re.compile(r"[+-]?\d+")
 _SHORTEST_RAMP = 4
 
 
-def open_text(path: Path, iq_pairs: bool) -> StoredArray:
+def open_text(path: Path, iq_pairs: bool, may_rise: bool = False) -> StoredArray:
+    """Data that ``may_rise`` in equal steps, as positions do, have an index only where the header names one."""
     text = plain(read_text(path, MAX_TEXT_BYTES))
     comment = re.compile(r"(?m)^[ \t]*(?:%|#(?![A-Z/0]+[!?,;\t]|N/A|##+[,;\t])).*$")  # but not a sheet's #DIV/0!
     text, comments = comment.subn("", text)
@@ -46,11 +47,13 @@ def open_text(path: Path, iq_pairs: bool) -> StoredArray:
     width = _width(rows)
     if headings and delimiter != WHITESPACE and len(headings[-1].cells) > width:
         remarks.append(f"no values under {', '.join(map(repr, headings[-1].cells[width:][:5]))}")
+        del headings[-1].cells[width:]
     named = [line.cells for line in headings if len(line.cells) == width]
     axes = {
         column: [names[column] for names in named]
         for column in range(width if width > 1 else 0)
-        if _is_index([names[column] for names in named], rows, column)
+        if (not may_rise or (named and _INDEX_NAME.fullmatch(fold(named[0][column]))))
+        and _is_index([names[column] for names in named], rows, column)
     }
     columns = [column for column in range(width) if column not in axes] or list(range(1, width))
     times = [column for column, names in axes.items() if any(_TIME_NAME.fullmatch(fold(name)) for name in names)]

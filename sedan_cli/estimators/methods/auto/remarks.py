@@ -16,11 +16,14 @@ BURST_SNAPSHOTS = 4
 DEAD_CHANNEL_DB = 15.0
 
 
-def remarks(data: Decomposition, trial: int, count: int, probabilities: Array, with_weak: int) -> Iterator[str]:
-    """``with_weak`` is the count under the option ``weak_sources``."""
-    faults = dict(_faults(data, trial))
-    yield from dict.fromkeys(faults.values())
+def fault_remarks(data: Decomposition, trial: int, count: int) -> Iterator[str]:
+    yield from dict.fromkeys(_faults(data, trial).values())
     yield from _weak_channel(data, trial, count)
+
+
+def echo_remarks(data: Decomposition, trial: int, count: int, probabilities: Array, with_weak: int) -> Iterator[str]:
+    """``with_weak`` is the count under the option ``weak_sources``."""
+    faults = _faults(data, trial)
     likely = np.flatnonzero(probabilities[: data.rank - len(faults)] >= LIKELY_ENOUGH).tolist()
     if not 0 < count < data.rank - len(faults) or {*likely, with_weak} == {count}:
         return
@@ -42,7 +45,11 @@ def remarks(data: Decomposition, trial: int, count: int, probabilities: Array, w
         )
 
 
-def _faults(data: Decomposition, trial: int) -> Iterator[tuple[int, str]]:
+def _faults(data: Decomposition, trial: int) -> dict[int, str]:
+    return data.shared(("faults", trial), lambda: dict(_find_faults(data, trial)))
+
+
+def _find_faults(data: Decomposition, trial: int) -> Iterator[tuple[int, str]]:
     """The components that stand out in the levels without looking like a source."""
     bursts = []
     if data.x is not None and data.snapshots.shape[2] > 5 * BURST_SNAPSHOTS:

@@ -1,0 +1,97 @@
+"""Fit a small network, and write it as a module. The same seed, machine and libraries give the same file."""
+
+import itertools
+import math
+import multiprocessing
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sedan_cli.arrays import Array
+from sedan_cli.estimators.network import Layers, activations
+from sedan_cli.experiment.pool import usable_cpus
+
+BATCH, LEARNING_RATE = 200, 4e-3
+
+Example = tuple[Array, Any]  # rows × inputs, and the truth
+Errors = Callable[[Array, Array, Sequence[Any]], Array]  # from all rows' scores, each example's rows and its truth
+
+
+class Plan(NamedTuple):
+    hidden: tuple[int, ...]
+    epochs: int
+    weight_decay: float
+    errors: Errors
+
+
+def one_row_is_true(scores: Array, lengths: Array, truths: Sequence[int]) -> Array:
+    starts = lengths.cumsum() - lengths
+    odds = np.exp(scores - np.maximum.reduceat(scores, starts).repeat(lengths, axis=0))
+    errors = odds / np.add.reduceat(odds, starts).repeat(lengths, axis=0)
+    errors[starts + truths] -= 1
+    return errors
+
+
+def each_row_may_be_true(scores: Array, lengths: Array, truths: Sequence[Array]) -> Array:
+    return (1 + np.tanh(scores / 2)) / 2 - np.concatenate(truths)[:, None]
+
+
+def in_parallel(draw: Callable[[int], Any], number: int) -> list[Any]:
+    with multiprocessing.get_context("spawn").Pool(usable_cpus(), threadpool_limits, (1,)) as pool:
+        return list(filter(None, pool.imap(draw, range(number), chunksize=max(1, number // 2000))))
+
+
+def fit(examples: list[Example], seed: int, plan: Plan) -> Layers:
+    """Minimise the cross-entropy of the truth by AdamW, which makes the probabilities calibrated."""
+    rng = np.random.default_rng(seed)
+    sample = np.concatenate([inputs for inputs, _ in examples[:20_000]])
+    mean, spread = sample.mean(axis=0), sample.std(axis=0) + 0.01
+    widths = [len(mean), *plan.hidden, 1]
+    layers = [
+        np.vstack([rng.normal(0, math.sqrt(1 / inputs), (inputs, outputs)), np.zeros(outputs)]).astype(np.float32)
+        for inputs, outputs in itertools.pairwise(widths)
+    ]
+    first, second = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
+    batches = len(examples) // BATCH
+    for step in range(plan.epochs * batches):
+        if step % batches == 0:
+            order = rng.permutation(len(examples))
+        chosen = [examples[index] for index in order[step % batches * BATCH :][:BATCH]]
+        rate = LEARNING_RATE * min(step / 200, 1 - step / (plan.epochs * batches))
+        for layer, gradient, m, v in zip(
+            layers, _gradients(chosen, mean, spread, layers, plan.errors), first, second, strict=True
+        ):
+            m += 0.1 * (gradient - m)
+            v += 0.01 * (gradient**2 - v)
+            layer -= rate * (m / (np.sqrt(v) + 1e-6) + plan.weight_decay * layer)
+    layers[0][:-1] /= spread[:, None]
+    layers[0][-1] -= mean @ layers[0][:-1]
+    return layers
+
+
+def _gradients(examples: list[Example], mean: Array, spread: Array, layers: Layers, errors: Errors) -> list[Array]:
+    inputs, truths = zip(*examples, strict=True)
+    outputs = activations((np.concatenate(inputs) - mean) / spread, layers)
+    error = errors(outputs[-1], np.array(list(map(len, inputs))), truths)
+    # Most rows are ruled out, and add nothing.
+    rows = np.flatnonzero(np.abs(error) > 1e-6)
+    error, gradients = error[rows] / len(examples), []
+    for layer, given in zip(layers[::-1], (output[rows] for output in outputs[-2::-1]), strict=True):
+        gradients.append(np.vstack([given.T @ error, error.sum(axis=0)]))
+        if layer is not layers[0]:
+            error = (error @ layer[:-1].T) * (given > 0)
+    return gradients[::-1]
+
+
+def as_module(layers: Layers) -> str:
+    blocks = (
+        f'    (\n        {layer.shape[1]},\n        """\n'
+        + textwrap.fill(" ".join(f"{value:.4f}" for value in layer.ravel()), 120)
+        + '\n""",\n    ),\n'
+        for layer in layers
+    )
+    head = '"""Written by `make fit`: each layer\'s number of outputs, and its weights and biases."""\n\n'
+    return f"{head}LAYERS = [\n{''.join(blocks)}]\n"

@@ -1,0 +1,1 @@
+"""Count broadband sources by their delays between the channels. docs/wideband.md explains the method."""
