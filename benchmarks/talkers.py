@@ -68,6 +68,14 @@ def in_a_room(seed: int, index: int) -> list[dict[str, object]]:
     return rows
 
 
+def long_meeting(seed: int, index: int) -> dict[str, object]:
+    rng = np.random.default_rng([seed, index, 2])
+    room = draw_room(rng, int(rng.choice([2, 4, 6, 8])), IMAGE_ORDER, places=3)
+    kind, sources = ("overlap", "turns")[index % 2], 1 + index % 3
+    result = estimate_wideband(draw_meeting(rng, room, sources, 120, kind, rng.uniform(15, 30)).samples, RATE)
+    return {"kind": kind, "right": result.count == sources, "too many": result.count > sources}
+
+
 def false_alarm(seed: int, index: int) -> tuple[bool, bool]:
     """Whether the noise is diffuse, and whether a source was found in it."""
     rng = np.random.default_rng([seed, index, 1])
@@ -98,8 +106,10 @@ def table(cases: pd.DataFrame) -> str:
 @click.option("--seed", default=2026)
 @click.option("--rooms", default=150)
 @click.option("--noises", default=1000)
-def main(seed: int, rooms: int, noises: int) -> None:
+@click.option("--long", default=60, help="Meetings of two minutes.")
+def main(seed: int, rooms: int, long: int, noises: int) -> None:
     click.echo(table(pd.DataFrame([row for room in in_parallel(partial(in_a_room, seed), rooms) for row in room])))
+    click.echo(pd.DataFrame(in_parallel(partial(long_meeting, seed), long)).groupby("kind").mean().round(2))
     alarms = pd.DataFrame(in_parallel(partial(false_alarm, seed), noises), columns=["diffuse", "false alarms"])
     click.echo(alarms.groupby("diffuse").agg(["sum", "size"]))
 

@@ -1,5 +1,6 @@
 """Ways to time and weigh, and the record of one measurement."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -73,9 +74,12 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 """
 
 
+_ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
 def run_sedan(*arguments: object) -> tuple[float, float]:
     """The seconds that a command takes, and the peak megabytes of its largest process."""
     command = [sys.executable, "-c", _WEIGH, sys.executable, "-m", "sedan_cli", *map(str, arguments)]
     began = time.perf_counter()
-    finished = subprocess.run(command, check=True, capture_output=True, text=True)
+    finished = subprocess.run(command, check=True, capture_output=True, text=True, env=os.environ | _ONE_THREAD)
     return time.perf_counter() - began, int(finished.stdout) / 1e6

@@ -16,7 +16,7 @@ from benchmarks.meetings import draw_meeting
 from benchmarks.rooms import diffuse_noise, draw_room
 from benchmarks.voices import RATE
 from sedan_cli import InputError, estimate_wideband
-from sedan_cli.estimators.wideband import api, weights
+from sedan_cli.estimators.wideband import api, tracks, weights
 
 BEARINGS = (50, 95, 140, 20)
 
@@ -225,3 +225,17 @@ def test_real_rooms(sedan, public_data):
     assert len(found) == 23
     assert sum(item["count"] == truth for item, truth in zip(found, truths, strict=True)) >= 20
     assert [Path(item["file"]).stem for item in found if item["warnings"]] == ["respeaker_six_channels"]
+
+
+def test_a_reflection_that_stands_in_for_a_source_joins_its_track():
+    band, direct = np.arange(6, 225), np.array([-3, -1, 1, 3]) / 512
+
+    def counted(*seen):
+        found = [tracks.Sighting(*item, mass=100, heard=np.ones(3, bool), power=1) for item in seen]
+        return sum(track.log_odds(3) > 0 for track in tracks.join(found, band))
+
+    steady = [(0, 8, direct), (1, 8, direct)]
+    assert counted(*steady, (2, 4, 0.8 * direct)) == 1
+    assert counted(*steady, (1, 4, 0.8 * direct)) == 2  # heard together
+    assert counted(*steady, (2, 8, 0.8 * direct)) == 2  # too sure for a stand-in
+    assert counted(*steady, (2, 4, -direct)) == 2

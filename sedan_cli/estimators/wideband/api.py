@@ -23,7 +23,7 @@ from sedan_cli.estimators.wideband.panning import panned_directions
 from sedan_cli.estimators.wideband.picking import MOST_PICKS
 from sedan_cli.estimators.wideband.remarks import band_remarks, mean_spectrum, tone_remarks
 from sedan_cli.estimators.wideband.survey import Survey
-from sedan_cli.estimators.wideband.tracks import Track, extend
+from sedan_cli.estimators.wideband.tracks import join, sightings
 
 NAME = "wideband"
 MOST_CHANNELS = 8
@@ -32,7 +32,7 @@ SEGMENT_FRAMES = 750  # 12 seconds
 EXCERPTS = 12
 # Another segment's pauses can hold a source that is too faint to matter, such as a fan.
 FAINTEST_DB = 30.0
-DOUBTFUL = 2
+MOST_DOUBTFUL = 2
 
 Fetch = Callable[[int, int], Array]  # channels × the samples from start to stop
 
@@ -167,13 +167,13 @@ def _segments(length: int, framing: Framing) -> Iterator[tuple[int, int]]:
 def _by_delays(
     fetch: Fetch, length: int, framing: Framing, max_sources: int | None, dynamic_range_db: float | None
 ) -> WidebandEstimate:
-    tracks: list[Track] = []
+    seen = []
     segments, block = list(_segments(length, framing)), FRAMES_PER_BLOCK * framing.hop
     for segment, (start, stop) in enumerate(segments):
         samples = fetch(start, stop)
         if found := listen(samples, framing):
-            extend(tracks, found, segment, _loudness(samples) if len(segments) > 1 else 1, np.array(framing.bins))
-    tracks.sort(key=lambda track: -track.log_odds(len(segments)))
+            seen += sightings(found, segment, _loudness(samples) if len(segments) > 1 else 1)
+    tracks = sorted(join(seen, np.array(framing.bins)), key=lambda track: -track.log_odds(len(segments)))
     chances = 1 / (1 + np.exp([-track.log_odds(len(segments)) for track in tracks]))
     powers = np.array([track.power for track in tracks])
     range_db = FAINTEST_DB if dynamic_range_db is None else dynamic_range_db
@@ -184,7 +184,7 @@ def _by_delays(
     kept = np.flatnonzero(loud)[: 4 * MOST_PICKS]
     support = np.array([1.0, 0])
     # A long recording has many doubtful tracks, mostly reflections, which must not add up to a source.
-    for chance in chances[kept][: int((chances[kept] > 0.5).sum()) + DOUBTFUL]:
+    for chance in chances[kept][: int((chances[kept] > 0.5).sum()) + MOST_DOUBTFUL]:
         support = np.convolve(support, [1 - chance, chance])
     support = capped(support[None], max_sources or len(support))[0]
     count = int(support.argmax())
@@ -192,8 +192,8 @@ def _by_delays(
         notes.append(f"{count} is the most that {NAME} can answer at one time here; there may be more sources")
     activity = np.zeros((len(kept), -(-(length - framing.hop) // block)), bool)
     for row, index in enumerate(kept):
-        for segment, heard in tracks[index].heard.items():
-            activity[row, segments[segment][0] // block :][: len(heard)] = heard
+        for segment, sighting in tracks[index].sightings.items():
+            activity[row, segments[segment][0] // block :][: len(sighting.heard)] = sighting.heard
     runner_up, clarity = runner_up_and_clarity(support, count)
     return WidebandEstimate(
         count=count,

@@ -1,7 +1,7 @@
 """Follow the sources from one segment of a recording to the next."""
 
 import math
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,51 +11,98 @@ from sedan_cli.estimators.wideband.delays import likeness
 from sedan_cli.estimators.wideband.listening import Candidates
 from sedan_cli.estimators.wideband.weights import LAYERS
 
-SAME_SOURCE = 0.7
-# A candidate with lower log odds can join a track, but begins none.
-LEAST_LOG_ODDS = -3.0
-SUREST = 8.0
+# Likenesses: of one source in two segments, and of a source and a reflection or blur that stands in for it.
+SAME_SOURCE, STAND_IN = 0.7, 0.25
+# Log odds. A candidate below the first can join a track, but begins none. One above the second is no stand-in.
+DOUBTFUL, SURE, SUREST = -3.0, 7.0, 8.0
+# While a talker is silent, another's reflection may come from the same place, so a segment's doubt weighs only so much.
+MOST_DOUBT = -2.0
 # A source is heard where, over so many blocks, it has this share of all direct sound, and of its own at its fullest.
 BLOCKS_HEARD, SHARE_OF_ALL, SHARE_OF_OWN = 5, 0.08, 0.1
 
 _NETWORK = Network(LAYERS)
 
 
-@dataclass
-class Track:
+class Sighting(NamedTuple):
+    """One candidate in one segment."""
+
+    segment: int
+    log_odds: float
     delays: Array
-    mass: float = 0.0
-    evidence: float = 0.0  # log odds, times the mass behind them
-    power: float = 0.0  # while it is heard, at its loudest
-    heard: dict[int, Array] = field(default_factory=dict)  # in each block, by segment
+    mass: float
+    heard: Array  # in each block
+    power: float  # while it is heard
+
+
+class Track:
+    def __init__(self, first: Sighting) -> None:
+        self.first, self.delays, self.sightings = first, first.delays, {first.segment: first}
+
+    def add(self, sighting: Sighting) -> None:
+        if sighting.log_odds > self.sightings.setdefault(sighting.segment, sighting).log_odds:
+            self.sightings[sighting.segment] = sighting
+
+    @property
+    def believed_in(self) -> set[int]:
+        return {segment for segment, sighting in self.sightings.items() if sighting.log_odds > 0}
+
+    @property
+    def power(self) -> float:
+        return max(max(item.power for item in self.sightings.values() if item.log_odds > DOUBTFUL), 1e-300)
 
     def log_odds(self, segments: int) -> float:
         """A reflection is doubted in most of the segments that hold it. Each further segment is a further chance
         for a stray one, so a track that is in few of them pays for that."""
-        return self.evidence / self.mass - 0.5 * math.log(segments / len(self.heard))
+        odds, masses = np.array([(item.log_odds, item.mass) for item in self.sightings.values()]).T
+        mean = np.maximum(odds, min(MOST_DOUBT, odds.max())) @ masses / masses.sum()
+        return float(mean) - 0.5 * math.log(segments / len(odds))
 
 
-def extend(tracks: list[Track], found: Candidates, segment: int, loudness: float, band: Array) -> None:
+def sightings(found: Candidates, segment: int, loudness: float) -> list[Sighting]:
     """``loudness`` is the segment's power, which its spectra no longer show."""
-    log_odds = np.clip(_NETWORK.scores(found.inputs), -SUREST, SUREST)
-    alike = likeness(found.delays, np.array([track.delays for track in tracks]), band) if tracks else None
-    for index in (-log_odds).argsort(kind="stable"):
-        if alike is not None and alike[index].max() > SAME_SOURCE:
-            track = tracks[best := int(alike[index].argmax())]
-            alike[:, best] = 0
-        elif log_odds[index] > LEAST_LOG_ODDS:
-            tracks.append(track := Track(found.delays[index]))
-        else:
-            continue
-        own, everyones = (
-            np.convolve(row, np.ones(BLOCKS_HEARD), "full")[BLOCKS_HEARD // 2 :][: len(row)]
-            for row in (found.activity[index], found.totals)
-        )
+    everyones, result = _smoothed(found.totals), []
+    for index, log_odds in enumerate(np.clip(_NETWORK.scores(found.inputs), -SUREST, SUREST).tolist()):
+        own, mass = _smoothed(found.activity[index]), float(found.activity[index].sum()) + 1e-6
         heard = (own > SHARE_OF_ALL * everyones) & (own > SHARE_OF_OWN * np.quantile(own, 0.95))
-        mass = float(found.activity[index].sum()) + 1e-6
-        track.mass += mass
-        track.evidence += mass * log_odds[index]
-        track.heard[segment] = heard & (log_odds[index] > LEAST_LOG_ODDS)
-        if log_odds[index] > LEAST_LOG_ODDS:
-            track.delays = track.delays + (found.delays[index] - track.delays) * mass / track.mass
-            track.power = max(track.power, loudness * found.powers[index] / max(heard.sum(), 1), 1e-300)
+        power = loudness * found.powers[index] / max(heard.sum(), 1)
+        result.append(Sighting(segment, log_odds, found.delays[index], mass, heard & (log_odds > DOUBTFUL), power))
+    return result
+
+
+def join(seen: list[Sighting], band: Array) -> list[Track]:
+    """The surest sightings begin the tracks, so that no track's delays are a reflection's."""
+    tracks: list[Track] = []
+    for sighting in sorted(seen, key=lambda item: -item.log_odds):
+        free = [track for track in tracks if sighting.segment not in track.sightings]
+        if (track := _likest(sighting.delays, free, band, SAME_SOURCE)) is not None:
+            track.add(sighting)
+            if sighting.log_odds > 0:
+                track.delays = track.delays + (sighting.delays - track.delays) / len(track.sightings)
+        elif sighting.log_odds > DOUBTFUL:
+            tracks.append(Track(sighting))
+    return _without_stand_ins(tracks, band)
+
+
+def _without_stand_ins(tracks: list[Track], band: Array) -> list[Track]:
+    """A track that is believed only where a like and stronger one is not, is that one."""
+    kept: list[Track] = []
+    for track in sorted(tracks, key=lambda track: -sum(max(item.log_odds, 0) for item in track.sightings.values())):
+        own, is_unsure = track.believed_in, 0 < track.first.log_odds < SURE
+        apart = [other for other in kept if is_unsure and own.isdisjoint(other.believed_in)]
+        if (same := _likest(track.delays, apart, band, STAND_IN)) is None:
+            kept.append(track)
+        else:
+            for sighting in track.sightings.values():
+                same.add(sighting)
+    return kept
+
+
+def _likest(delays: Array, tracks: list[Track], band: Array, least: float) -> Track | None:
+    if not tracks:
+        return None
+    alike = likeness(delays[None], np.array([track.delays for track in tracks]), band)[0]
+    return tracks[int(alike.argmax())] if alike.max() > least else None
+
+
+def _smoothed(blocks: Array) -> Array:
+    return np.convolve(blocks, np.ones(BLOCKS_HEARD), "full")[BLOCKS_HEARD // 2 :][: len(blocks)]
