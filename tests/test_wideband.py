@@ -146,6 +146,7 @@ def test_the_command_needs_no_flags_and_draws_the_talkers(sedan, saved_figures):
     output = sedan("estimate", saved(taking_turns(6)), "--plot", "who.png").stdout
     assert "count  2 (wideband)" in output
     assert len(re.findall(r"\d+% \(", output)) == 2
+    assert "% (0 dB)" in output
     assert [label.get_text()[:8] for label in saved_figures[0].axes[0].get_yticklabels()][:2] == [
         "Source 1",
         "Source 2",

@@ -83,10 +83,9 @@ def echo_wideband(name: str, recording: Recording, estimate: WidebandEstimate, w
     size += f", of which {estimate._channels} channels were used" * (estimate._channels < recording.sensors)
     lines = [("size", size), *_count_lines(estimate, estimate.method)]
     if len(estimate.heard):
-        shares = (
-            f"{share:.0%} ({level:.0f} dB)"
-            for share, level in zip(estimate.heard, estimate.levels_db.round() + 0, strict=False)
-        )
+        levels = estimate.levels_db[: estimate.count]
+        pairs = zip(estimate.heard, (levels - levels.max()).round() + 0, strict=True)
+        shares = (f"{share:.0%} ({level:.0f} dB)" for share, level in pairs)
         lines.append(("heard", f"{', '.join(shares)} of the time"))
     elif estimate.count:
         lines += _level_lines(estimate)
