@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from typing import NamedTuple
 from unittest import mock
 
+from sedan_cli.experiment.pool import THREAD_VARIABLES
+
 
 class Figure(NamedTuple):
     name: str
@@ -74,7 +76,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 """
 
 
-_ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
 
 
 def run_sedan(*arguments: object) -> tuple[float, float]:

@@ -11,10 +11,10 @@ from numpy.lib import format as npy
 
 from sedan_cli.arrays import Array
 from sedan_cli.errors import InputError
+from sedan_cli.experiment.batch import STACK_ENTRIES
 from sedan_cli.files import replacing
 from sedan_cli.scenes.scene import Scene
 
-STACK_ENTRIES = 1 << 16
 MAT_BYTES = 2**31  # of one variable, before v7.3
 
 

@@ -23,7 +23,7 @@ from sedan_cli.experiment.runner import Finished
 
 # One batch running and one waiting, so that a worker never idles while the parent writes.
 BATCHES_PER_WORKER = 2
-_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def usable_cpus() -> int:
@@ -103,8 +103,8 @@ def _child_environment() -> Iterator[None]:
     It is shown no main module, or it would run the user's script again.
     """
     main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
-    saved = {name: os.environ.get(name) for name in _THREAD_VARIABLES}
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    saved = {name: os.environ.get(name) for name in THREAD_VARIABLES}
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     if os.name == "posix":
         resource_tracker.ensure_running()  # its own start would lift the mask
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])

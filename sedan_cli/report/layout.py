@@ -87,8 +87,10 @@ def _with_noise_parameters(frame: pd.DataFrame, swept: str) -> pd.DataFrame:
     """Fold unusual noise parameters into the noise's name, and make blank cells comparable."""
     blanked = {key: frame[key].astype(object).where(frame[key].notna(), "") for key in numeric_keys(frame)}
     frame = frame.assign(**blanked)
+    if "noise" in _derived(frame):
+        return frame
     for key in NOISE_PARAMETERS:
-        if key != swept and "noise" not in _derived(frame):
+        if key != swept:
             usual = {
                 name: model.parameters[key].default for name, model in NOISE_MODELS.items() if key in model.parameters
             }

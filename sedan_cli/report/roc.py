@@ -41,7 +41,8 @@ def draw_roc(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None:
     panels, names = list(groups(frame, exhibit.keys)), frame.groupby("family")["estimator"].first()
     # A method with one curve keeps its usual look.
     labels = {family: name if list(names).count(name) == 1 else family for family, name in names.items()}
-    styles = {family: estimator_styles(labels.values())[label] for family, label in labels.items()}
+    by_label = estimator_styles(labels.values())
+    styles = {family: by_label[label] for family, label in labels.items()}
     with sheet(paths, len(panels), exhibit.caption, options) as page:
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
             for family, curve in panel.groupby("family", sort=False):

@@ -101,9 +101,8 @@ def count_waveforms(
         )
     excerpt = _excerpt(fetch, length, framing)
     spectra = framing.spectra(excerpt)
-    rows, faults = _microphones(excerpt, spectra, framing, numbers)
-    survey = Survey(spectra[rows], framing.bins.start)
-    is_mixed = len(rows) > 1 and survey.is_mixed_without_delays()
+    rows, survey, faults = _microphones(excerpt, spectra, framing, numbers)
+    is_mixed = survey.is_mixed_without_delays()
     result = None
     if not is_mixed or survey.looks_diffuse():
         # In an order of their own, so that the file's order changes nothing.
@@ -129,8 +128,10 @@ def _excerpt(fetch: Fetch, length: int, framing: Framing) -> Array:
     return np.hstack([fetch(start, start + most // EXCERPTS) for start in starts])
 
 
-def _microphones(excerpt: Array, spectra: Array, framing: Framing, numbers: Array) -> tuple[Array, tuple[str, ...]]:
-    """The channels to use, and a warning about the others."""
+def _microphones(
+    excerpt: Array, spectra: Array, framing: Framing, numbers: Array
+) -> tuple[Array, Survey, tuple[str, ...]]:
+    """The channels to use, their survey, and a warning about the others."""
     distinct = list(
         {
             channel.tobytes(): row for row, channel in list(enumerate(excerpt))[::-1] if channel.min() < channel.max()
@@ -138,22 +139,24 @@ def _microphones(excerpt: Array, spectra: Array, framing: Framing, numbers: Arra
     )
     rows = np.sort(np.array(distinct, int))
     if not len(rows):
-        return np.arange(len(excerpt)), ("all channels are silent",)
+        return np.arange(len(excerpt)), Survey(spectra, framing.bins.start), ("all channels are silent",)
     if len(rows) == 1:
         raise InputError(
             f"only channel {numbers[rows[0]] + 1} has a sound of its own, and one cannot show where it comes from"
         )
-    if len(rows) > 2:
-        kept = np.delete(rows, Survey(spectra[rows], framing.bins.start).strangers())
-        rows = kept if len(kept) > 1 else rows
+    survey = Survey(spectra[rows], framing.bins.start)
+    kept = np.delete(rows, survey.strangers()) if len(rows) > 2 else rows
+    if 1 < len(kept) < len(rows):
+        rows, survey = kept, Survey(spectra[kept], framing.bins.start)
     if len(rows) == len(excerpt):
-        return rows, ()
+        return rows, survey, ()
     strangers = np.delete(numbers, rows) + 1
     subject = f"channels {', '.join(map(str, strangers))} do" if len(strangers) > 1 else f"channel {strangers[0]} does"
-    return rows, (
+    fault = (
         f"{subject} not behave like a microphone of this array (counting from 1), being dead, a duplicate or unrelated "
-        f"to the rest; the count is without, as with --channels {','.join(map(str, numbers[rows] + 1))}",
+        f"to the rest; the count is without, as with --channels {','.join(map(str, numbers[rows] + 1))}"
     )
+    return rows, survey, (fault,)
 
 
 def _segments(length: int, framing: Framing) -> Iterator[tuple[int, int]]:

@@ -33,8 +33,7 @@ class Survey:
 
     def is_mixed_without_delays(self) -> bool:
         """True if the channels have something in common, and all of it is in phase."""
-        rows, columns = np.triu_indices(len(self._spectra), 1)
-        pooled = np.add(*self._coherence).real[:, rows, columns]
+        pooled = self._in_phase
         if not (np.abs(pooled.mean(axis=0)) * np.sqrt(len(pooled)) > 1.5 * SIGNIFICANCE * pooled.std(axis=0)).any():
             return False
         # Whitening lets weak reverberation show beside a strong source that lies straight ahead.
@@ -47,8 +46,7 @@ class Survey:
 
     def looks_diffuse(self) -> bool:
         """True if the coherence falls with frequency as sin(x)/x does, and not only where sound sinks into hiss."""
-        rows, columns = np.triu_indices(len(self._spectra), 1)
-        coherence = np.add(*self._coherence).real[:, rows, columns] / 2
+        coherence = self._in_phase / 2
         power = np.add(*self._covariances).diagonal(0, 1, 2).real.mean(axis=1) + 1e-30
         # Chance moves a coherence c by 1 − c², so bins near ±1 show a slope best.
         weights = 1 / (1.05 - np.minimum(coherence**2, 1).mean(axis=1))
@@ -63,6 +61,12 @@ class Survey:
         falling = (np.sinc(self._bins / FIRST_ZEROS[:, None, None]) * above_hiss[::4]).reshape(-1, len(power))
         # Talkers of unlike pitch can tilt the coherence too, but they keep to directions of their own.
         return misfit(falling) < CLEARLY_BETTER * misfit(above_hiss) and panned_directions(self._spectra) < 2
+
+    @cached_property
+    def _in_phase(self) -> Array:
+        """Bins × pairs: the real part of the coherence, summed over both halves."""
+        rows, columns = np.triu_indices(len(self._spectra), 1)
+        return np.add(*self._coherence).real[:, rows, columns]
 
     @cached_property
     def _covariances(self) -> tuple[Array, Array]:
