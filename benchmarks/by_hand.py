@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 
 
 def aic_and_mdl(mixing: Array, snapshots: int, trials: int, stack: int) -> Array:

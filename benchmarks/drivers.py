@@ -7,7 +7,7 @@ from scipy.linalg import blas, lapack
 from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import time_ratio
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.scenes.scene import Scene
 
 # SciPy's wrappers size the workspace by formula, without the query that NumPy makes once a stack.

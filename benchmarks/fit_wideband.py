@@ -11,10 +11,10 @@ from benchmarks.fitting import Example, Plan, as_module, each_row_may_be_true, f
 from benchmarks.meetings import draw_quiet_room, draw_rough_meeting
 from benchmarks.rooms import draw_room
 from benchmarks.voices import RATE
-from sedan_cli.arrays import Array
-from sedan_cli.estimators.wideband import weights
-from sedan_cli.estimators.wideband.frames import Framing
-from sedan_cli.estimators.wideband.listening import listen
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.methods.wideband import weights
+from sedan_cli.estimators.methods.wideband.frames import Framing
+from sedan_cli.estimators.methods.wideband.listening import listen
 
 SEED = 1  # figures come from other seeds
 ROOMS, MEETINGS_A_ROOM = 1600, 5

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sedan_cli.arrays import Array
-from sedan_cli.estimators.network import Layers, activations
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.methods.network import Layers, activations
 from sedan_cli.experiment.pool import usable_cpus
 
 BATCH, LEARNING_RATE = 200, 4e-3

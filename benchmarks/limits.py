@@ -7,7 +7,7 @@ from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
 from sedan_cli import estimate
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.method import OptionValue
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene

@@ -11,7 +11,7 @@ from benchmarks import voices
 from benchmarks.family import log_uniform
 from benchmarks.rooms import Room, diffuse_noise
 from benchmarks.voices import RATE
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 
 
 @dataclass(frozen=True)

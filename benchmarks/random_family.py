@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.family import Case, draw_case
 from benchmarks.wide_family import draw_wide_case
-from sedan_cli.errors import InputError
+from sedan_cli.base.errors import InputError
 from sedan_cli.estimators.api import CLOSE_CLARITY, explain
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.decomposing import decompose

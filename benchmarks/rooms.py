@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from benchmarks.family import log_uniform
 from benchmarks.voices import RATE
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 
 SPEED = 343.0
 PLACES = 6

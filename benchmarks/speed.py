@@ -19,7 +19,7 @@ from benchmarks.rooms import draw_room
 from benchmarks.timing import Figure, run_sedan, time_inside, time_ratio
 from benchmarks.voices import RATE
 from sedan_cli import estimate
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.commands import main as sedan
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.registry import BUILT_IN

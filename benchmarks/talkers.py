@@ -14,7 +14,7 @@ from benchmarks.meetings import draw_meeting
 from benchmarks.rooms import diffuse_noise, draw_room
 from benchmarks.voices import RATE
 from sedan_cli import estimate, estimate_wideband
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.api import CLOSE_CLARITY
 from sedan_cli.report.markup import Table, as_markdown
 

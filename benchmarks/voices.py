@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import lfilter
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 
 RATE = 16_000
 

@@ -6,13 +6,13 @@ The names in ``__all__`` are the public interface; the submodules are not.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sedan_cli.errors import InputError
-from sedan_cli.version import __version__
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.version import __version__
 
 if TYPE_CHECKING:
     from sedan_cli.estimators.api import Estimate, estimate, estimate_covariance
     from sedan_cli.estimators.custom import Observation, estimator
-    from sedan_cli.estimators.wideband.api import estimate_wideband
+    from sedan_cli.estimators.methods.wideband.api import estimate_wideband
     from sedan_cli.experiment.api import run, simulate
     from sedan_cli.scenes.custom import noise_model
 

@@ -11,7 +11,7 @@ from benchmarks.random_family import CONTENDERS, measure
 from benchmarks.wide_family import draw_wide_case
 from sedan_cli import estimate, estimate_covariance
 from sedan_cli.config.loading import load_experiment
-from sedan_cli.estimators import network
+from sedan_cli.estimators.methods import network
 from sedan_cli.estimators.methods.auto.evidence import white_gaps
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene

@@ -79,7 +79,7 @@ def test_the_same_csv_as_the_local_pool_though_a_worker_dies(sedan, cluster):
 
 def test_a_worker_with_another_version_is_refused_even_if_it_joins_late(sedan, cluster):
     shutil.copytree(ROOT / "sedan_cli", "other/sedan_cli", ignore=shutil.ignore_patterns("__pycache__"))
-    Path("other/sedan_cli/version.py").write_text('__version__ = "0.0.1"\n')
+    Path("other/sedan_cli/base/version.py").write_text('__version__ = "0.0.1"\n')
     early = start("run", write_config(), "--scheduler", cluster.address)
     assert any("waiting for a worker" in line for line in early.stderr)
     cluster.add_workers(1, PYTHONPATH=str(Path("other").resolve()))

@@ -10,11 +10,16 @@ from sedan_cli.commands import COMMANDS
 from sedan_cli.estimators.registry import BUILT_IN
 from tests.helpers import ROOT, read_rows
 
-CORE = {"estimators", "scenes"}
+CORE = {"base", "estimators", "scenes"}
 MAY_IMPORT = {
-    **{layer: set() for layer in sorted(CORE)},
-    **dict.fromkeys(["config", "recordings", "report"], CORE),
-    "experiment": CORE | {"config"},
+    "base": set(),
+    "estimators": {"base"},
+    "scenes": {"base"},
+    "plugins": CORE,
+    "config": CORE | {"plugins"},
+    "experiment": CORE | {"plugins", "config"},
+    "report": CORE | {"config"},
+    "recordings": CORE | {"plugins"},
 }
 
 
@@ -44,9 +49,9 @@ def test_imports_run_one_way(layer):
     assert layers & {*MAY_IMPORT, "commands"} <= MAY_IMPORT[layer] | {layer}
 
 
-@pytest.mark.parametrize("layer", sorted(CORE))
+@pytest.mark.parametrize("layer", ["estimators", "scenes"])
 def test_the_core_knows_nothing_of_files_or_commands(layer):
-    foreign = ("yaml", "pandas", "click", "pathlib", "matplotlib", "sedan_cli.files", "sedan_cli.plugins")
+    foreign = ("yaml", "pandas", "click", "pathlib", "matplotlib", "sedan_cli.base.files", "sedan_cli.plugins")
     assert [module for module in imported(layer) if module.startswith(foreign)] == []
 
 

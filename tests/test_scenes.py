@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sedan_cli.positions import Layout
+from sedan_cli.base.positions import Layout
 from sedan_cli.scenes import geometry, sources
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import Scene

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sedan_cli import InputError, estimate, estimate_covariance
-from sedan_cli.positions import Layout
+from sedan_cli.base.positions import Layout
 from sedan_cli.recordings.positions import read_positions
 from sedan_cli.scenes.scene import Scene
 from tests import literal

@@ -16,7 +16,7 @@ from benchmarks.meetings import draw_meeting
 from benchmarks.rooms import diffuse_noise, draw_room
 from benchmarks.voices import RATE
 from sedan_cli import InputError, estimate_wideband
-from sedan_cli.estimators.wideband import api, tracks, weights
+from sedan_cli.estimators.methods.wideband import api, tracks, weights
 
 BEARINGS = (50, 95, 140, 20)
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from sedan_cli.errors import InputError, RunError
-from sedan_cli.version import __version__
+from sedan_cli.base.errors import InputError, RunError
+from sedan_cli.base.version import __version__
 
 COMMANDS = {
     "estimate": "Count the sources in a recording.",

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from sedan_cli.errors import InputError, blaming
-from sedan_cli.text import plain
+from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.text import plain
 
 PATH = click.Path(path_type=Path)
 FOLDER = click.Path(path_type=Path, file_okay=False)

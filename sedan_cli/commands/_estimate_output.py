@@ -13,13 +13,13 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
+from sedan_cli.config.result_format import guard
 from sedan_cli.estimators.api import CLOSE_CLARITY, Estimate
-from sedan_cli.estimators.wideband.api import NAME as WIDEBAND
-from sedan_cli.estimators.wideband.api import WidebandEstimate
+from sedan_cli.estimators.methods.wideband.api import NAME as WIDEBAND
+from sedan_cli.estimators.methods.wideband.api import WidebandEstimate
 from sedan_cli.recordings.counting import Counted, Request, ask_others, count_windows, window_starts
 from sedan_cli.recordings.recording import Recording
 from sedan_cli.recordings.waveforms import count_stretches
-from sedan_cli.result_format import guard
 
 WINDOW_COLUMNS = ("file", "start", "stop", "time_s", "count", "runner_up", "clarity", "method")
 LEVELS_PAST_THE_COUNT = 4

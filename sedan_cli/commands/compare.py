@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
+from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.files import write_text
 from sedan_cli.commands._common import FOLDER, note
-from sedan_cli.errors import InputError, blaming
-from sedan_cli.files import write_text
 from sedan_cli.report.markup import markdown_page
 from sedan_cli.report.paper import comparison
 from sedan_cli.report.paper.readme import results_page

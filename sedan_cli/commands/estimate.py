@@ -6,22 +6,22 @@ from typing import Any
 
 import click
 
+from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.names import fold
+from sedan_cli.base.text import plain
 from sedan_cli.commands._common import PATH, Numbering, Rate, key_values, plugin_option
 from sedan_cli.commands._estimate_output import Warnings, WindowWriter, echo_count, echo_failure, echo_wideband
-from sedan_cli.errors import InputError, blaming
 from sedan_cli.estimators.custom import installed_names
 from sedan_cli.estimators.method import Method, OptionValue
+from sedan_cli.estimators.methods.wideband.api import NAME as WIDEBAND
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
-from sedan_cli.estimators.wideband.api import NAME as WIDEBAND
-from sedan_cli.names import fold
-from sedan_cli.plugins import load_methods, read_plugins
+from sedan_cli.plugins.loading import load_methods, read_plugins
 from sedan_cli.recordings.cleaning import CleanOptions
 from sedan_cli.recordings.counting import Request, count_recording
 from sedan_cli.recordings.formats import open_recording
 from sedan_cli.recordings.positions import read_positions
 from sedan_cli.recordings.recording import ReadOptions, Recording
 from sedan_cli.recordings.waveforms import count_stretch, suits_wideband
-from sedan_cli.text import plain
 
 _POSITIVE = click.IntRange(min=1)
 # Each asks for a narrowband count.

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
+from sedan_cli.base.files import write_text
 from sedan_cli.commands._common import FOLDER, note
-from sedan_cli.files import write_text
 
 
 @click.command()

@@ -3,14 +3,14 @@ from pathlib import Path
 
 import click
 
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import fold
+from sedan_cli.base.text import cell_text
 from sedan_cli.commands._common import plugin_option, warn
-from sedan_cli.errors import InputError
 from sedan_cli.estimators.custom import installed_names, load_installed
 from sedan_cli.estimators.method import COMMON_OPTIONS, Option
 from sedan_cli.estimators.registry import BUILT_IN, RESERVED_NAMES
-from sedan_cli.names import fold
-from sedan_cli.plugins import load_methods, read_plugins
-from sedan_cli.text import cell_text
+from sedan_cli.plugins.loading import load_methods, read_plugins
 
 _TAKES = {
     "snapshots": "snapshots",

@@ -5,9 +5,9 @@ from typing import Any
 import click
 import pandas as pd
 
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import resolve
 from sedan_cli.commands._common import FOLDER, PATH, note, warn
-from sedan_cli.errors import InputError
-from sedan_cli.names import resolve
 from sedan_cli.report.labels import estimator_titles
 from sedan_cli.report.metrics import METRICS
 from sedan_cli.report.options import PlotOptions, chosen, labels_meant

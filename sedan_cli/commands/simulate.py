@@ -2,13 +2,13 @@ from pathlib import Path
 
 import click
 
+from sedan_cli.base.errors import blaming
+from sedan_cli.base.numbers import Number
 from sedan_cli.commands._common import PATH, ConfigNumber, key_values, plugin_option
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.config.selection import describe_scene, pick_scene
-from sedan_cli.errors import blaming
 from sedan_cli.experiment.matrices import require_format, write_matrices
-from sedan_cli.numbers import Number
-from sedan_cli.plugins import read_plugins
+from sedan_cli.plugins.loading import read_plugins
 
 _INDEX = Number(0, 2**62, whole=True)
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from sedan_cli.errors import InputError
-from sedan_cli.text import plain
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.text import plain
 
 MAX_LENGTH = 200
 NAME = r"[^\W\d]\w*"

@@ -9,15 +9,15 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.numbers import Number
+from sedan_cli.base.text import cell_text
 from sedan_cli.config.values import read_ranges
 from sedan_cli.config.yaml_tree import Node, read_label
-from sedan_cli.errors import InputError
 from sedan_cli.estimators import method as methods
 from sedan_cli.estimators.method import Method, Option, OptionValue
 from sedan_cli.estimators.registry import find_method
-from sedan_cli.numbers import Number
-from sedan_cli.plugins import Plugin, installed_digest, load_methods
-from sedan_cli.text import cell_text
+from sedan_cli.plugins.loading import Plugin, installed_digest, load_methods
 
 MAX_CONTENDERS = 1000
 

@@ -8,13 +8,13 @@ from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.text import cell_text
 from sedan_cli.config.sweep import Variable
 from sedan_cli.config.values import NUMERIC, ValueReader, names_in, require_small, settled
 from sedan_cli.config.yaml_tree import ConfigError, Node, read_label
-from sedan_cli.errors import InputError
 from sedan_cli.scenes.keys import PerSource, Positions
 from sedan_cli.scenes.scene import ALIASES, KEYS, Scene, SceneError
-from sedan_cli.text import cell_text
 
 # A key with a value for each source or sensor, and the key that its length gives.
 _COUNTED = {PerSource: "sources", Positions: "sensors"}

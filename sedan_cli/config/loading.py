@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.files import read_text
+from sedan_cli.base.numbers import Number
 from sedan_cli.config import grid, yaml_tree
 from sedan_cli.config.contenders import Contender, read_contenders
 from sedan_cli.config.python_tree import as_node
 from sedan_cli.config.sweep import Variable, read_sweep
 from sedan_cli.config.values import ValueReader
 from sedan_cli.config.yaml_tree import Node
-from sedan_cli.errors import InputError, blaming
-from sedan_cli.files import read_text
-from sedan_cli.numbers import Number
-from sedan_cli.plugins import Plugin, PluginFunction, load_methods, noise_plugins, read_plugins
+from sedan_cli.plugins.loading import Plugin, PluginFunction, load_methods, noise_plugins, read_plugins
 from sedan_cli.scenes.scene import ALIASES, KEYS
 
 FORMAT_VERSION = 1

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from sedan_cli.base.errors import InputError
 from sedan_cli.config.yaml_tree import MAX_DEPTH, Node
-from sedan_cli.errors import InputError
 
 
 def as_node(value: Any, name_of: Callable[[Callable[..., Any]], str], depth: int = 0) -> Node:

@@ -4,13 +4,13 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import fold
+from sedan_cli.base.numbers import DECIBELS, DEGREES
 from sedan_cli.config.arithmetic import NAME
+from sedan_cli.config.result_format import TAKEN_NAMES
 from sedan_cli.config.values import ANY_NUMBER, read_ranges
 from sedan_cli.config.yaml_tree import Node, read_label
-from sedan_cli.errors import InputError
-from sedan_cli.names import fold
-from sedan_cli.numbers import DECIBELS, DEGREES
-from sedan_cli.result_format import TAKEN_NAMES
 
 _VALUE = replace(ANY_NUMBER, unit=f"{DECIBELS}|{DEGREES}")
 

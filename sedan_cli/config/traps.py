@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sedan_cli.base.text import cell_text
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.values import names_in
 from sedan_cli.scenes import geometry, sources
 from sedan_cli.scenes.scene import Scene
-from sedan_cli.text import cell_text
 
 # On other arrays than a line, two steering vectors this alike share a beam.
 SAME_BEAM = 0.7

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import yaml
 
-from sedan_cli.errors import InputError
-from sedan_cli.names import resolve
-from sedan_cli.text import plain
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import resolve
+from sedan_cli.base.text import plain
 
 MAX_NODES = 200_000  # with aliases expanded
 MAX_DEPTH = 20

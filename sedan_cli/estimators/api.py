@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.custom import installed_names, method_of
 from sedan_cli.estimators.deciding import decide, levels_db
 from sedan_cli.estimators.method import Method, OptionValue
@@ -16,7 +17,6 @@ from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.smoothing import smoothed
-from sedan_cli.positions import Layout
 
 # Below this lead over the runner-up, odds of about 10 to 1, a decision is called close.
 CLOSE_CLARITY = 0.8

@@ -10,8 +10,8 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError, describe
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, describe
 from sedan_cli.estimators.method import COMMON_OPTIONS, Method, Option, OptionValue
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.validation import as_double

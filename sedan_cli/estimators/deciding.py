@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError, describe, locate
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, describe, locate
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import DEFAULT_METHOD
 from sedan_cli.estimators.spectra.decomposition import Decomposition

@@ -10,11 +10,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sedan_cli.errors import InputError
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import resolve
+from sedan_cli.base.numbers import DECIBELS, Number
+from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.verdict import Verdict
-from sedan_cli.names import resolve
-from sedan_cli.numbers import DECIBELS, Number
-from sedan_cli.positions import Layout
 
 OptionValue = bool | int | float | str | None
 _FLAGS = dict.fromkeys(["true", "yes", "on"], True) | dict.fromkeys(["false", "no", "off"], False)

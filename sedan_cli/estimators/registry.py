@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from sedan_cli.base.names import fold, resolve
 from sedan_cli.estimators import custom
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.methods import (
@@ -15,7 +16,6 @@ from sedan_cli.estimators.methods import (
     thresholds,
 )
 from sedan_cli.estimators.methods.auto.rule import AUTO
-from sedan_cli.names import fold, resolve
 
 DEFAULT_METHOD = "auto"
 _RESERVED = [

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 
 
 def no_notes(trial: int) -> tuple[str, ...]:

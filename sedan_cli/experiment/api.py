@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.text import cell_text
 from sedan_cli.config.loading import RUN_NUMBERS, Experiment, load_from_python
+from sedan_cli.config.result_format import unguard
 from sedan_cli.config.selection import pick_scene
-from sedan_cli.errors import InputError, blaming
 from sedan_cli.experiment.export import Outputs
 from sedan_cli.experiment.matrices import stacks
 from sedan_cli.experiment.session import InterruptedRunError, Session
-from sedan_cli.result_format import unguard
-from sedan_cli.text import cell_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,14 +10,14 @@ from functools import lru_cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, RunError, describe
 from sedan_cli.config.contenders import Contender
-from sedan_cli.errors import InputError, RunError, describe
 from sedan_cli.estimators.deciding import Failure, count_each
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.spectra.decomposing import decompose_stack
 from sedan_cli.experiment.provenance import versions
-from sedan_cli.plugins import installed_digest
+from sedan_cli.plugins.loading import installed_digest
 from sedan_cli.scenes.scene import Scene
 
 # A batch hands in what it has after this long, which bounds the work that a crash can lose.

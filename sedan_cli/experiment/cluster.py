@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from sedan_cli.errors import InputError, RunError, blaming, describe
+from sedan_cli.base.errors import InputError, RunError, blaming, describe
 from sedan_cli.experiment import scheduler
 from sedan_cli.experiment.batch import Batch
 from sedan_cli.experiment.provenance import package_fingerprint

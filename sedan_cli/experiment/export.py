@@ -6,13 +6,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.files import replacing, write_text
 from sedan_cli.config.loading import Experiment
-from sedan_cli.errors import InputError
+from sedan_cli.config.result_format import FORMAT_VERSION, TIMES_SUFFIX, TRIALS_SUFFIX, result_digest
 from sedan_cli.experiment.provenance import versions
 from sedan_cli.experiment.store import Store, series_key
 from sedan_cli.experiment.tables import Tallies, result_text, trial_lines
-from sedan_cli.files import replacing, write_text
-from sedan_cli.result_format import FORMAT_VERSION, TIMES_SUFFIX, TRIALS_SUFFIX, result_digest
 from sedan_cli.scenes.noise import Noise
 
 

@@ -9,10 +9,10 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.files import replacing
 from sedan_cli.experiment.batch import STACK_ENTRIES
-from sedan_cli.files import replacing
 from sedan_cli.scenes.scene import Scene
 
 MAT_BYTES = 2**31  # of one variable, before v7.3

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.config.contenders import Contender
 from sedan_cli.config.loading import Experiment
+from sedan_cli.config.result_format import Z_95
 from sedan_cli.experiment.store import Outcome, Store, series_key
 from sedan_cli.experiment.tables import Tallies
-from sedan_cli.result_format import Z_95
 
 
 class Difference(NamedTuple):

@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterator
 
 from sedan_cli.config.loading import Experiment
+from sedan_cli.config.result_format import wilson
 from sedan_cli.experiment.batch import Batch
 from sedan_cli.experiment.store import Store, Tally, series_key
-from sedan_cli.result_format import wilson
 from sedan_cli.scenes.scene import Scene
 
 

@@ -14,8 +14,8 @@ def package_fingerprint() -> str:
     """The version and a hash of the code that workers run, which tells apart two commits of one version."""
     root = Path(sedan_cli.__file__).parent
     digest = hashlib.sha256()
-    for pattern in ("*.py", *(f"{package}/**/*.py" for package in ("estimators", "scenes", "config", "experiment"))):
-        for file in sorted(root.glob(pattern), key=Path.as_posix):
+    for folder in ("base", "estimators", "scenes", "plugins", "config", "experiment"):
+        for file in sorted((root / folder).rglob("*.py"), key=Path.as_posix):
             digest.update(file.read_text(encoding="utf-8").encode())
     return f"{sedan_cli.__version__} (code {digest.hexdigest()[:8]})"
 

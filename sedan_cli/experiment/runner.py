@@ -7,8 +7,8 @@ from typing import Protocol
 
 from tqdm import tqdm
 
+from sedan_cli.base.errors import RunError
 from sedan_cli.config.loading import Experiment
-from sedan_cli.errors import RunError
 from sedan_cli.experiment.batch import Batch, BatchResult
 from sedan_cli.experiment.planning import missing_batches, target_trials
 from sedan_cli.experiment.store import Store, series_key

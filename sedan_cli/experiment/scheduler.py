@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from sedan_cli.errors import InputError, describe
-from sedan_cli.files import read_text
+from sedan_cli.base.errors import InputError, describe
+from sedan_cli.base.files import read_text
 
 CONNECT_SECONDS = 4
 _CERTIFICATES = "distributed.comm.tls.ca-file, client.cert and client.key in Dask's configuration"

@@ -6,10 +6,11 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import resolve
 from sedan_cli.config import traps
 from sedan_cli.config.contenders import Contender
 from sedan_cli.config.loading import Experiment
-from sedan_cli.errors import InputError
 from sedan_cli.experiment import export, summary
 from sedan_cli.experiment.cluster import Cluster
 from sedan_cli.experiment.interrupts import StopRequest
@@ -18,7 +19,6 @@ from sedan_cli.experiment.planning import all_series, stored_tallies
 from sedan_cli.experiment.pool import LocalPool, usable_cpus
 from sedan_cli.experiment.runner import Runner, Workers
 from sedan_cli.experiment.store import Store
-from sedan_cli.names import resolve
 
 Say = Callable[[str], None]
 

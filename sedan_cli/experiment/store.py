@@ -20,11 +20,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, RunError
+from sedan_cli.base.files import make_folder, write_text
 from sedan_cli.config.contenders import Contender
-from sedan_cli.errors import InputError, RunError
 from sedan_cli.estimators.deciding import FAILED, Failure
-from sedan_cli.files import make_folder, write_text
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
 
 COMMIT_SECONDS = 1.0

@@ -3,16 +3,16 @@
 import shlex
 from collections.abc import Iterator, Sequence
 
+from sedan_cli.base.text import cell_text
 from sedan_cli.config.contenders import Contender
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.estimators.deciding import Failure
 from sedan_cli.experiment.paired import Difference, mean_difference
 from sedan_cli.experiment.store import Tally
-from sedan_cli.plugins import PluginFile
+from sedan_cli.plugins.loading import PluginFile
 from sedan_cli.scenes.scene import KEYS
 from sedan_cli.scenes.sources import spread_angles
-from sedan_cli.text import cell_text
 
 MAX_SHOWN = 40
 

@@ -6,12 +6,11 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
 
+from sedan_cli.base.names import fold
+from sedan_cli.base.text import abridged, cell_text
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
-from sedan_cli.estimators.deciding import FAILED
-from sedan_cli.experiment.store import Store, Tally, series_key
-from sedan_cli.names import fold
-from sedan_cli.result_format import (
+from sedan_cli.config.result_format import (
     COLUMNS,
     COUNTS,
     FORMAT_VERSION,
@@ -21,9 +20,10 @@ from sedan_cli.result_format import (
     guard,
     wilson,
 )
+from sedan_cli.estimators.deciding import FAILED
+from sedan_cli.experiment.store import Store, Tally, series_key
 from sedan_cli.scenes.noise import NOISE_PARAMETERS
 from sedan_cli.scenes.scene import MAIN_KEYS
-from sedan_cli.text import abridged, cell_text
 
 Tallies = Sequence[Sequence[Tally]]  # by scenario, then by estimator
 

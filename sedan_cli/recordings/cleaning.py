@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 from sedan_cli.estimators.spectra.products import snapshot_energy
 from sedan_cli.estimators.spectra.validation import as_double, is_hermitian, silent_snapshots
 from sedan_cli.recordings.recording import Warn

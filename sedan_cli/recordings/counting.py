@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError, describe, locate
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, describe, locate
+from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.api import Estimate, explain
 from sedan_cli.estimators.deciding import decide
 from sedan_cli.estimators.method import COMMON_OPTIONS, Method, smooths
@@ -15,7 +16,6 @@ from sedan_cli.estimators.spectra.angles import subset_note
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.footprints import lone_channels
-from sedan_cli.positions import Layout
 from sedan_cli.recordings.cleaning import Cleaned, CleanOptions, NonFiniteError, clean, clean_covariance
 from sedan_cli.recordings.recording import Recording, UnreadableError, Warn
 from sedan_cli.recordings.timing import fluctuates, looks_narrowband, warn_of_lags

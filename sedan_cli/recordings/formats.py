@@ -6,9 +6,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError, blaming, describe
-from sedan_cli.names import natural_order
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, blaming, describe
+from sedan_cli.base.names import natural_order
 from sedan_cli.recordings import unpacking
 from sedan_cli.recordings.joining import side_by_side
 from sedan_cli.recordings.narrowband import analytic, stft_bin

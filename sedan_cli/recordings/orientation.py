@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 from sedan_cli.recordings.readers.samples import joined
 from sedan_cli.recordings.recording import ReadOptions, Recording, StoredArray, Warn, shape_text
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
-from sedan_cli.numbers import Number
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.numbers import Number
 from sedan_cli.recordings.formats import open_recording
 from sedan_cli.recordings.readers.text import TEXT, open_text
 from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions

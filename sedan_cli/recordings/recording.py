@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 
 MAX_SENSORS = 4096
 MAX_BYTES = 8 << 30  # of what is held in memory at once

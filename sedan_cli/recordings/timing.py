@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.recordings.recording import Warn
 
 FEWEST_SNAPSHOTS = 256

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from sedan_cli.errors import InputError, describe
+from sedan_cli.base.errors import InputError, describe
 
 MAX_UNPACKED_BYTES = 1 << 30
 _STREAMS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
-from sedan_cli.estimators.wideband.api import NAME, WidebandEstimate, count_waveforms
-from sedan_cli.estimators.wideband.frames import Framing
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
+from sedan_cli.estimators.methods.wideband.api import NAME, WidebandEstimate, count_waveforms
+from sedan_cli.estimators.methods.wideband.frames import Framing
 from sedan_cli.recordings.cleaning import NonFiniteError
 from sedan_cli.recordings.counting import Request, Window, each_window
 from sedan_cli.recordings.recording import Recording, Warn

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.report.labels import axis_title, estimator_titles, phrases
 from sedan_cli.report.layout import Exhibit, groups

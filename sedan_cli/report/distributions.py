@@ -8,13 +8,13 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.text import cell_text
 from sedan_cli.report.labels import axis_title, estimator_titles, phrases
 from sedan_cli.report.layout import Exhibit, groups
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.sheet import sheet
 from sedan_cli.report.style import GREY, VERMILION, estimator_styles
-from sedan_cli.text import cell_text
 
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
 

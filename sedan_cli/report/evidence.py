@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from sedan_cli.estimators.api import Estimate
+from sedan_cli.estimators.methods.wideband.api import WidebandEstimate
 from sedan_cli.estimators.spectra.angles import pairwise_angles
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.wideband.api import WidebandEstimate
 from sedan_cli.report.histograms import draw_histogram
 from sedan_cli.report.style import BLUE, GREY, VERMILION, drawing
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.angles import pairwise_angles
 from sedan_cli.report.labels import phrases
 from sedan_cli.report.style import BLACK, SKY, VERMILION, drawing

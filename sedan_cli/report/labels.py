@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from sedan_cli.base.text import cell_text
+from sedan_cli.config.result_format import NUMERIC_KEYS
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.report.results import variables
-from sedan_cli.result_format import NUMERIC_KEYS
 from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
 from sedan_cli.scenes.scene import KEYS
-from sedan_cli.text import cell_text
 
 AXIS_TITLES = {name: key.axis for name, key in KEYS.items()} | {name: p.axis for name, p in NOISE_PARAMETERS.items()}
 _PHRASES = {"scenario": "{}"} | {name: key.phrase for name, key in KEYS.items() if key.phrase}

@@ -7,15 +7,15 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from sedan_cli.errors import InputError
-from sedan_cli.names import resolve
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import resolve
+from sedan_cli.base.text import cell_text
 from sedan_cli.report.labels import file_stem, phrases
 from sedan_cli.report.metrics import Metric, measured, metric_for
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.results import described, numeric_keys, scene_columns
 from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
 from sedan_cli.scenes.scene import ALIASES, MAIN_KEYS, Scene
-from sedan_cli.text import cell_text
 
 PANELS_PER_PAGE = 4
 _UNREMARKABLE = {item.name: item.default for item in fields(Scene) if item.name not in MAIN_KEYS}

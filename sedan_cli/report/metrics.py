@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from sedan_cli.errors import InputError
-from sedan_cli.result_format import wilson
+from sedan_cli.base.errors import InputError
+from sedan_cli.config.result_format import wilson
 
 
 class Metric(NamedTuple):

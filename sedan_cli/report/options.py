@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from sedan_cli.names import fold
+from sedan_cli.base.names import fold
 from sedan_cli.report.labels import estimator_title
 
 

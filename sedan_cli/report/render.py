@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from sedan_cli.errors import InputError
-from sedan_cli.files import write_text
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.files import write_text
 from sedan_cli.report import distributions, roc, tables
 from sedan_cli.report.curves import draw_curves
 from sedan_cli.report.heat_map import draw_heat_map

@@ -12,10 +12,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from sedan_cli.errors import InputError, blaming
-from sedan_cli.files import read_text
-from sedan_cli.names import fold
-from sedan_cli.result_format import (
+from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.files import read_text
+from sedan_cli.base.names import fold
+from sedan_cli.base.text import plain
+from sedan_cli.config.result_format import (
     COLUMNS,
     COUNTS,
     FORMAT_VERSION,
@@ -30,7 +31,6 @@ from sedan_cli.result_format import (
 )
 from sedan_cli.scenes.keys import NoiseChoice, Words
 from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
-from sedan_cli.text import plain
 
 MAX_BYTES = 1 << 30
 _TALLIES = (*COUNTS, "mean_count", "max_count", "format_version")

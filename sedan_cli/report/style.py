@@ -11,8 +11,8 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sedan_cli.errors import InputError
-from sedan_cli.files import replacing
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.files import replacing
 
 # Okabe and Ito's colours, less the yellow, then three of Paul Tol's; all stay apart under colour blindness.
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000".split()  # noqa: SIM905

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.report.labels import estimator_titles, phrase, phrases
 from sedan_cli.report.layout import Exhibit, groups
 from sedan_cli.report.markup import Table

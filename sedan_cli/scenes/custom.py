@@ -9,8 +9,8 @@ from typing import Any, TypeVar, overload
 import numpy as np
 from numpy.random import Generator
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError, describe, locate
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, describe, locate
 from sedan_cli.scenes.noise import NoiseModel, Parameter
 from sedan_cli.scenes.streams import Streams
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.scenes.keys import Words
 
 GEOMETRIES = Words(

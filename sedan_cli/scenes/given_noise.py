@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.scenes.streams import Streams
 
 Matrix = tuple[tuple[complex, ...], ...]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from sedan_cli.numbers import Number
+from sedan_cli.base.numbers import Number
 
 
 @dataclass(frozen=True)

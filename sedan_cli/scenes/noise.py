@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
-from sedan_cli.positions import Layout
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.positions import Layout
+from sedan_cli.base.text import abridged
 from sedan_cli.scenes import given_noise
 from sedan_cli.scenes.streams import Streams
-from sedan_cli.text import abridged
 
 MIXTURE_TERMS = 10
 

@@ -10,10 +10,10 @@ from typing import Annotated
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
-from sedan_cli.numbers import DECIBELS, DEGREES, Number
-from sedan_cli.positions import Layout
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.numbers import DECIBELS, DEGREES, Number
+from sedan_cli.base.positions import Layout
 from sedan_cli.scenes import effects, geometry, sources
 from sedan_cli.scenes.keys import Key, NoiseChoice, PerSource, Positions
 from sedan_cli.scenes.noise import Noise

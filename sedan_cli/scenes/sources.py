@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.text import cell_text
 from sedan_cli.scenes.keys import Words
 from sedan_cli.scenes.streams import Streams
-from sedan_cli.text import cell_text
 
 BALANCES = Words(("balanced", "disparate"), {"equal": "balanced", "unequal": "disparate"})
 SIGNALS = Words(("gaussian", "qpsk"))

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.random import SFC64, Generator
 
-from sedan_cli.arrays import Array
-from sedan_cli.compiled import compiled
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.compiled import compiled
 
 # SFC64's state is four words, and a fifth that holds the unused half of a 32-bit draw.
 _WORDS = 5

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.method import Caution, Method, Option, Variant
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.tails import tail_sums

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.methods.gaps import gap_variance_ratios
 from sedan_cli.estimators.spectra.decomposition import Decomposition

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.method import Caution, Method
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.tails import shrinkage_coefficients, tail_sums

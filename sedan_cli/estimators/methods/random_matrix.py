@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.compiled import compiled
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.compiled import compiled
 from sedan_cli.estimators.method import FALSE_ALARM, Method
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict

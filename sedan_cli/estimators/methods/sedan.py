@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.compiled import compiled
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.compiled import compiled
 from sedan_cli.estimators.method import FALSE_ALARM, Caution, Method, Option
 from sedan_cli.estimators.spectra.angles import angle_moments, snapshots_used, subset_note
 from sedan_cli.estimators.spectra.decomposition import Decomposition

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.compiled import compiled
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.compiled import compiled
 from sedan_cli.estimators.method import Method, Option
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.products import adjoint

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from sedan_cli.arrays import Array
-from sedan_cli.compiled import compiled
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.compiled import compiled
 from sedan_cli.estimators.spectra.decomposition import SUBSET_SIZE, Decomposition
 
 # arccos(x) = √(1 − x) · p(x) on [0, 1] to about 1e-12. Unlike the C library's arccos, this vectorises.

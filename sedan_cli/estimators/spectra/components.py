@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.products import adjoint, blocks, gram_matrix, snapshot_energy, weighted
 from sedan_cli.estimators.spectra.validation import as_double, require_finite, rescaled, rounding_error
 

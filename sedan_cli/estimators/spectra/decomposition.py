@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.spectra.components import components
 from sedan_cli.estimators.spectra.products import adjoint, snapshot_energy, weighted
-from sedan_cli.positions import Layout
 
 T = TypeVar("T")
 

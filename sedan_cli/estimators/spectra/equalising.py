@@ -6,7 +6,7 @@ leverages' sum however strong it is, so they follow the noise.
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.footprints import component_energies
 from sedan_cli.estimators.spectra.products import adjoint, gram_matrix, snapshot_energy, weighted

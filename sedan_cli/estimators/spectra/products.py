@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.validation import as_double
 
 # A block of this many entries stays in cache.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sedan_cli.errors import InputError
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.spectra.decomposing import UnlikeTrialsError, decompose_covariance, decompose_stack
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.products import adjoint
-from sedan_cli.positions import Layout
 
 
 def smoothed(data: Decomposition, subarrays: int, forward_backward: bool) -> Decomposition:

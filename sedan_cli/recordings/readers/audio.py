@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 from sedan_cli.recordings import unpacking
 from sedan_cli.recordings.readers.raw import open_raw, sample_type
 from sedan_cli.recordings.readers.reader import Opening, Reader

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 
 
 def read_box(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], box: tuple[slice, ...]) -> Array:

@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
-from sedan_cli.names import fold
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import fold
 from sedan_cli.recordings.readers.matlab import NUMERIC_CLASSES
 from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.samples import SAMPLE_RATE_NAMES, as_numbers, as_sample_rate, is_numeric

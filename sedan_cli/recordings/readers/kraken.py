@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from sedan_cli.errors import InputError
+from sedan_cli.base.errors import InputError
 from sedan_cli.recordings.readers.raw import open_raw, sample_type
 from sedan_cli.recordings.readers.reader import Opening, Reader
 from sedan_cli.recordings.readers.tunings import by_tuning, pick

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.variables import Variable, choose
 from sedan_cli.recordings.recording import Recording, StoredArray, require_fits

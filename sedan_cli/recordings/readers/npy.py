@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
-from sedan_cli.names import listed
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import listed
 from sedan_cli.recordings.readers.binary import read_box
 from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.samples import as_numbers, is_numeric

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sedan_cli.errors import InputError
-from sedan_cli.files import read_text
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.files import read_text
 from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.text import MAX_TEXT_BYTES
 from sedan_cli.recordings.readers.variables import Variable, choose

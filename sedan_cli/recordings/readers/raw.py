@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 from sedan_cli.recordings.orientation import along
 from sedan_cli.recordings.readers.binary import read_box
 from sedan_cli.recordings.readers.reader import Opening, Reader

@@ -5,7 +5,7 @@ import struct
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from sedan_cli.errors import InputError
+from sedan_cli.base.errors import InputError
 from sedan_cli.recordings.recording import Warn
 
 # A recorder that streams its WAV cannot know the length, and writes 0 or a placeholder of at least this.

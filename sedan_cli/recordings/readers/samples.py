@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.names import fold
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.names import fold
 
 PART_NAMES = [("real", "imag"), ("r", "i"), ("re", "im"), ("i", "q"), ("real", "imaginary")]
 # As `fold` spells them.

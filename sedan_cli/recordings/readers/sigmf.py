@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from sedan_cli.errors import InputError, blaming
-from sedan_cli.names import listed
-from sedan_cli.numbers import Number
+from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.names import listed
+from sedan_cli.base.numbers import Number
 from sedan_cli.recordings import unpacking
 from sedan_cli.recordings.joining import side_by_side
 from sedan_cli.recordings.readers.raw import open_raw, sample_type, whole_snapshots

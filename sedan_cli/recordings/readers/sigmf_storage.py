@@ -9,8 +9,8 @@ from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from sedan_cli.errors import InputError
-from sedan_cli.files import decode
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.files import decode
 from sedan_cli.recordings import unpacking
 
 MAX_METADATA_BYTES = 64 << 20

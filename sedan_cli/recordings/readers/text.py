@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
-from sedan_cli.files import NotTextError, read_text
-from sedan_cli.names import fold, listed
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.files import NotTextError, read_text
+from sedan_cli.base.names import fold, listed
+from sedan_cli.base.text import plain
 from sedan_cli.recordings.readers.reader import ARRAY_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.samples import iq_pairs_by_name, joined
 from sedan_cli.recordings.readers.text_cells import WHITESPACE, Line, is_pair, parse_number, split_lines
 from sedan_cli.recordings.recording import StoredArray
-from sedan_cli.text import plain
 
 MAX_TEXT_BYTES = 512 << 20
 _INDEX_NAME = re.compile(r"(unnamed0|index|idx|row|sample|snapshot|sensor|channel|t|time(stamp)?(s|ms|us|sec)?|n)?")

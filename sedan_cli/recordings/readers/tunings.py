@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from sedan_cli.errors import InputError
-from sedan_cli.names import listed
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import listed
 from sedan_cli.recordings.joining import hertz, in_sequence
 from sedan_cli.recordings.readers.reader import Opening
 from sedan_cli.recordings.recording import Recording

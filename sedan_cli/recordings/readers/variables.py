@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sedan_cli.errors import InputError
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.names import fold, listed, natural_order, resolve
 from sedan_cli.estimators.spectra.validation import is_hermitian
-from sedan_cli.names import fold, listed, natural_order, resolve
 from sedan_cli.recordings.joining import in_sequence, side_by_side
 from sedan_cli.recordings.orientation import axes_holding, oriented
 from sedan_cli.recordings.readers.reader import Opening

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sedan_cli.errors import InputError
+from sedan_cli.base.errors import InputError
 from sedan_cli.report.markup import Table, as_markdown
 from sedan_cli.report.paper import published, statements
 from sedan_cli.report.paper.cases import PLAIN_NBIC_CEILING, find_cases, has_fitted_nbic, titles_of

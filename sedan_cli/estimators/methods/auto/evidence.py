@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.equalising import SNAPSHOTS_PER_SENSOR, views
 from sedan_cli.estimators.spectra.footprints import carrying_snapshots, channel_shares

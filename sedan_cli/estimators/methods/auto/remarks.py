@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.footprints import carrying_snapshots, channel_shares, lone_channels, standing_out
 

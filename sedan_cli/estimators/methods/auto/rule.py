@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.method import Caution, Method, Option
 from sedan_cli.estimators.methods.auto.evidence import evidence
 from sedan_cli.estimators.methods.auto.remarks import echo_remarks, fault_remarks
 from sedan_cli.estimators.methods.auto.weights import LAYERS
-from sedan_cli.estimators.network import Network
+from sedan_cli.estimators.methods.network import Network
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict, capped
 

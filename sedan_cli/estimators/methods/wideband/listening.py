@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.estimators.wideband.cells import FRAMES_PER_BLOCK, direct_cells
-from sedan_cli.estimators.wideband.evidence import evidence
-from sedan_cli.estimators.wideband.frames import Framing
-from sedan_cli.estimators.wideband.likelihood import Likelihood
-from sedan_cli.estimators.wideband.picking import pick_sources
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.methods.wideband.cells import FRAMES_PER_BLOCK, direct_cells
+from sedan_cli.estimators.methods.wideband.evidence import evidence
+from sedan_cli.estimators.methods.wideband.frames import Framing
+from sedan_cli.estimators.methods.wideband.likelihood import Likelihood
+from sedan_cli.estimators.methods.wideband.picking import pick_sources
 
 
 class Candidates(NamedTuple):

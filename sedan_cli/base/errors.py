@@ -30,7 +30,7 @@ def blaming(where: object) -> Iterator[None]:
 
 def locate(error: BaseException) -> str:
     """The file and line of an error in a user's code: the last on its way that is neither ours nor a library's."""
-    ours = os.path.dirname(__file__) + os.sep
+    ours = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
     own = [frame for frame in frames if frame.filename == frames[0].filename or not is_library(frame.filename)]
     return f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""

@@ -5,8 +5,8 @@ import math
 import re
 from collections.abc import Iterable
 
-from sedan_cli.names import fold
-from sedan_cli.numbers import Number
+from sedan_cli.base.names import fold
+from sedan_cli.base.numbers import Number
 from sedan_cli.scenes.noise import NOISE_PARAMETERS
 from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
 

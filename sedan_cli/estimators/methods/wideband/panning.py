@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 
 LOUD_SHARE, MOST_CELLS = 0.15, 2000
 # A cell of one source is real but for a common phase.

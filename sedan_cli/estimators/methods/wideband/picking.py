@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.estimators.wideband.cells import Cells
-from sedan_cli.estimators.wideband.delays import best_delays, likeness
-from sedan_cli.estimators.wideband.likelihood import Likelihood
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.methods.wideband.cells import Cells
+from sedan_cli.estimators.methods.wideband.delays import best_delays, likeness
+from sedan_cli.estimators.methods.wideband.likelihood import Likelihood
 
 MOST_PICKS, MOST_PROPOSALS, MOST_VOTERS = 8, 24, 96
 # Picking stops below this share of the first pick's gain.

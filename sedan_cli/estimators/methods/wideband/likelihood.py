@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.compiled import compiled
-from sedan_cli.estimators.wideband.cells import Cells
-from sedan_cli.estimators.wideband.delays import steering
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.compiled import compiled
+from sedan_cli.estimators.methods.wideband.cells import Cells
+from sedan_cli.estimators.methods.wideband.delays import steering
 
 BACKGROUND_SHARE = 0.25  # ε
 # The shares of a block's cells that a new source may take, and the log likelihood that taking any must gain.

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 from sedan_cli.estimators.api import Estimate, estimate, runner_up_and_clarity
 from sedan_cli.estimators.method import COMMON_OPTIONS
+from sedan_cli.estimators.methods.wideband.cells import FRAMES_PER_BLOCK
+from sedan_cli.estimators.methods.wideband.frames import Framing
+from sedan_cli.estimators.methods.wideband.listening import listen
+from sedan_cli.estimators.methods.wideband.panning import panned_directions
+from sedan_cli.estimators.methods.wideband.picking import MOST_PICKS
+from sedan_cli.estimators.methods.wideband.remarks import band_remarks, mean_spectrum, tone_remarks
+from sedan_cli.estimators.methods.wideband.survey import Survey
+from sedan_cli.estimators.methods.wideband.tracks import join, sightings
 from sedan_cli.estimators.spectra.validation import as_matrix, require_finite
 from sedan_cli.estimators.verdict import capped
-from sedan_cli.estimators.wideband.cells import FRAMES_PER_BLOCK
-from sedan_cli.estimators.wideband.frames import Framing
-from sedan_cli.estimators.wideband.listening import listen
-from sedan_cli.estimators.wideband.panning import panned_directions
-from sedan_cli.estimators.wideband.picking import MOST_PICKS
-from sedan_cli.estimators.wideband.remarks import band_remarks, mean_spectrum, tone_remarks
-from sedan_cli.estimators.wideband.survey import Survey
-from sedan_cli.estimators.wideband.tracks import join, sightings
 
 NAME = "wideband"
 MOST_CHANNELS = 8

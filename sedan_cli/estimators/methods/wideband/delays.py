@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.compiled import compiled
-from sedan_cli.estimators.wideband.cells import Cells
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.compiled import compiled
+from sedan_cli.estimators.methods.wideband.cells import Cells
 
 LAGS = 1024  # points of a cross-correlation, over one frame
 LONGEST = 0.2  # 6.4 ms, or 2.2 m in air

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 
 # How far from its grid point a sensor may lie, in steps of the grid. It allows for positions that were rounded.
 GRID_TOLERANCE = 0.02

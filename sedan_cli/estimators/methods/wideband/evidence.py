@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.estimators.wideband.cells import Cells
-from sedan_cli.estimators.wideband.delays import likeness, steering
-from sedan_cli.estimators.wideband.picking import Pick
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.methods.wideband.cells import Cells
+from sedan_cli.estimators.methods.wideband.delays import likeness, steering
+from sedan_cli.estimators.methods.wideband.picking import Pick
 
 BANDS = 3
 

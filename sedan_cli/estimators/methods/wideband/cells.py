@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 
 FRAMES_PER_BLOCK = 4  # in which the same sources are taken to sound
 KEPT_SHARE = 0.14

@@ -15,11 +15,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sedan_cli.errors import InputError, describe, is_library
+from sedan_cli.base.errors import InputError, describe, is_library
+from sedan_cli.base.names import fold
 from sedan_cli.estimators.custom import installed, method_of
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import RESERVED_NAMES
-from sedan_cli.names import fold
 from sedan_cli.scenes.noise import NOISE_MODELS, NoiseModel
 
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sedan_cli.arrays import Array
+from sedan_cli.base.arrays import Array
 
 Layers = list[Array]  # each with a row for each input, then a row of biases
 

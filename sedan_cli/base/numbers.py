@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from sedan_cli.errors import InputError
-from sedan_cli.text import cell_text, plain
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.text import cell_text, plain
 
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
 DECIBELS = "db"

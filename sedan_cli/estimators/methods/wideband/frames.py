@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sedan_cli.arrays import Array
-from sedan_cli.errors import InputError
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 
 FRAME_SECONDS = 0.032
 BAND = (200.0, 7000.0)

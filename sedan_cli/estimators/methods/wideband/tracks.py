@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.estimators.network import Network
-from sedan_cli.estimators.wideband.delays import likeness
-from sedan_cli.estimators.wideband.listening import Candidates
-from sedan_cli.estimators.wideband.weights import LAYERS
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.methods.network import Network
+from sedan_cli.estimators.methods.wideband.delays import likeness
+from sedan_cli.estimators.methods.wideband.listening import Candidates
+from sedan_cli.estimators.methods.wideband.weights import LAYERS
 
 # Likenesses: of one source in two segments, and of a source and a reflection or blur that stands in for it.
 SAME_SOURCE, STAND_IN = 0.7, 0.25

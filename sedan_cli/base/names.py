@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
-from sedan_cli.errors import InputError
+from sedan_cli.base.errors import InputError
 
 
 def fold(name: str) -> str:

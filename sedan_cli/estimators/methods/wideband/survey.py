@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sedan_cli.arrays import Array
-from sedan_cli.estimators.wideband.cells import FRAMES_PER_BLOCK
-from sedan_cli.estimators.wideband.panning import panned_directions
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.methods.wideband.cells import FRAMES_PER_BLOCK
+from sedan_cli.estimators.methods.wideband.panning import panned_directions
 
 # A microphone shares at least this much as the usual one with its best partner, where the usual one shares enough.
 LEAST_SHARE, USUAL_COHERENCE = 0.15, 0.05

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sedan_cli.arrays import Array
-from sedan_cli.estimators.wideband.frames import Framing
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.methods.wideband.frames import Framing
 
 OUTSIDE_THE_BAND = 0.9
 # A tone stands so many times above the bins around it. Beside counted sources it must be sharper than a voice's
