@@ -30,7 +30,7 @@ reproduce: .venv/installed
 	$(BIN)/sedan compare "$(OUT)" --readme
 
 bench: .venv/installed-dev
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed.targets
 
 # Runs the page's own commands.
 gallery: .venv/installed
@@ -38,13 +38,13 @@ gallery: .venv/installed
 	mkdir -p docs/gallery && cp gallery/figures/*.png docs/gallery/
 
 fit: .venv/installed-dev
-	$(BIN)/python -m benchmarks.fit_auto
-	$(BIN)/python -m benchmarks.fit_wideband
+	$(BIN)/python -m training.fit_auto
+	$(BIN)/python -m training.fit_wideband
 
 studies: .venv/installed-dev
-	$(BIN)/python -m benchmarks.drivers
-	$(BIN)/python -m benchmarks.false_alarms
-	$(BIN)/python -m benchmarks.random_family
-	$(BIN)/python -m benchmarks.hardware
-	$(BIN)/python -m benchmarks.talkers
-	$(BIN)/python -m benchmarks.limits $(RECORDING)
+	$(BIN)/python -m benchmarks.speed.drivers
+	$(BIN)/python -m benchmarks.accuracy.false_alarms
+	$(BIN)/python -m benchmarks.accuracy.random_family
+	$(BIN)/python -m benchmarks.accuracy.hardware
+	$(BIN)/python -m benchmarks.accuracy.talkers
+	$(BIN)/python -m benchmarks.accuracy.limits $(RECORDING)

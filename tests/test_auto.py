@@ -4,11 +4,9 @@ import pytest
 from scipy.io import loadmat
 from scipy.signal import resample
 
-from benchmarks import fit_auto, hardware
-from benchmarks.family import draw_case
-from benchmarks.limits import pcd, subarray_pcd
-from benchmarks.random_family import CONTENDERS, measure
-from benchmarks.wide_family import draw_wide_case
+from benchmarks.accuracy import hardware
+from benchmarks.accuracy.limits import pcd, subarray_pcd
+from benchmarks.accuracy.random_family import CONTENDERS, measure
 from sedan_cli import estimate, estimate_covariance
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.methods import network
@@ -16,6 +14,9 @@ from sedan_cli.estimators.methods.auto.evidence import white_gaps
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import ROOT, matrix
+from training import fit_auto
+from training.family import draw_case
+from training.wide_family import draw_wide_case
 
 STRESS = load_experiment(ROOT / "configs" / "stress.yaml").scenarios
 

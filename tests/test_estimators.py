@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import sedan_cli
-from benchmarks.false_alarms import false_alarm_rates
-from benchmarks.limits import pcd
+from benchmarks.accuracy.false_alarms import false_alarm_rates
+from benchmarks.accuracy.limits import pcd
 from sedan_cli import InputError, estimate, estimate_covariance
 from sedan_cli.estimators import api
 from sedan_cli.scenes.scene import Scene

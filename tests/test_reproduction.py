@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from benchmarks.hardware import TWO_ANSWERS
+from benchmarks.accuracy.hardware import TWO_ANSWERS
 from sedan_cli import estimate
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.report.paper import published

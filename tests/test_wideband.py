@@ -10,13 +10,13 @@ import pytest
 import soundfile
 from scipy.signal import butter, resample_poly, sosfilt
 
-from benchmarks import voices
-from benchmarks.fit_wideband import examples_of_a_room
-from benchmarks.meetings import draw_meeting
-from benchmarks.rooms import diffuse_noise, draw_room
-from benchmarks.voices import RATE
 from sedan_cli import InputError, estimate_wideband
 from sedan_cli.estimators.methods.wideband import api, tracks, weights
+from training import voices
+from training.fit_wideband import examples_of_a_room
+from training.meetings import draw_meeting
+from training.rooms import diffuse_noise, draw_room
+from training.voices import RATE
 
 BEARINGS = (50, 95, 140, 20)
 

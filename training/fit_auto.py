@@ -7,13 +7,13 @@ import click
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.family import draw_case
-from benchmarks.fitting import Example, Plan, as_module, fit, in_parallel, one_row_is_true
-from benchmarks.wide_family import draw_wide_case
 from sedan_cli.estimators.methods.auto import weights
 from sedan_cli.estimators.methods.auto.evidence import evidence
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.products import adjoint
+from training.family import draw_case
+from training.fitting import Example, Plan, as_module, fit, in_parallel, one_row_is_true
+from training.wide_family import draw_wide_case
 
 SEED = 1  # figures come from other seeds
 SCENES = 200_000

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from threadpoolctl import threadpool_limits
 
-from benchmarks.timing import time_ratio
+from benchmarks.speed.timing import time_ratio
 from sedan_cli.base.arrays import Array
 from sedan_cli.scenes.scene import Scene
 

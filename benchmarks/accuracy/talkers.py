@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter, stft
 
-from benchmarks.family import log_uniform
-from benchmarks.fitting import in_parallel
-from benchmarks.meetings import draw_meeting
-from benchmarks.rooms import diffuse_noise, draw_room
-from benchmarks.voices import RATE
 from sedan_cli import estimate, estimate_wideband
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.api import CLOSE_CLARITY
 from sedan_cli.report.markup import Table, as_markdown
+from training.family import log_uniform
+from training.fitting import in_parallel
+from training.meetings import draw_meeting
+from training.rooms import diffuse_noise, draw_room
+from training.voices import RATE
 
 SECONDS, IMAGE_ORDER = 8, 30
 # Each room hears all of these: the kind, and the number of sources.

@@ -7,11 +7,11 @@ from numpy.random import Generator
 from scipy import fft
 from scipy.signal import butter, lfilter, sosfilt
 
-from benchmarks import voices
-from benchmarks.family import log_uniform
-from benchmarks.rooms import Room, diffuse_noise
-from benchmarks.voices import RATE
 from sedan_cli.base.arrays import Array
+from training import voices
+from training.family import log_uniform
+from training.rooms import Room, diffuse_noise
+from training.voices import RATE
 
 
 @dataclass(frozen=True)

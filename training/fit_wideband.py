@@ -7,14 +7,14 @@ import click
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.fitting import Example, Plan, as_module, each_row_may_be_true, fit, in_parallel
-from benchmarks.meetings import draw_quiet_room, draw_rough_meeting
-from benchmarks.rooms import draw_room
-from benchmarks.voices import RATE
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.methods.wideband import weights
 from sedan_cli.estimators.methods.wideband.frames import Framing
 from sedan_cli.estimators.methods.wideband.listening import listen
+from training.fitting import Example, Plan, as_module, each_row_may_be_true, fit, in_parallel
+from training.meetings import draw_quiet_room, draw_rough_meeting
+from training.rooms import draw_room
+from training.voices import RATE
 
 SEED = 1  # figures come from other seeds
 ROOMS, MEETINGS_A_ROOM = 1600, 5

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import resample
 
-from benchmarks.family import SLOPED, Case, log_uniform, random_noise, sloped_colour, white
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.products import gram_matrix
 from sedan_cli.scenes import effects
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.streams import Streams
+from training.family import SLOPED, Case, log_uniform, random_noise, sloped_colour, white
 
 MOST_ENTRIES = 80_000
 # Nearly white, as a receiver's own noise is: each channel leaks a little into the others.

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.family import Case, draw_case
-from benchmarks.wide_family import draw_wide_case
 from sedan_cli.base.errors import InputError
 from sedan_cli.estimators.api import CLOSE_CLARITY, explain
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.decomposing import decompose
 from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.report.markup import Table, as_markdown
+from training.family import Case, draw_case
+from training.wide_family import draw_wide_case
 
 CONTENDERS = {
     **{method.marked(name): (method, {}) for name, method in BUILT_IN.items() if not method.geometry},

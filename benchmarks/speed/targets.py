@@ -13,11 +13,8 @@ import numpy as np
 import soundfile
 from threadpoolctl import threadpool_limits
 
-from benchmarks.by_hand import aic_and_mdl, draw_and_save
-from benchmarks.meetings import draw_meeting
-from benchmarks.rooms import draw_room
-from benchmarks.timing import Figure, run_sedan, time_inside, time_ratio
-from benchmarks.voices import RATE
+from benchmarks.speed.by_hand import aic_and_mdl, draw_and_save
+from benchmarks.speed.timing import Figure, run_sedan, time_inside, time_ratio
 from sedan_cli import estimate
 from sedan_cli.base.arrays import Array
 from sedan_cli.commands import main as sedan
@@ -29,8 +26,11 @@ from sedan_cli.experiment.store import Store
 from sedan_cli.recordings.timing import warn_of_lags
 from sedan_cli.scenes.scene import Scene
 from tests import literal
+from training.meetings import draw_meeting
+from training.rooms import draw_room
+from training.voices import RATE
 
-CASE1 = Path(__file__).parents[1] / "configs" / "case1.yaml"
+CASE1 = Path(__file__).parents[2] / "configs" / "case1.yaml"
 
 
 def floor(x: Array) -> None:

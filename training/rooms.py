@@ -6,9 +6,9 @@ import numpy as np
 import pyroomacoustics as pra
 from numpy.random import Generator
 
-from benchmarks.family import log_uniform
-from benchmarks.voices import RATE
 from sedan_cli.base.arrays import Array
+from training.family import log_uniform
+from training.voices import RATE
 
 SPEED = 343.0
 PLACES = 6
