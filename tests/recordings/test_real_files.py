@@ -32,7 +32,7 @@ from sedan_cli.recordings.recording import ReadOptions, StoredArray
 from sedan_cli.recordings.timing import looks_narrowband, warn_of_lags
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import ROOT, SEDAN, json_of, matrix
-from tests.test_formats import save_v73
+from tests.recordings.test_formats import save_v73
 
 X = matrix(8, 1000, 2, angles_deg=(-20, 30)).astype(np.complex64)
 OTHER = matrix(8, 1000, 1, angles_deg=(55,)).astype(np.complex64)

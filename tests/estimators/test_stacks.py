@@ -14,8 +14,8 @@ from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.decomposing import decompose_stack
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import Scene
+from tests.estimators.test_conformance import VARIANTS
 from tests.helpers import matrix
-from tests.test_conformance import VARIANTS
 
 KINDS = {
     "ordinary": lambda x: x,
