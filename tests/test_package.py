@@ -74,6 +74,8 @@ def test_the_wheel_works_outside_the_checkout():
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--no-index"]
     subprocess.run([*pip, "--target", "site", ROOT], check=True, capture_output=True)
     assert Path("site/sedan_cli/configs/case3.yaml").exists()
+    for weights in (f"sedan_cli/estimators/methods/{method}/weights.json" for method in ("auto", "wideband")):
+        assert Path("site", weights).read_bytes() == (ROOT / weights).read_bytes()
     environment = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
     for arguments in (["init"], ["run", "configs/case3.yaml", "--trials", "2", "--workers", "1"]):
         subprocess.run([sys.executable, "site/bin/sedan", *arguments], env=environment, check=True, capture_output=True)

@@ -7,12 +7,11 @@ import click
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sedan_cli.estimators.methods.auto import weights
 from sedan_cli.estimators.methods.auto.evidence import evidence
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.products import adjoint
 from training.family import draw_case
-from training.fitting import Example, Plan, as_module, fit, in_parallel, one_row_is_true
+from training.fitting import Example, Plan, fit, in_parallel, one_row_is_true, weights_path
 from training.wide_family import draw_wide_case
 
 SEED = 1  # figures come from other seeds
@@ -33,16 +32,16 @@ def example(seed: int, index: int) -> Example | None:
     truth = case.scene.sources + weak_sources * case.companions
     if data.noise_free or truth >= data.rank:
         return None
-    return evidence(data, weak_sources)[0].astype(np.float32), int(truth)
+    return Example.of(evidence(data, weak_sources), int(truth))
 
 
 @click.command()
 @click.option("--scenes", default=SCENES)
-@click.option("--out", type=click.Path(path_type=Path), default=weights.__file__)
+@click.option("--out", type=click.Path(path_type=Path), default=weights_path("auto"))
 def main(scenes: int, out: Path) -> None:
     examples = in_parallel(partial(example, SEED), scenes)
     with threadpool_limits(1):
-        out.write_text(as_module(fit(examples, SEED, PLAN)), encoding="utf-8")
+        out.write_text(fit(examples, SEED, PLAN).to_json(), encoding="utf-8")
     click.echo(f"wrote {out}, from {len(examples):,} scenes")
 
 

@@ -8,10 +8,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.wideband import weights
 from sedan_cli.estimators.methods.wideband.frames import Framing
 from sedan_cli.estimators.methods.wideband.listening import listen
-from training.fitting import Example, Plan, as_module, each_row_may_be_true, fit, in_parallel
+from training.fitting import Example, Plan, each_row_may_be_true, fit, in_parallel, weights_path
 from training.meetings import draw_quiet_room, draw_rough_meeting
 from training.rooms import draw_room
 from training.voices import RATE
@@ -33,7 +32,7 @@ def examples_of_a_room(seed: int, index: int) -> list[Example]:
         framing = Framing.of(RATE, (200, rng.uniform(3000, 7000)) if rng.random() < 0.12 else None)
         if found := listen(meeting.samples, framing):
             truths = _are_sources(found.delays * framing.size / RATE, meeting.delays)
-            examples.append((found.inputs.astype(np.float32), truths))
+            examples.append(Example.of(found.inputs, truths))
     return examples
 
 
@@ -51,11 +50,11 @@ def _are_sources(found: Array, true: Array) -> Array:
 
 @click.command()
 @click.option("--rooms", default=ROOMS)
-@click.option("--out", type=click.Path(path_type=Path), default=weights.__file__)
+@click.option("--out", type=click.Path(path_type=Path), default=weights_path("wideband"))
 def main(rooms: int, out: Path) -> None:
     examples = [example for room in in_parallel(partial(examples_of_a_room, SEED), rooms) for example in room]
     with threadpool_limits(1):
-        out.write_text(as_module(fit(examples, SEED, PLAN)), encoding="utf-8")
+        out.write_text(fit(examples, SEED, PLAN).to_json(), encoding="utf-8")
     click.echo(f"wrote {out}, from {len(examples):,} recordings")
 
 

@@ -1,23 +1,35 @@
-"""Fit a small network, and write it as a module. The same seed, machine and libraries give the same file."""
+"""Fit a small network, and write its weights. The same seed, machine and libraries give the same file."""
 
 import itertools
 import math
 import multiprocessing
-import textwrap
 from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.network import Layers, activations
+from sedan_cli.estimators import methods
+from sedan_cli.estimators.methods.network import WEIGHTS_FILE, Inputs, Layers, Network, activations, as_columns
 from sedan_cli.experiment.pool import usable_cpus
 
 BATCH, LEARNING_RATE = 200, 4e-3
 
-Example = tuple[Array, Any]  # rows × inputs, and the truth
 Errors = Callable[[Array, Array, Sequence[Any]], Array]  # from all rows' scores, each example's rows and its truth
+
+
+class Example(NamedTuple):
+    names: tuple[str, ...]
+    inputs: Array  # rows × names
+    truth: Any
+
+    @classmethod
+    def of(cls, inputs: Inputs, truth: Any) -> "Example":
+        names = _shared(tuple(inputs))
+        return cls(names, as_columns(inputs, names).reshape(-1, len(names)).astype(np.float32), truth)
 
 
 class Plan(NamedTuple):
@@ -44,10 +56,10 @@ def in_parallel(draw: Callable[[int], Any], number: int) -> list[Any]:
         return list(filter(None, pool.imap(draw, range(number), chunksize=max(1, number // 2000))))
 
 
-def fit(examples: list[Example], seed: int, plan: Plan) -> Layers:
+def fit(examples: list[Example], seed: int, plan: Plan) -> Network:
     """Minimise the cross-entropy of the truth by AdamW, which makes the probabilities calibrated."""
     rng = np.random.default_rng(seed)
-    sample = np.concatenate([inputs for inputs, _ in examples[:20_000]])
+    sample = np.concatenate([example.inputs for example in examples[:20_000]])
     mean, spread = sample.mean(axis=0), sample.std(axis=0) + 0.01
     widths = [len(mean), *plan.hidden, 1]
     layers = [
@@ -69,11 +81,11 @@ def fit(examples: list[Example], seed: int, plan: Plan) -> Layers:
             layer -= rate * (m / (np.sqrt(v) + 1e-6) + plan.weight_decay * layer)
     layers[0][:-1] /= spread[:, None]
     layers[0][-1] -= mean @ layers[0][:-1]
-    return layers
+    return Network(examples[0].names, layers)
 
 
 def _gradients(examples: list[Example], mean: Array, spread: Array, layers: Layers, errors: Errors) -> list[Array]:
-    inputs, truths = zip(*examples, strict=True)
+    _, inputs, truths = zip(*examples, strict=True)
     outputs = activations((np.concatenate(inputs) - mean) / spread, layers)
     error = errors(outputs[-1], np.array(list(map(len, inputs))), truths)
     # Most rows are ruled out, and add nothing.
@@ -86,12 +98,11 @@ def _gradients(examples: list[Example], mean: Array, spread: Array, layers: Laye
     return gradients[::-1]
 
 
-def as_module(layers: Layers) -> str:
-    blocks = (
-        f'    (\n        {layer.shape[1]},\n        """\n'
-        + textwrap.fill(" ".join(f"{value:.4f}" for value in layer.ravel()), 120)
-        + '\n""",\n    ),\n'
-        for layer in layers
-    )
-    head = '"""Written by `make fit`: each layer\'s number of outputs, and its weights and biases."""\n\n'
-    return f"{head}LAYERS = [\n{''.join(blocks)}]\n"
+def weights_path(method: str) -> Path:
+    return Path(methods.__file__).parent / method / WEIGHTS_FILE
+
+
+@cache
+def _shared(names: tuple[str, ...]) -> tuple[str, ...]:
+    """One copy for all examples, which would else hold more in names than in numbers."""
+    return names

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError, describe, locate
+from sedan_cli.base.errors import InputError, RunError, describe, locate
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import DEFAULT_METHOD
 from sedan_cli.estimators.spectra.decomposition import Decomposition
@@ -42,7 +42,7 @@ def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any])
         try:
             return decide(data, method, settings).counts, None
         except (Exception, SystemExit) as error:
-            if isinstance(error, MemoryError | ImportError | OSError) and not method.is_plugin:
+            if isinstance(error, MemoryError | ImportError | OSError | RunError) and not method.is_plugin:
                 raise  # the machine's fault, which must not be stored as the estimator's
             if data.trials == 1:
                 return np.array([FAILED]), Failure(

@@ -108,7 +108,9 @@ def run_guarded(batch: Batch) -> BatchResult | RunError:
     try:
         return run_batch(batch)
     except Exception as error:
-        return RunError(f"a worker cannot run: {error if isinstance(error, InputError) else describe(error)}")
+        return RunError(
+            f"a worker cannot run: {error if isinstance(error, InputError | RunError) else describe(error)}"
+        )
 
 
 @lru_cache(maxsize=1)

@@ -15,7 +15,8 @@ def package_fingerprint() -> str:
     root = Path(sedan_cli.__file__).parent
     digest = hashlib.sha256()
     for folder in ("base", "estimators", "scenes", "plugins", "config", "experiment"):
-        for file in sorted((root / folder).rglob("*.py"), key=Path.as_posix):
+        code_and_weights = [file for file in (root / folder).rglob("*") if file.suffix in (".py", ".json")]
+        for file in sorted(code_and_weights, key=Path.as_posix):
             digest.update(file.read_text(encoding="utf-8").encode())
     return f"{sedan_cli.__version__} (code {digest.hexdigest()[:8]})"
 

@@ -10,7 +10,7 @@ from benchmarks.accuracy.random_family import CONTENDERS, measure
 from sedan_cli import estimate, estimate_covariance
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.methods import network
-from sedan_cli.estimators.methods.auto.evidence import white_gaps
+from sedan_cli.estimators.methods.auto.white_noise import white_gaps
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import ROOT, matrix
@@ -101,10 +101,10 @@ def test_what_the_count_leaves_out_is_named():
 def test_the_fit_is_seeded_and_learns():
     examples = [fit_auto.example(5, index) for index in range(1, 400) if index % fit_auto.PLAIN_EVERY]
     examples = list(filter(None, examples))
-    layers = fit_auto.fit(examples, 0, fit_auto.PLAN._replace(epochs=150))
-    right = [network.activations(inputs, layers)[-1].argmax() == truth for inputs, truth in examples]
+    layers = fit_auto.fit(examples, 0, fit_auto.PLAN._replace(epochs=150)).layers
+    right = [network.activations(inputs, layers)[-1].argmax() == truth for _, inputs, truth in examples]
     assert np.mean(right) > 0.8
-    first, again = (fit_auto.as_module(fit_auto.fit(examples, 0, fit_auto.PLAN._replace(epochs=3))) for _ in range(2))
+    first, again = (fit_auto.fit(examples, 0, fit_auto.PLAN._replace(epochs=3)).to_json() for _ in range(2))
     assert first == again
 
 

@@ -11,7 +11,8 @@ import soundfile
 from scipy.signal import butter, resample_poly, sosfilt
 
 from sedan_cli import InputError, estimate_wideband
-from sedan_cli.estimators.methods.wideband import api, tracks, weights
+from sedan_cli.estimators.methods.network import fitted_network
+from sedan_cli.estimators.methods.wideband import api, tracks
 from training import voices
 from training.fit_wideband import examples_of_a_room
 from training.meetings import draw_meeting
@@ -215,8 +216,9 @@ def test_bad_samples_are_refused(samples, rate, cause):
 
 
 def test_the_fitting_script_makes_the_inputs_that_the_weights_take():
-    inputs, truths = examples_of_a_room(1, 0)[0]
-    assert inputs.shape == (len(truths), len(weights.LAYERS[0][1].split()) // weights.LAYERS[0][0] - 1)
+    names, inputs, truths = examples_of_a_room(1, 0)[0]
+    assert names == fitted_network("wideband").names
+    assert inputs.shape == (len(truths), len(names))
 
 
 def test_real_rooms(sedan, public_data):

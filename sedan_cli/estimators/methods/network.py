@@ -1,32 +1,90 @@
-"""The small fitted networks that weigh evidence."""
+"""The small fitted networks that weigh evidence, and the data files that hold their weights."""
 
-from functools import cached_property
+import json
+import pkgutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import RunError, describe
 
+WEIGHTS_FILE = "weights.json"
+FORMAT_VERSION = 1
+
+Inputs = dict[str, Array | float]  # by name; all broadcast to one shape
 Layers = list[Array]  # each with a row for each input, then a row of biases
 
 
-def activations(inputs: Array, layers: Layers) -> list[Array]:
+class WeightsError(RunError):
+    """The weights are damaged, or were fitted on other inputs than the code gives."""
+
+
+@dataclass(frozen=True)
+class Network:
+    names: Sequence[str]  # of the inputs, in the order of the first layer's rows
+    layers: Layers
+
+    def scores(self, inputs: Inputs) -> Array:
+        if inputs.keys() != set(self.names):
+            unfitted, unused = sorted(inputs.keys() - self.names), sorted(self.names - inputs.keys())
+            raise WeightsError(
+                f"the weights do not fit the code: they lack the inputs {unfitted} and have {unused} besides; "
+                "'make fit' writes them again"
+            )
+        return activations(as_columns(inputs, self.names), self.layers)[-1][..., 0]
+
+    def to_json(self) -> str:
+        """With a line for each input and hidden unit, so that a weight can be looked up by its name."""
+        layers = []
+        names = self.names
+        for layer in self.layers:
+            *rows, biases = (json.dumps(row, separators=(",", ":")) for row in layer.astype(float).round(4).tolist())
+            lines = ",\n".join(f"{json.dumps(name)}: {row}" for name, row in zip(names, rows, strict=True))
+            layers.append(f'{{"biases": {biases},\n"weights": {{\n{lines}\n}}}}')
+            names = [f"unit {number + 1}" for number in range(layer.shape[1])]
+        return f'{{"format_version": {FORMAT_VERSION}, "layers": [\n' + ",\n".join(layers) + "\n]}\n"
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Network":
+        stored = json.loads(text)
+        if stored["format_version"] != FORMAT_VERSION:
+            raise ValueError(f"its format is {stored['format_version']}, not {FORMAT_VERSION}")
+        layers = [np.array([*layer["weights"].values(), layer["biases"]], float) for layer in stored["layers"]]
+        if [layer.shape[1] for layer in layers] != [len(layer) - 1 for layer in layers[1:]] + [1]:
+            raise ValueError("the layers' sizes do not fit together")
+        if not all(np.isfinite(layer).all() for layer in layers):
+            raise ValueError("some weights are not finite")
+        return cls(tuple(stored["layers"][0]["weights"]), layers)
+
+
+@cache
+def fitted_network(method: str) -> Network:
+    """The network whose weights lie in that method's folder."""
+    try:
+        return Network.from_json(pkgutil.get_data(f"{__package__}.{method}", WEIGHTS_FILE) or b"")
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise WeightsError(f"cannot load the weights of {method} ({describe(error)}); install sedan again") from error
+
+
+def as_columns(inputs: Inputs, names: Sequence[str]) -> Array:
+    """The named inputs along a new last axis. The first of ``inputs`` has the shape that all broadcast to."""
+    *stack, rows = np.shape(next(iter(inputs.values())))
+    columns = np.empty((*stack, len(names), rows))
+    for index, name in enumerate(names):
+        columns[..., index, :] = inputs[name]
+    return columns.mT
+
+
+def activations(columns: Array, layers: Layers) -> list[Array]:
     """The inputs, then each layer's outputs. All but the last pass only their positive part."""
-    outputs = [inputs]
+    outputs = [columns]
     for layer in layers:
         sums = outputs[-1] @ layer[:-1]
         sums += layer[-1]
-        outputs.append(sums if layer is layers[-1] else np.maximum(sums, 0, out=sums))
+        if layer is not layers[-1]:
+            np.maximum(sums, 0, out=sums)
+        outputs.append(sums)
     return outputs
-
-
-class Network:
-    def __init__(self, written: list[tuple[int, str]]) -> None:
-        """From each layer's number of outputs and its numbers, as ``make fit`` writes them."""
-        self._written = written
-
-    @cached_property
-    def _layers(self) -> Layers:
-        return [np.array(numbers.split(), float).reshape(-1, outputs) for outputs, numbers in self._written]
-
-    def scores(self, inputs: Array) -> Array:
-        return activations(inputs, self._layers)[-1][..., 0]

@@ -4,20 +4,17 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.method import Caution, Method, Option
-from sedan_cli.estimators.methods.auto.evidence import evidence
+from sedan_cli.estimators.methods.auto.evidence import WEAK_SOURCES, evidence
 from sedan_cli.estimators.methods.auto.remarks import echo_remarks, fault_remarks
-from sedan_cli.estimators.methods.auto.weights import LAYERS
-from sedan_cli.estimators.methods.network import Network
+from sedan_cli.estimators.methods.network import fitted_network
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict, capped
-
-_NETWORK = Network(LAYERS)
 
 
 def auto(data: Decomposition, max_sources: int, weak_sources: bool) -> Verdict:
     """Scores are the log odds of each count from 1 against no source."""
-    inputs = evidence(data, weak_sources)
-    scores = _NETWORK.scores(inputs)
+    network, inputs = fitted_network("auto"), evidence(data, weak_sources)
+    scores = network.scores(inputs)
     # Evidence for a count beyond the cap still says that there are at least so many sources.
     probabilities = capped(_softmax(scores), max_sources)
     counts = probabilities.argmax(axis=1)
@@ -25,9 +22,7 @@ def auto(data: Decomposition, max_sources: int, weak_sources: bool) -> Verdict:
     def doubts(trial: int) -> tuple[str, ...]:
         if weak_sources:
             return ()
-        told = inputs[trial].copy()
-        told[:, -1] = True
-        with_weak = min(int(_NETWORK.scores(told).argmax()), max_sources)
+        with_weak = min(int(network.scores(inputs | {WEAK_SOURCES: True})[trial].argmax()), max_sources)
         return tuple(echo_remarks(data, trial, int(counts[trial]), probabilities[trial], with_weak))
 
     def notes(trial: int) -> tuple[str, ...]:

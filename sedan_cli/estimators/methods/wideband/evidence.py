@@ -1,141 +1,119 @@
-"""What tells a source from a reflection, a blur of another source, or chance."""
+"""What tells a source from a reflection, a blur of another source, or chance. Each input has a value a pick."""
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.wideband.cells import Cells
-from sedan_cli.estimators.methods.wideband.delays import likeness, steering
-from sedan_cli.estimators.methods.wideband.picking import Pick
+from sedan_cli.estimators.methods.network import Inputs
+from sedan_cli.estimators.methods.wideband.profiles import Profiles
+from sedan_cli.estimators.methods.wideband.rival_inputs import rival_inputs
 
-BANDS = 3
+BANDS = ("low", "middle", "high")
+# The first pick is the likeliest to be a source, so these inputs of it show what a source looks like here.
+OF_THE_FIRST_PICK = (
+    "gain over all sound",
+    "gain over all sound, best blocks",
+    *(f"agreement, {band} band" for band in BANDS),
+    "width of delays",
+    "level against loud moments",
+    "one-sidedness in deviations",
+)
 
 
-def evidence(cells: Cells, picks: list[Pick], owned: Array, losses: Array) -> Array:
-    """Picks × inputs."""
-    order, total = np.arange(len(picks)), cells.weights.sum()
-    delays, gains = np.array([pick.delays for pick in picks]), np.array([pick.gains for pick in picks], float)
-    weights = owned * cells.weights
-    mass, activity = weights.sum(axis=1) + 1e-6, cells.by_block(weights)
-    in_block = cells.by_block(cells.weights)
-    gain = np.log(gains.sum(axis=1) + 0.1)
-    loss = np.log(np.maximum(losses, 0) + 0.5)
+def evidence(picks: Profiles) -> Inputs:
+    own = _strength(picks) | _presence(picks) | _fit_across_bands(picks) | _directness(picks) | _one_sidedness(picks)
+    return {
+        **own,
+        **rival_inputs(picks),
+        **_array(picks),
+        **_room(picks),
+        "greatest one-sidedness": own["one-sidedness in deviations"].max(),
+        **{f"first pick's {name}": own[name][0] for name in OF_THE_FIRST_PICK},
+    }
 
-    def mean(values: Array, chosen: Array | float = 1.0) -> Array:
-        return (weights * chosen * values).sum(axis=1) / ((weights * chosen).sum(axis=1) + 1e-3)
 
-    # True delays hold at all frequencies, and hold closely.
-    vectors = steering(delays, cells.band)[:, cells.bins - cells.first_bin]
+def _strength(picks: Profiles) -> dict[str, Array]:
+    """A source explains much of the sound, and no other pick can take its place."""
+    log_total = np.log(picks.total_mass)
+    return {
+        "gain over all sound": picks.gain - log_total,
+        "gain over first pick's": picks.gain - picks.gain[0],
+        "gain over own sound": picks.gain - np.log(picks.mass + 1),
+        "loss over largest loss": picks.loss - picks.loss.max(),
+        "loss over all sound": picks.loss - log_total,
+        "share of all sound": np.log(picks.mass / picks.total_mass),
+    }
+
+
+def _presence(picks: Profiles) -> dict[str, Array]:
+    """A source has moments of its own. A reflection sounds when its source does, and seldom leads a block."""
+    activity = picks.activity
+    leads = (activity == activity.max(axis=0)) & (activity > 0.3 * picks.block_mass)
+    blocks_heard = picks.mass**2 / ((activity**2).sum(axis=1) + 1e-9)
+    return {
+        "gain, best blocks": np.log(_in_best_blocks(picks.block_gains) + 0.1),
+        "gain over all sound, best blocks": _in_best_blocks(picks.block_gains / (picks.block_mass + 2)),
+        "share of all sound, best blocks": _in_best_blocks(picks.block_shares),
+        "blocks led": np.log1p(leads.sum(axis=1)),
+        "share of own sound in blocks led": (activity * leads).sum(axis=1) / picks.mass,
+        "share of blocks heard": np.log(blocks_heard / picks.cells.n_blocks + 0.01),
+    }
+
+
+def _fit_across_bands(picks: Profiles) -> dict[str, Array]:
+    """True delays hold at all frequencies, and hold closely."""
+    cells = picks.cells
+    band_of_cell = (len(BANDS) * ((cells.bins - cells.first_bin) / len(cells.band)) ** 0.7).astype(int)
+    inputs = {}
+    for index, band in enumerate(BANDS):
+        in_band = band_of_cell == index
+        share = (picks.weights @ in_band + 0.5) / (cells.weights @ in_band + 0.5)
+        inputs[f"agreement, {band} band"] = picks.mean(picks.agreement, in_band)
+        inputs[f"share against own mean, {band} band"] = np.log(share * picks.total_mass / picks.mass)
+    return inputs
+
+
+def _directness(picks: Profiles) -> dict[str, Array]:
+    """Direct sound is loud, and fills the array's whole width, while a diffuse field draws delays towards 0."""
+    return {
+        "width of delays": picks.width,
+        "level against loud moments": picks.mean(picks.cells.levels),
+        "level against floor": picks.mean(picks.cells.heights),
+    }
+
+
+def _one_sidedness(picks: Profiles) -> dict[str, Array]:
+    """A diffuse field is the same in a mirror: it agrees with the opposite delays just as well."""
+    lead, weights = picks.agreement - picks.mirror_agreement, picks.cells.weights
+    return {
+        "one-sidedness in deviations": np.arcsinh(lead @ weights / np.sqrt(lead**2 @ weights**2 + 1e-6)),
+        "one-sidedness over all sound": np.arcsinh(30 * lead @ weights / picks.total_mass),
+    }
+
+
+def _array(picks: Profiles) -> Inputs:
+    """Few channels tell less, and on a line all delays are multiples of each other."""
+    return {
+        "channels": np.log(picks.cells.channels),
+        "two channels": picks.cells.channels == 2,
+        "departure from a line": np.log(1.001 - np.abs(picks.cosines[0, :4]).min()),
+    }
+
+
+def _room(picks: Profiles) -> Inputs:
+    """How much sound there is to judge by, and how much of it is noise and reverberation."""
+    cells = picks.cells
+    inputs: Inputs = {
+        "all sound": np.log(picks.total_mass),
+        "blocks": np.log(cells.n_blocks),
+        "bins": np.log(len(cells.band)),
+        "unsteadiness of all sound": np.log(picks.block_mass.std() / picks.block_mass.mean() + 0.1),
+        "all sound against floor": cells.heights @ cells.weights / picks.total_mass,
+    }
     pairs = cells.channels * (cells.channels - 1)
-    agreement = (np.abs(np.vecdot(vectors, cells.phases)) ** 2 - cells.channels) / pairs
-    # A diffuse field is the same in a mirror: it agrees with opposite delays just as well.
-    lead = agreement - (np.abs(np.vecdot(vectors.conj(), cells.phases)) ** 2 - cells.channels) / pairs
-    one_sided = np.arcsinh(lead @ cells.weights / np.sqrt(lead**2 @ cells.weights**2 + 1e-6))
-    band = (BANDS * ((cells.bins - cells.first_bin) / len(cells.band)) ** 0.7).astype(int)
-    in_band = [band == index for index in range(BANDS)]
-    # A reflection sounds when its source does, and seldom leads a block.
-    leads = (activity == activity.max(axis=0)) & (activity > 0.3 * in_block)
-    relative = activity / (in_block + 1)
-    centred = relative - relative.mean(axis=1, keepdims=True)
-    centred /= np.linalg.norm(centred, axis=1, keepdims=True) + 1e-9
-    earlier = order[:, None] > order
-    alike = likeness(delays, delays, cells.band)
-    nearest = np.where(earlier, alike, -1).argmax(axis=1)
-    together = centred @ centred.T
-    # A diffuse field draws delays towards 0, while far sources fill the array's whole width.
-    size = np.log(delays.std(axis=1) * cells.band[-1] + 0.02)
-    level, height = mean(cells.levels), mean(cells.heights)
-    best = np.sort(gains, axis=1)[:, -3:].mean(axis=1)
-    each = [
-        gain - np.log(total),
-        gain - gain[0],
-        loss - loss.max(),
-        loss - np.log(total),
-        np.log(mass / total),
-        gain - np.log(mass + 1),
-        np.log(best + 0.1),
-        np.sort(gains / (in_block + 2), axis=1)[:, -3:].mean(axis=1),
-        np.sort(relative, axis=1)[:, -3:].mean(axis=1),
-        np.log1p(leads.sum(axis=1)),
-        (activity * leads).sum(axis=1) / mass,
-        np.log(mass**2 / ((activity**2).sum(axis=1) + 1e-9) / cells.n_blocks + 0.01),
-        *(mean(agreement, chosen) for chosen in in_band),
-        *(np.log((weights @ chosen + 0.5) / (cells.weights @ chosen + 0.5) * total / mass) for chosen in in_band),
-        size,
-        level,
-        height,
-        one_sided,
-        np.arcsinh(30 * lead @ cells.weights / total),
-    ]
-    own = np.column_stack(each)
-    # Floor and ceiling send a source's sound from its own bearing, with all its delays shortened alike.
-    directions = delays / (np.linalg.norm(delays, axis=1, keepdims=True) + 1e-9)
-    cosines, others = directions @ directions.T, order[:, None] != order
-    apart = np.log(1.001 - cosines)
-    in_line = np.where(others & (gain > gain[:, None] - 2), apart + 3 * (size < size[:, None]), 5).argmin(axis=1)
-    rivals = [np.where(order > 0, nearest, min(1, order[-1])), in_line]
-    before = weights.cumsum(axis=0) - weights
-    before[0] = weights[1:].sum(axis=0)
-    among = [
-        *(
-            column
-            for rival in (before, *(weights[chosen] for chosen in rivals))
-            for column in _turns(cells, weights, rival)
-        ),
-        *(
-            column
-            for chosen in rivals
-            for column in (apart[order, chosen], size - size[chosen], together[order, chosen])
-        ),
-        gain - gain[in_line],
-        alike[order, in_line],
-        np.append(gain[0], gain[:-1]) - gain,
-        gain - np.append(gain[1:], gain[0] - 6),
-        gain - gain[-1],
-        np.where(earlier, alike, 0).max(axis=1),
-        np.where(earlier.T, alike, 0).max(axis=1),
-        together[order, nearest] * (order > 0),
-        np.where(earlier, together, -0.5).max(axis=1),
-        gain - gain[nearest],
-        size - size.max(),
-        size - size[0],
-        np.log1p(order),
-        order == 0,
-    ]
-    scene = [
-        np.log(cells.channels),
-        cells.channels == 2,
-        np.log(total),
-        np.log(cells.n_blocks),
-        np.log(len(cells.band)),
-    ]
-    scene += [np.log(1.001 - np.abs(cosines[0, :4]).min())]  # a line array's delays are all in line
-    scene += [np.log(in_block.std() / in_block.mean() + 0.1), cells.heights @ cells.weights / total]
-    scene += [(part.mean(axis=0).sum() - cells.channels) / pairs for part in np.array_split(cells.background, BANDS)]
-    scene += [one_sided.max()]
-    first = own[0, [0, 7, 12, 13, 14, 18, 19, 21]]
-    return np.column_stack([own, *among, np.tile([*scene, *first], (len(picks), 1))])
+    for band, background in zip(BANDS, np.array_split(cells.background, len(BANDS)), strict=True):
+        inputs[f"background's coherence, {band} band"] = (background.mean(axis=0).sum() - cells.channels) / pairs
+    return inputs
 
 
-def _turns(cells: Cells, own: Array, rival: Array) -> tuple[Array, Array, Array]:
-    """How steadily each pick and its rival divide the cells: by time, by frequency, and by fine detail of frequency.
-
-    Two talkers take turns in time. A source and its reflection interfere, and so keep to the teeth of a comb.
-    """
-    both = own + rival
-    share = own.sum(axis=1, keepdims=True) / (both.sum(axis=1, keepdims=True) + 1e-9)
-    excess, scale = own - share * both, (share * (1 - share))[:, 0] + 0.01
-    rows, n_bins = cells.bins - cells.first_bin, len(cells.band)
-
-    def halves(values: Array, places: Array, length: int, half: Array) -> Array:
-        return np.array([np.bincount(2 * places + half, row, 2 * length) for row in values]).reshape(-1, length, 2)
-
-    def repeats(excess: Array, mass: Array) -> Array:
-        """One half of the cells against the other, so that chance gives 0."""
-        typical = np.sqrt(mass.prod(axis=2))
-        return (excess.prod(axis=2) / (typical + 0.5)).sum(axis=1) / (typical.sum(axis=1) + 1) / scale
-
-    in_time = [halves(values, cells.blocks, cells.n_blocks, rows // 8 % 2) for values in (excess, both)]
-    by_bin, mass = (halves(values, rows, n_bins, cells.blocks // 2 % 2) for values in (excess, both))
-    nearby = np.abs(np.subtract.outer(np.arange(n_bins), np.arange(n_bins))) <= 8
-    detail = by_bin - mass * (nearby @ by_bin) / (nearby @ mass + 1e-6)
-    return repeats(*in_time), repeats(by_bin, mass), repeats(detail, mass)
+def _in_best_blocks(values: Array) -> Array:
+    return np.sort(values, axis=1)[:, -3:].mean(axis=1)

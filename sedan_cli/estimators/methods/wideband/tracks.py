@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.network import Network
+from sedan_cli.estimators.methods.network import fitted_network
 from sedan_cli.estimators.methods.wideband.delays import likeness
 from sedan_cli.estimators.methods.wideband.listening import Candidates
-from sedan_cli.estimators.methods.wideband.weights import LAYERS
 
 # Likenesses: of one source in two segments, and of a source and a reflection or blur that stands in for it.
 SAME_SOURCE, STAND_IN = 0.7, 0.25
@@ -19,8 +18,6 @@ DOUBTFUL, SURE, SUREST = -3.0, 7.0, 8.0
 MOST_DOUBT = -2.0
 # A source is heard where, over so many blocks, it has this share of all direct sound, and of its own at its fullest.
 BLOCKS_HEARD, SHARE_OF_ALL, SHARE_OF_OWN = 5, 0.08, 0.1
-
-_NETWORK = Network(LAYERS)
 
 
 class Sighting(NamedTuple):
@@ -61,7 +58,8 @@ class Track:
 def sightings(found: Candidates, segment: int, loudness: float) -> list[Sighting]:
     """``loudness`` is the segment's power, which its spectra no longer show."""
     everyones, result = _smoothed(found.totals), []
-    for index, log_odds in enumerate(np.clip(_NETWORK.scores(found.inputs), -SUREST, SUREST).tolist()):
+    scores = fitted_network("wideband").scores(found.inputs)
+    for index, log_odds in enumerate(np.clip(scores, -SUREST, SUREST).tolist()):
         own, mass = _smoothed(found.activity[index]), float(found.activity[index].sum()) + 1e-6
         heard = (own > SHARE_OF_ALL * everyones) & (own > SHARE_OF_OWN * np.quantile(own, 0.95))
         power = loudness * found.powers[index] / max(heard.sum(), 1)

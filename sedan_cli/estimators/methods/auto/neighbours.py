@@ -1,0 +1,31 @@
+"""Look from each count, along the last axis, to the counts around it."""
+
+import numpy as np
+
+from sedan_cli.base.arrays import Array
+
+
+def previous(values: Array, fill: float) -> Array:
+    moved = np.empty(values.shape)
+    moved[..., 0] = fill
+    moved[..., 1:] = values[..., :-1]
+    return moved
+
+
+def following(values: Array, fill: float) -> Array:
+    moved = np.empty(values.shape)
+    moved[..., :-1] = values[..., 1:]
+    moved[..., -1] = fill
+    return moved
+
+
+def largest_so_far(values: Array) -> Array:
+    return np.maximum.accumulate(values, axis=-1)
+
+
+def largest_from_here(values: Array) -> Array:
+    return np.maximum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def smallest_from_here(values: Array) -> Array:
+    return np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
