@@ -7,6 +7,7 @@ name: case2
 sensors: 64
 snapshots: 40
 sources: 2:30              # start:stop, in steps of 1; or {start: 2, stop: 30}; or a list such as [2, 4, 10:5:30]
+angles_deg: even           # from -70° to 80°, as in the paper, though many sources then share a beam
 snr_db: 0
 
 noise: [iid, bcn, l2, gmn, dcn]

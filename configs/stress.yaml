@@ -4,6 +4,8 @@
 version: 1
 name: stress
 
+angles_deg: even           # from -70° to 80°, even where a small array sees those two ends as close
+
 scenarios:                 # each one's keys take the place of any given outside this list
   - {label: empty-white, sensors: 64, snapshots: 40, sources: 0, noise: iid}
   - {label: empty-banded, sensors: 64, snapshots: 40, sources: 0, noise: bcn}

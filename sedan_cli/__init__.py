@@ -10,10 +10,13 @@ from sedan_cli.base.errors import InputError
 from sedan_cli.base.version import __version__
 
 if TYPE_CHECKING:
-    from sedan_cli.estimators.api import Estimate, estimate, estimate_covariance
+    from sedan_cli.estimators.api import estimate, estimate_covariance
     from sedan_cli.estimators.custom import Observation, estimator
     from sedan_cli.estimators.methods.wideband.api import estimate_wideband
+    from sedan_cli.estimators.result import Estimate
     from sedan_cli.experiment.api import run, simulate
+    from sedan_cli.recordings.api import estimate_file, read
+    from sedan_cli.report.api import plot
     from sedan_cli.scenes.custom import noise_model
 
 __all__ = [
@@ -23,18 +26,28 @@ __all__ = [
     "__version__",
     "estimate",
     "estimate_covariance",
+    "estimate_file",
     "estimate_wideband",
     "estimator",
     "noise_model",
+    "plot",
+    "read",
     "run",
     "simulate",
 ]
 _HOMES = {
-    **dict.fromkeys(["Estimate", "estimate", "estimate_covariance"], "estimators.api"),
-    **dict.fromkeys(["Observation", "estimator"], "estimators.custom"),
-    **dict.fromkeys(["run", "simulate"], "experiment.api"),
-    "estimate_wideband": "estimators.wideband.api",
+    "Estimate": "estimators.result",
+    "Observation": "estimators.custom",
+    "estimate": "estimators.api",
+    "estimate_covariance": "estimators.api",
+    "estimate_file": "recordings.api",
+    "estimate_wideband": "estimators.methods.wideband.api",
+    "estimator": "estimators.custom",
     "noise_model": "scenes.custom",
+    "plot": "report.api",
+    "read": "recordings.api",
+    "run": "experiment.api",
+    "simulate": "experiment.api",
 }
 
 

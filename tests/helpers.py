@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 import psutil
+from jupyter_client.manager import KernelManager
 
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
@@ -76,3 +77,22 @@ def is_gone(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def in_a_notebook(*cells):
+    """Run the cells in a real Jupyter kernel, and return each one's outputs."""
+    manager = KernelManager(transport="ipc", ip=str(Path("k").resolve()))
+    manager.start_kernel(cwd=str(Path.cwd()))
+    client, outputs = manager.client(), []
+    try:
+        client.start_channels()
+        client.wait_for_ready(60)
+        for cell in cells:
+            messages = []
+            reply = client.execute_interactive(cell, timeout=90, output_hook=messages.append)["content"]
+            assert reply["status"] == "ok", reply
+            outputs.append([message["content"] for message in messages])
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
+    return outputs

@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "config": CORE | {"plugins"},
     "experiment": CORE | {"plugins", "config"},
     "report": CORE | {"config"},
-    "recordings": CORE | {"plugins"},
+    "recordings": CORE | {"plugins", "report"},
 }
 
 
@@ -33,18 +33,35 @@ def test_help_imports_nothing_heavy():
     assert all(name in result.stdout for name in COMMANDS)
 
 
-def imported(layer):
-    """Every module that the layer's files name, at any depth."""
-    files = (ROOT / "sedan_cli" / layer).rglob("*.py")
+def imported(folder):
+    """Every module that the folder's files name, at any depth."""
+    files = folder.rglob("*.py")
     nodes = [node for file in files for node in ast.walk(ast.parse(file.read_bytes()))]
     plain = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     froms = [node for node in nodes if isinstance(node, ast.ImportFrom)]
     return plain | {f"{node.module}.{alias.name}" for node in froms for alias in node.names}
 
 
+def test_every_module_is_in_a_layer():
+    package = ROOT / "sedan_cli"
+    assert {file.parent.name for file in package.glob("*/__init__.py")} == {*MAY_IMPORT, "commands"}
+    assert {file.name for file in package.glob("*.py")} == {"__init__.py", "__main__.py"}
+
+
+@pytest.mark.parametrize(
+    "folder, unknown", [("sedan_cli", {"training", "benchmarks", "tests"}), ("training", {"benchmarks", "tests"})]
+)
+def test_the_product_needs_no_tool_of_ours(folder, unknown):
+    packages = {module.split(".")[0] for module in imported(ROOT / folder)}
+    assert "numpy" in packages
+    assert not packages & unknown
+
+
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_run_one_way(layer):
-    layers = {module.split(".")[1] for module in imported(layer) if module.startswith("sedan_cli.")}
+    layers = {
+        module.split(".")[1] for module in imported(ROOT / "sedan_cli" / layer) if module.startswith("sedan_cli.")
+    }
     assert layer in layers
     assert layers & {*MAY_IMPORT, "commands"} <= MAY_IMPORT[layer] | {layer}
 
@@ -52,7 +69,7 @@ def test_imports_run_one_way(layer):
 @pytest.mark.parametrize("layer", ["estimators", "scenes"])
 def test_the_core_knows_nothing_of_files_or_commands(layer):
     foreign = ("yaml", "pandas", "click", "pathlib", "matplotlib", "sedan_cli.base.files", "sedan_cli.plugins")
-    assert [module for module in imported(layer) if module.startswith(foreign)] == []
+    assert [module for module in imported(ROOT / "sedan_cli" / layer) if module.startswith(foreign)] == []
 
 
 def test_methods_lists_every_estimator_with_its_standing(sedan):

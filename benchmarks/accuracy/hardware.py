@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from sedan_cli import estimate
 from sedan_cli.config.loading import load_experiment
-from sedan_cli.estimators.api import CLOSE_CLARITY
+from sedan_cli.estimators.result import CLOSE_CLARITY
 
 HARDWARE = Path(__file__).parents[2] / "configs" / "hardware.yaml"
 TWO_ANSWERS = ["echoes", "one-wide-source", "weak-neighbour"]

@@ -10,7 +10,7 @@ from scipy.signal import lfilter, stft
 
 from sedan_cli import estimate, estimate_wideband
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.api import CLOSE_CLARITY
+from sedan_cli.estimators.result import CLOSE_CLARITY
 from sedan_cli.report.markup import Table, as_markdown
 from training.family import log_uniform
 from training.fitting import in_parallel

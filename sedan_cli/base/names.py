@@ -28,7 +28,8 @@ def resolve(typed: str, known: Iterable[str], what: str, aliases: Mapping[str, s
 
 
 def listed(names: Sequence[str], most: int = 20) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
 
 
 def natural_order(name: str) -> list[str | int]:

@@ -13,6 +13,21 @@ from sedan_cli.base.errors import InputError
 GRID_TOLERANCE = 0.02
 
 
+def as_points(positions: ArrayLike) -> Array:
+    """Sensors × (x, y), from a caller's x, or (x, y), for each sensor."""
+    try:
+        points = np.asarray(positions).astype(float, casting="same_kind")
+    except (TypeError, ValueError) as error:
+        raise InputError("positions must be real numbers: x, or (x, y), for each sensor") from error
+    if points.ndim == 2 and 1 in points.shape:  # a MATLAB vector
+        points = points.ravel()
+    if points.ndim == 1:
+        points = np.column_stack([points, np.zeros_like(points)])
+    if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
+        raise InputError("positions must be finite numbers: x, or (x, y), for each sensor")
+    return points
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     points: Array  # sensors × (x, y), in wavelengths
@@ -23,17 +38,7 @@ class Layout:
 
     @classmethod
     def of(cls, positions: ArrayLike, sensors: int) -> "Layout":
-        """From a caller's x, or (x, y), for each sensor."""
-        try:
-            points = np.asarray(positions).astype(float, casting="same_kind")
-        except (TypeError, ValueError) as error:
-            raise InputError("positions must be real numbers: x, or (x, y), for each sensor") from error
-        if points.ndim == 2 and 1 in points.shape:  # a MATLAB vector
-            points = points.ravel()
-        if points.ndim == 1:
-            points = np.column_stack([points, np.zeros_like(points)])
-        if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
-            raise InputError("positions must be finite numbers: x, or (x, y), for each sensor")
+        points = as_points(positions)
         if len(points) != sensors:
             raise InputError(f"there are {len(points)} positions for {sensors} sensors")
         return cls(points)

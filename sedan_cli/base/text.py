@@ -1,6 +1,8 @@
 """Values as people type and read them."""
 
 import hashlib
+import re
+from collections.abc import Iterable
 
 # What word processors and web pages put in place of a minus or a space.
 _LOOKALIKES = str.maketrans(
@@ -8,6 +10,7 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff")
 )
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def plain(text: str) -> str:
@@ -31,3 +34,23 @@ def abridged(value: object, longest: int = 200) -> str:
     """`cell_text`, or for a long list its start and a hash that tells it from others."""
     text = cell_text(value)
     return text if len(text) <= longest else f"{text[:12]}… #{hashlib.sha256(text.encode()).hexdigest()[:6]}"
+
+
+def plural(count: int, noun: str) -> str:
+    """As in "1 frame" and "2 frames"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def numbered(noun: str, numbers: Iterable[int]) -> str:
+    """As in "row 3" and "rows 3, 4"."""
+    texts = list(map(str, numbers))
+    return f"{noun} {texts[0]}" if len(texts) == 1 else f"{noun}s {', '.join(texts)}"
+
+
+def guard(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

@@ -3,8 +3,9 @@ from pathlib import Path
 import click
 
 from sedan_cli.base.errors import blaming
+from sedan_cli.base.keywords import key_values
 from sedan_cli.base.numbers import Number
-from sedan_cli.commands._common import PATH, ConfigNumber, key_values, plugin_option
+from sedan_cli.commands._common import PATH, ConfigNumber, plugin_option
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.config.selection import describe_scene, pick_scene
 from sedan_cli.experiment.matrices import require_format, write_matrices
@@ -52,7 +53,8 @@ def simulate(
         first, last = (int(_INDEX.checked(start + step * index)) for index in (0, length - 1))
         trials = range(first, last + int(step), int(_INDEX.checked(step))) if ":" in trial else first
     experiment = load_experiment(config, read_plugins(plugin_paths), scenes_only=True).overridden(None, seed)
-    wanted = {key: text for key, text in keys.items() if text is not None} | key_values("--where", where)
+    with blaming("--where"):
+        wanted = {key: text for key, text in keys.items() if text is not None} | key_values(where)
     with blaming(config):
         chosen = pick_scene(experiment, scenario, scene, wanted)
     write_matrices(out, chosen, experiment.seed, trials)

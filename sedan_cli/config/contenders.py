@@ -17,7 +17,8 @@ from sedan_cli.config.yaml_tree import Node, read_label
 from sedan_cli.estimators import method as methods
 from sedan_cli.estimators.method import Method, Option, OptionValue
 from sedan_cli.estimators.registry import find_method
-from sedan_cli.plugins.loading import Plugin, installed_digest, load_methods
+from sedan_cli.plugins.fingerprints import installed_digest
+from sedan_cli.plugins.loading import Plugin, load_methods
 
 MAX_CONTENDERS = 1000
 

@@ -11,7 +11,7 @@ from typing import Any
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.text import cell_text
 from sedan_cli.config.sweep import Variable
-from sedan_cli.config.values import NUMERIC, ValueReader, names_in, require_small, settled
+from sedan_cli.config.values import EVEN, NUMERIC, ValueReader, names_in, require_small, settled
 from sedan_cli.config.yaml_tree import ConfigError, Node, read_label
 from sedan_cli.scenes.keys import PerSource, Positions
 from sedan_cli.scenes.scene import ALIASES, KEYS, Scene, SceneError
@@ -19,12 +19,14 @@ from sedan_cli.scenes.scene import ALIASES, KEYS, Scene, SceneError
 # A key with a value for each source or sensor, and the key that its length gives.
 _COUNTED = {PerSource: "sources", Positions: "sensors"}
 
+Variables = tuple[tuple[str, float], ...]
+
 
 @dataclass(frozen=True)
 class Scenario:
     label: str
     scene: Scene
-    variables: tuple[tuple[str, float], ...] = ()
+    variables: Variables = ()
     formulas: tuple[tuple[str, str], ...] = ()  # of the keys that follow from others
 
 
@@ -85,31 +87,52 @@ def read_grids(
 
 def expand(label: str, axes: Mapping[str, Axis], sweep: Mapping[str, Variable]) -> list[Scenario]:
     derived = _derived_keys(axes)
-    scenarios: dict[tuple[Any, Scene], tuple[tuple[str, str], ...]] = {}
-    lists = [*(variable.values for variable in sweep.values()), *(axis.values for axis in axes.values())]
-    for values in itertools.product(*lists):
-        variables, given = tuple(zip(sweep, values, strict=False)), dict(zip(axes, values[len(sweep) :], strict=True))
-        formulas = tuple((key, cell_text(given[key])) for key in derived if names_in(given[key]))
-        if derived:
-            numbers = {key: given.get(key, getattr(Scene, key, None)) for key in NUMERIC} | dict(variables)
-            known = {name: Fraction(repr(value)) for name, value in numbers.items() if isinstance(value, int | float)}
-            for key in derived:
-                with Node(axes[key].line).blamed(key):
-                    given[key] = settled(given[key], known)
-                if key in NUMERIC:
-                    known[key] = Fraction(repr(given[key]))
-        if given.get("array") != "rectangular":
-            given.pop("array_rows", None)
-        try:
-            scenarios.setdefault((variables, Scene(**given)), formulas)
-        except SceneError as error:
-            axis = axes.get(error.key, axes["sources"])
-            where = [f"scenario {label!r}"] * bool(label) + [
-                f"{name} = {cell_text(value)}" for name, value in variables
-            ]
-            message = str(error) + f" ({', '.join(where)})" * bool(where) + f". {axis.doubt}" * bool(axis.doubt)
-            raise ConfigError(axis.line, error.key, message) from error
-    return [Scenario(label, scene, variables, formulas) for (variables, scene), formulas in scenarios.items()]
+    # Formulas can make one scene twice.
+    scenarios: dict[tuple[Variables, Scene], Scenario] = {}
+    for chosen in itertools.product(*(variable.values for variable in sweep.values())):
+        variables = tuple(zip(sweep, chosen, strict=True))
+        for values in itertools.product(*(axis.values for axis in axes.values())):
+            given = dict(zip(axes, values, strict=True))
+            formulas = tuple((key, cell_text(given[key])) for key in derived if names_in(given[key]))
+            if derived:
+                given = _worked_out(given, derived, variables, axes)
+            scene = _scene(given, label, variables, axes)
+            scenarios.setdefault((variables, scene), Scenario(label, scene, variables, formulas))
+    return list(scenarios.values())
+
+
+def _worked_out(
+    given: Mapping[str, Any], derived: list[str], variables: Variables, axes: Mapping[str, Axis]
+) -> dict[str, Any]:
+    values = dict(given)
+    numbers = {key: values.get(key, getattr(Scene, key, None)) for key in NUMERIC} | dict(variables)
+    known = {name: Fraction(repr(value)) for name, value in numbers.items() if isinstance(value, int | float)}
+    for key in derived:
+        with Node(axes[key].line).blamed(key):
+            values[key] = settled(values[key], known)
+        if key in NUMERIC:
+            known[key] = Fraction(repr(values[key]))
+    return values
+
+
+def _scene(given: Mapping[str, Any], label: str, variables: Variables, axes: Mapping[str, Axis]) -> Scene:
+    keys = dict(given)
+    if keys.get("array") != "rectangular":
+        keys.pop("array_rows", None)
+    if keys.get("angles_deg") == EVEN:
+        del keys["angles_deg"]
+    try:
+        return Scene(**keys)
+    except SceneError as error:
+        axis, message = axes.get(error.key, axes["sources"]), str(error)
+        where = [f"{name} = {cell_text(value)}" for name, value in variables]
+        if label:
+            where.insert(0, f"scenario {label!r}")
+        if where:
+            message += f" ({', '.join(where)})"
+        if axis.doubt:
+            message += f". {axis.doubt}"
+        raise ConfigError(axis.line, error.key, message) from error
 
 
 def _derived_keys(axes: Mapping[str, Axis]) -> list[str]:

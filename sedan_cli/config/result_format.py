@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import re
 from collections.abc import Iterable
 
 from sedan_cli.base.names import fold
@@ -12,6 +11,7 @@ from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
 
 FORMAT_VERSION = 1
 COUNTS = ("trials", "correct", "under", "over", "failed")
+LABEL_COLUMNS = ("scenario", "estimator_label")  # users' own text
 FURTHER_KEYS = (*NOISE_PARAMETERS, *(name for name in KEYS if name not in MAIN_KEYS))
 # A plot runs along the longest of these, or the first of the longest.
 NUMERIC_KEYS = tuple(
@@ -32,7 +32,6 @@ SWEEP_COLUMNS = ("sweep_labels", "formulas")
 TAKEN_NAMES = set(map(fold, [*COLUMNS, *SWEEP_COLUMNS, "trial", "count"]))
 TIMES_SUFFIX, TRIALS_SUFFIX = ".times.json", ".trials.csv"
 Z_95 = 1.959963984540054
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def wilson(correct: int, trials: int) -> tuple[float, float]:
@@ -40,15 +39,6 @@ def wilson(correct: int, trials: int) -> tuple[float, float]:
     centre = (correct + Z_95**2 / 2) / (trials + Z_95**2)
     half = Z_95 * math.sqrt(correct * (trials - correct) / trials + Z_95**2 / 4) / (trials + Z_95**2)
     return (centre - half if correct else 0.0), (centre + half if correct < trials else 1.0)
-
-
-def guard(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def unguard(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def result_digest(labels: Iterable[str], correct: Iterable[float]) -> str:

@@ -8,7 +8,7 @@ from sedan_cli.base.names import fold, resolve
 from sedan_cli.base.text import cell_text
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
-from sedan_cli.config.values import ANY_NUMBER, ValueReader, read_ranges
+from sedan_cli.config.values import ANY_NUMBER, EVEN, ValueReader, read_ranges
 from sedan_cli.config.yaml_tree import Node
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import ALIASES, KEYS, MAIN_KEYS, Scene
@@ -61,4 +61,6 @@ def _wanted(key: str, text: str) -> set[object]:
             *(name for name, model in NOISE_MODELS.items() if fold(text) in map(fold, (name, *model.aliases))),
         }
     node = Node(0, text=text.strip("[]"))
-    return set(ValueReader().values(key, node) if key in KEYS else read_ranges(ANY_NUMBER, node))
+    if key not in KEYS:
+        return set(read_ranges(ANY_NUMBER, node))
+    return {None if value == EVEN else value for value in ValueReader().values(key, node)}

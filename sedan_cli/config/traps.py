@@ -6,7 +6,7 @@ import numpy as np
 
 from sedan_cli.base.text import cell_text
 from sedan_cli.config.loading import Experiment
-from sedan_cli.config.values import names_in
+from sedan_cli.config.values import EVEN, names_in
 from sedan_cli.scenes import geometry, sources
 from sedan_cli.scenes.scene import Scene
 
@@ -21,7 +21,7 @@ def warnings(experiment: Experiment) -> Iterator[str]:
     used = names_in(tuple(axis.values for axis in axes))
     yield from (f"no scene key uses the variable {name}" for name in experiment.sweep if name not in used)
     scenes = [scenario.scene for scenario in experiment.scenarios]
-    yield from _crowded_defaults(scenes)
+    yield from _crowded_defaults(experiment)
     layouts = {scene.layout for scene in scenes}
     most_sources = max(scene.sources for scene in scenes)
     for contender in experiment.contenders:
@@ -35,15 +35,19 @@ def warnings(experiment: Experiment) -> Iterator[str]:
             yield f"{contender.label} is capped at {cap} sources, and some of these scenes have {most_sources}"
 
 
-def _crowded_defaults(scenes: list[Scene]) -> Iterator[str]:
+def _crowded_defaults(experiment: Experiment) -> Iterator[str]:
+    meant = {
+        label for label, axes in experiment.grids.items() if "angles_deg" in axes and EVEN in axes["angles_deg"].values
+    }
+    scenes = [scenario.scene for scenario in experiment.scenarios if scenario.label not in meant]
     defaults = [scene for scene in scenes if scene.angles_deg is None and 1 < scene.sources <= MOST_SOURCES_COMPARED]
     distinct = {(scene.layout, scene.sources): scene for scene in defaults}
     crowded = {key: text for key, scene in distinct.items() if (text := _closest_pair(scene))}
     if crowded:
         affected = sum((scene.layout, scene.sources) in crowded for scene in defaults)
         yield (
-            f"in {affected} of {len(scenes)} scenarios, two of the default angles lie within a beamwidth: "
-            f"{next(iter(crowded.values()))}; set angles_deg if that is not meant"
+            f"in {affected} of {len(experiment.scenarios)} scenarios, two of the default angles lie within a "
+            f"beamwidth: {next(iter(crowded.values()))}; set angles_deg, to '{EVEN}' if that is meant"
         )
 
 
@@ -56,8 +60,7 @@ def _closest_pair(scene: Scene) -> str | None:
     where = f"with {scene.sources} sources, {scene.sensors} sensors"
     if not scene.layout.is_uniform_line:
         return f"{where} can hardly tell {pair} apart" if alike.max() >= SAME_BEAM else None
-    turns = abs(np.angle(vectors[1, first] * vectors[0, second] / (vectors[0, first] * vectors[1, second]))) / (
-        2 * np.pi
-    )
+    phase_steps = vectors[1] / vectors[0]
+    turns = abs(np.angle(phase_steps[first] / phase_steps[second])) / (2 * np.pi)
     apart = np.degrees(np.arcsin(min(turns / np.linalg.norm(points[1] - points[0]), 1)))
     return f"{where} see {pair} as {apart:.2g}° apart" if turns < 1 / scene.sensors else None

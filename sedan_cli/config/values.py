@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import resolve
+from sedan_cli.base.names import fold, resolve
 from sedan_cli.base.numbers import DECIBELS, NotANumberError, Number, Range
 from sedan_cli.base.text import cell_text, plain
 from sedan_cli.config import arithmetic
@@ -22,6 +22,8 @@ from sedan_cli.scenes.scene import ALIASES, KEYS
 from sedan_cli.scenes.sources import RandomAngles
 
 MAX_SCENARIOS = 100_000
+# Says that the default angles are meant. The scene is the same as without it.
+EVEN = "even"
 ANY_NUMBER = Number(-1e12, 1e12)
 NUMERIC = [name for name, key in KEYS.items() if isinstance(key.takes, Number)]
 _NOISE_ALIASES = {alias: name for name, model in NOISE_MODELS.items() for alias in model.aliases}
@@ -42,6 +44,8 @@ class ValueReader:
                 return _words(takes, node, key)
             case PerSource() if takes.may_be_random and node.find("random"):
                 return self._random_angles(takes.number, node, key)
+            case PerSource() if takes.may_be_random and fold(node.text or "") == EVEN:
+                return [EVEN]
             case PerSource():
                 return [None if node.is_empty or node.items == () else tuple(self.numbers(takes.number, node, key))]
             case Positions():

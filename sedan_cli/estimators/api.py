@@ -1,55 +1,21 @@
 """The front door: a matrix and a method in, a count with its evidence out."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.custom import installed_names, method_of
-from sedan_cli.estimators.deciding import decide, levels_db
+from sedan_cli.estimators.deciding import decide
 from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
+from sedan_cli.estimators.result import Estimate, levels_db, runner_up_and_clarity
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.smoothing import smoothed
-
-# Below this lead over the runner-up, odds of about 10 to 1, a decision is called close.
-CLOSE_CLARITY = 0.8
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
-    """A count of sources and the evidence for it."""
-
-    count: int
-    method: str
-    scores: Array = field(repr=False)
-    """The method's curve; for "sedan", η_1 … η_{K−1}. Empty for noise-free data, whose rank is the count."""
-    runner_up: int | None
-    """The next most likely count ("auto" and "wideband" only)."""
-    clarity: float | None
-    """The count's lead over the runner-up, from 0 for a tie to 1 ("auto" and "wideband" only)."""
-    probabilities: Array | None = field(default=None, repr=False)
-    """The probability of each count from 0 ("auto" and "wideband" only)."""
-    notes: tuple[str, ...]
-    """Anything that qualifies the count."""
-    _first: int = field(repr=False)
-    _eigenvalues: Array = field(repr=False)
-
-    @property
-    def candidates(self) -> Array:
-        """The k that each score belongs to."""
-        return np.arange(self._first, self._first + len(self.scores))
-
-    @property
-    def levels_db(self) -> Array:
-        """The covariance's non-zero eigenvalues, in dB relative to the strongest."""
-        return levels_db(self._eigenvalues)
 
 
 def estimate(
@@ -92,27 +58,23 @@ def explain(data: Decomposition, method: Method, settings: Mapping[str, Any]) ->
     verdict = decide(data, method, settings)
     data = smoothed(data, settings["smoothing"], settings["forward_backward"])
     count = int(verdict.counts[0])
-    support = np.empty(0) if verdict.support is None else verdict.support[0]
-    has_rival = len(support) > 1 and not data.noise_free
-    runner_up, clarity = runner_up_and_clarity(support, count) if has_rival else (None, None)
+    probabilities = None if verdict.support is None else verdict.support[0]
+    runner_up, clarity, notes = None, None, verdict.doubts(0) + verdict.notes(0)
+    if not data.noise_free:
+        notes += _cautions(data, method.under(settings), count, verdict.largest)
+        if probabilities is not None and len(probabilities) > 1:
+            runner_up, clarity = runner_up_and_clarity(probabilities, count)
     return Estimate(
         count=count,
         method=method.name,
         scores=verdict.scores[0],
-        _first=verdict.first,
-        _eigenvalues=data.eigenvalues[0],
+        candidates=np.arange(verdict.first, verdict.first + len(verdict.scores[0])),
+        levels_db=levels_db(data.eigenvalues[0]),
         runner_up=runner_up,
         clarity=clarity,
-        probabilities=support if len(support) else None,
-        notes=verdict.doubts(0)
-        + verdict.notes(0)
-        + (() if data.noise_free else _cautions(data, method.under(settings), count, verdict.largest)),
+        probabilities=probabilities,
+        notes=notes,
     )
-
-
-def runner_up_and_clarity(support: Array, count: int) -> tuple[int, float]:
-    others = np.where(np.arange(len(support)) == count, -1, support)
-    return int(others.argmax()), max(0.0, float(support[count] - others.max()))
 
 
 def _estimate(data: Decomposition, method: Method, positions: Any, options: Mapping[str, OptionValue]) -> Estimate:

@@ -4,9 +4,8 @@ import inspect
 import re
 from collections.abc import Callable
 from functools import cache, cached_property
-from importlib.metadata import EntryPoints, entry_points
 from numbers import Real
-from typing import Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 
@@ -16,6 +15,9 @@ from sedan_cli.estimators.method import COMMON_OPTIONS, Method, Option, OptionVa
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.validation import as_double
 from sedan_cli.estimators.verdict import Verdict
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoints
 
 ENTRY_POINT_GROUP = "sedan.estimators"
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -78,7 +80,9 @@ def method_of(function: Callable[..., Any], name: str | None = None) -> Method:
 
 
 @cache
-def installed() -> EntryPoints:
+def installed() -> "EntryPoints":
+    from importlib.metadata import entry_points
+
     return entry_points(group=ENTRY_POINT_GROUP)
 
 

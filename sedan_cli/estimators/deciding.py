@@ -9,6 +9,7 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError, describe, locate
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import DEFAULT_METHOD
+from sedan_cli.estimators.result import levels_db
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.smoothing import smoothed
 from sedan_cli.estimators.verdict import Verdict, capped, no_notes
@@ -45,16 +46,11 @@ def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any])
             if isinstance(error, MemoryError | ImportError | OSError | RunError) and not method.is_plugin:
                 raise  # the machine's fault, which must not be stored as the estimator's
             if data.trials == 1:
-                return np.array([FAILED]), Failure(
-                    0, describe(error)[:500] + (locate(error) if method.is_plugin else "")
-                )
+                where = locate(error) if method.is_plugin else ""
+                return np.array([FAILED]), Failure(0, describe(error)[:500] + where)
     counts, failures = zip(*(count_each(single, method, settings) for single in data.singles()), strict=True)
     failed = (Failure(trial, failure.message) for trial, failure in enumerate(failures) if failure)
     return np.concatenate(counts), next(failed, None)
-
-
-def levels_db(eigenvalues: Array) -> Array:
-    return 10 * np.log10(eigenvalues / eigenvalues.max(axis=-1, keepdims=True, initial=0))
 
 
 def _require_applicable(data: Decomposition, method: Method) -> None:

@@ -142,7 +142,7 @@ class Method:
     def largest_count(self, layout: Layout, snapshots: int, settings: Mapping[str, Any]) -> int | None:
         """The end of its range on data of full rank, where that is known."""
         sensors = len(layout.points) - settings["smoothing"] + 1
-        snapshots *= settings["smoothing"] * (1 + settings["forward_backward"])
+        snapshots *= settings["smoothing"] * (2 if settings["forward_backward"] else 1)
         lags = layout.lags if self.geometry == "grid" and not smooths(settings) else sensors
         if self.is_plugin or min(sensors, snapshots, lags) < self.min_size:
             return None

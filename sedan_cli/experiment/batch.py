@@ -17,7 +17,7 @@ from sedan_cli.estimators.deciding import Failure, count_each
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.spectra.decomposing import decompose_stack
 from sedan_cli.experiment.provenance import versions
-from sedan_cli.plugins.loading import installed_digest
+from sedan_cli.plugins.fingerprints import installed_digest
 from sedan_cli.scenes.scene import Scene
 
 # A batch hands in what it has after this long, which bounds the work that a crash can lose.

@@ -36,7 +36,8 @@ class _Job:
             return
         for trials in _groups(self.trials, STACK_ENTRIES // (self.scene.sources + 1)):
             if name in ("angles_deg", "snr_db"):
-                yield self.scene.truth(self.seed, trials)[name == "snr_db"]
+                angles_deg, snr_db = self.scene.truth(self.seed, trials)
+                yield angles_deg if name == "angles_deg" else snr_db
             else:
                 yield np.array(trials, "<i8") if name == "trial" else np.full(len(trials), self.scene.sources, "<i8")
 

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from tqdm import tqdm
-
 from sedan_cli.base.errors import RunError
+from sedan_cli.base.progress import Progress
 from sedan_cli.config.loading import Experiment
 from sedan_cli.experiment.batch import Batch, BatchResult
 from sedan_cli.experiment.planning import missing_batches, target_trials
@@ -60,7 +59,7 @@ class Runner:
         if not total:
             return 0
         computed = 0
-        with tqdm(total=total, desc=self._experiment.name, unit="trial", mininterval=0.5, smoothing=0.05) as bar:
+        with Progress(self._experiment.name, total, "trial") as progress:
             try:
                 while (self._queue or self._in_flight) and not should_stop():
                     self._dispatch()
@@ -68,9 +67,8 @@ class Runner:
                         done = self._receive(batch, result)
                         computed += done
                         if not self._scenes[batch.scene].unfinished and not self._plan(batch.scene):
-                            total -= self._trials_to_cap(batch.scene)
-                            bar.total = total
-                        bar.update(done)
+                            progress.total -= self._trials_to_cap(batch.scene)
+                        progress.advance(done)
                     self._store.commit_if_due()
             finally:
                 self._store.commit()

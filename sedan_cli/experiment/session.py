@@ -99,7 +99,9 @@ class Session:
         export.export_times(experiment, tallies, store, paths)
         if self.per_trial:
             export.export_trials(experiment, tallies, store, paths)
-        wrote = f"{paths.csv}{f' and {paths.trials}' * self.per_trial}{' (partial)' * (not complete)}"
+        wrote = f"{paths.csv} and {paths.trials}" if self.per_trial else str(paths.csv)
+        if not complete:
+            wrote += " (partial)"
         self.say(f"{experiment.name}: computed {computed} trials in {time.monotonic() - began:.1f} s; wrote {wrote}")
         self.say("\n".join(summary.result_lines(experiment, tallies)))
         differences = paired_differences(experiment, tallies, store, reference) if reference else []

@@ -3,10 +3,11 @@
 import shlex
 from collections.abc import Iterator, Sequence
 
-from sedan_cli.base.text import cell_text
+from sedan_cli.base.text import cell_text, plural
 from sedan_cli.config.contenders import Contender
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
+from sedan_cli.config.values import EVEN
 from sedan_cli.estimators.deciding import Failure
 from sedan_cli.experiment.paired import Difference, mean_difference
 from sedan_cli.experiment.store import Tally
@@ -25,7 +26,7 @@ def grid_lines(experiment: Experiment) -> Iterator[str]:
     yield from (f"  sweep {name}: {_values(variable.values)}" for name, variable in experiment.sweep.items())
     for label, axes in list(experiment.grids.items())[:MAX_SHOWN]:
         parts = [f"{key}: {_values(axis.values)}" for key, axis in axes.items()]
-        if "angles_deg" not in axes or axes["angles_deg"].values == (None,):
+        if "angles_deg" not in axes or axes["angles_deg"].values in ((None,), (EVEN,)):
             parts += _default_angles({item.scene.sources for item in experiment.scenarios if item.label == label})
         yield from [f"  {label}: {'; '.join(parts)}"] if label else (f"  {part}" for part in parts)
     if len(experiment.grids) > MAX_SHOWN:
@@ -44,6 +45,12 @@ def result_lines(experiment: Experiment, tallies: Sequence[Sequence[Tally]]) -> 
                 for name in ("correct", "under", "over")
             )
             yield f"  {label:{width}}  {pcd:8.3f}  {under:5.3f}  {over:5.3f}  {sum(t.failed for t in started):6}"
+    for contender in experiment.contenders:
+        if too_small := sum(_too_small(experiment, contender)):
+            yield (
+                f"  {contender.shown} needs at least {contender.method().min_size} sensors and snapshots, so it "
+                f"counts as wrong in {plural(too_small, 'scenario')}"
+            )
     for label, scenario, failure in _first_failures(experiment, tallies):
         yield f"{label} first failed on trial {failure.trial}: {failure.message}"
         plugin = scenario.scene.noise.plugin
@@ -70,7 +77,8 @@ def paired_lines(
     names = _scenario_names(experiment) if 1 < len(rows) <= MAX_SHOWN else []
     for contender, column in zip(experiment.contenders, zip(*rows, strict=True), strict=True):
         if contender is not against and (mean := mean_difference(experiment, column)):
-            yield f"  {contender.shown}  {mean}" + f" on average over {len(rows)} scenarios" * (len(rows) > 1)
+            over = f" on average over {len(rows)} scenarios" if len(rows) > 1 else ""
+            yield f"  {contender.shown}  {mean}{over}"
             yield from (f"    {item}  {name}" for name, item in zip(names, column, strict=False) if item)
 
 
@@ -90,17 +98,24 @@ def _scenario_names(experiment: Experiment) -> list[str]:
 def _first_failures(
     experiment: Experiment, tallies: Sequence[Sequence[Tally]]
 ) -> Iterator[tuple[str, Scenario, Failure]]:
+    """That some scenes are too small for an estimator is no fault, unless all are."""
     for contender, column in zip(experiment.contenders, zip(*tallies, strict=True), strict=True):
-        for scenario, tally in zip(experiment.scenarios, column, strict=True):
-            if tally.first_failure:
+        too_small = _too_small(experiment, contender)
+        for scenario, tally, is_too_small in zip(experiment.scenarios, column, too_small, strict=True):
+            if tally.first_failure and (not is_too_small or all(too_small)):
                 yield contender.shown, scenario, tally.first_failure
                 break
+
+
+def _too_small(experiment: Experiment, contender: Contender) -> list[bool]:
+    smallest = contender.method().min_size
+    return [min(item.scene.sensors, item.scene.snapshots) < smallest for item in experiment.scenarios]
 
 
 def _default_angles(counts: set[int]) -> list[str]:
     if len(counts - {0}) == 1 and max(counts) <= 12:
         return [f"angles_deg, by default: {_values(spread_angles(max(counts)).round(1).tolist())}"]
-    return ["angles_deg, by default: evenly from -70 to 80"] * any(counts)
+    return ["angles_deg, by default: evenly from -70 to 80"] if any(counts) else []
 
 
 def _values(values: Sequence[object]) -> str:

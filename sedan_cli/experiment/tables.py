@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields
 
 from sedan_cli.base.names import fold
-from sedan_cli.base.text import abridged, cell_text
+from sedan_cli.base.text import abridged, cell_text, guard
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import (
@@ -17,7 +17,6 @@ from sedan_cli.config.result_format import (
     FURTHER_KEYS,
     SWEEP_COLUMNS,
     TAKEN_NAMES,
-    guard,
     wilson,
 )
 from sedan_cli.estimators.deciding import FAILED

@@ -1,25 +1,22 @@
-"""Load users' estimators and noise models, and fingerprint their code so that an edit never reuses old counts."""
+"""Load users' estimators and noise models."""
 
-import ast
-import hashlib
-import importlib.util
 import inspect
 import pickle
-import re
 import sys
 import traceback
 import types
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sedan_cli.base.errors import InputError, describe, is_library
+from sedan_cli.base.errors import InputError, describe
 from sedan_cli.base.names import fold
-from sedan_cli.estimators.custom import installed, method_of
+from sedan_cli.estimators.custom import method_of
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import RESERVED_NAMES
+from sedan_cli.plugins.fingerprints import code_digest, local_imports, pickle_digest
 from sedan_cli.scenes.noise import NOISE_MODELS, NoiseModel
 
 
@@ -73,30 +70,17 @@ class PluginFunction(Plugin):
         if noise := getattr(function, "sedan_noise", None):
             name = noise.title
         else:
-            own = getattr(function, "__name__", "")
-            name = method_of(
-                function, own if own.isidentifier() and not hasattr(function, "sedan_method") else None
-            ).name
+            own_name = getattr(function, "__name__", "")
+            goes_by_it = own_name.isidentifier() and not hasattr(function, "sedan_method")
+            name = method_of(function, own_name if goes_by_it else None).name
         try:
             source = cloudpickle.dumps(function)
         except Exception as error:
             raise InputError(
                 f"{name} cannot be sent to the workers, for something it uses: {describe(error)}"
             ) from error
-        # What it takes from the user's modules is pickled by name alone, so their files go into the digest too.
-        digest = hashlib.sha256(source)
-        for module in sorted({word.decode() for word in re.findall(rb"[A-Za-z_][\w.]*", source)} & sys.modules.keys()):
-            file = getattr(sys.modules[module], "__file__", None) or ""
-            if (
-                file.endswith(".py")
-                and Path(file).is_file()
-                and not module.startswith("sedan_cli")
-                and not is_library(file)
-            ):
-                digest.update(_code_digest(Path(file).read_bytes(), Path(file).parent).encode())
-        return cls(
-            name, source, digest.hexdigest()[:16], inspect.getfile(function) if inspect.isfunction(function) else None
-        )
+        origin = inspect.getfile(function) if inspect.isfunction(function) else None
+        return cls(name, source, pickle_digest(source), origin)
 
     def load(self) -> Contents:
         function = pickle.loads(self.source)
@@ -114,7 +98,7 @@ def read_plugins(paths: Iterable[Path]) -> list[PluginFile]:
             source = path.read_bytes()
         except OSError as error:
             raise InputError(f"{path}: cannot read the plugin: {error.strerror}") from error
-        plugins.append(PluginFile(str(path), source, _code_digest(source, path.parent)))
+        plugins.append(PluginFile(str(path), source, code_digest(source, path.parent)))
     return plugins
 
 
@@ -142,31 +126,18 @@ def noise_plugins(plugins: Iterable[Plugin]) -> dict[str, Plugin]:
 
 
 @cache
-def installed_digest(name: str) -> str:
-    """The fingerprint of an entry point's code. Its version alone would miss edits to an editable install."""
-    entry = installed()[name]
-    top = importlib.util.find_spec(entry.module.partition(".")[0])
-    assert top is not None
-    digest = hashlib.sha256(f"{entry.value} {entry.dist and entry.dist.version}".encode())
-    folders = top.submodule_search_locations or []
-    for file in [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))] or [Path(top.origin or "")]:
-        digest.update(file.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-@cache
 def _loaded(plugin: Plugin) -> Contents:
     return plugin.load()
 
 
 def _run_file(plugin: PluginFile) -> types.ModuleType:
     folder = Path(plugin.name).parent
-    if _code_digest(plugin.source, folder) != plugin.digest:
+    if code_digest(plugin.source, folder) != plugin.digest:
         raise InputError(f"{plugin.name}: a module that it imports from its own folder is missing here or has changed")
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
     # A long-lived cluster worker may hold an earlier run's copy of a helper.
-    for name in _local_imports(plugin.source, folder):
+    for name in local_imports(plugin.source, folder):
         for loaded in [key for key in sys.modules if key.partition(".")[0] == name]:
             if Path(getattr(sys.modules[loaded], "__file__", None) or "/").is_relative_to(folder):
                 del sys.modules[loaded]
@@ -184,36 +155,3 @@ def _run_file(plugin: PluginFile) -> types.ModuleType:
     finally:
         sys.dont_write_bytecode = writes_bytecode
     return module
-
-
-def _code_digest(source: bytes, folder: Path) -> str:
-    """A hash of the source and of the modules beside it that it imports."""
-    digest = hashlib.sha256(source)
-    for _, files in sorted(_local_imports(source, folder).items()):
-        for file in files:
-            digest.update(file.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-def _local_imports(source: bytes, folder: Path) -> dict[str, list[Path]]:
-    found: dict[str, list[Path]] = {}
-    pending = [source]
-    while pending:
-        for name in set(_imported_names(pending.pop())) - found.keys() - {"sedan_cli"}:
-            files = [*folder.glob(f"{name}.py"), *sorted((folder / name).rglob("*.py"))]
-            if files:
-                found[name] = files
-                pending += [file.read_bytes() for file in files]
-    return found
-
-
-def _imported_names(source: bytes) -> Iterator[str]:
-    try:
-        tree = ast.parse(source)
-    except (SyntaxError, ValueError):  # reported, with its line, when the file is run
-        return
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.partition(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            yield node.module.partition(".")[0]

@@ -7,16 +7,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError, blaming, describe
+from sedan_cli.base.errors import InputError, Warn, blaming, describe
+from sedan_cli.base.keywords import as_flag
+from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.names import natural_order
 from sedan_cli.recordings import unpacking
 from sedan_cli.recordings.joining import side_by_side
-from sedan_cli.recordings.narrowband import analytic, stft_bin
+from sedan_cli.recordings.narrowband import FFT_SIZE, analytic, stft_bin
+from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.orientation import oriented
 from sedan_cli.recordings.readers import audio, hdf5, kraken, matlab, npy, octave, raw, sigmf, text
 from sedan_cli.recordings.readers.reader import Opening, Reader
 from sedan_cli.recordings.readers.samples import joined
-from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions, Recording, Warn
+from sedan_cli.recordings.recording import Recording
 
 READERS = (
     npy.NPY,
@@ -56,7 +59,7 @@ def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn) -> I
                 warn(f"--sample-rate was used in place of the file's own {recording.sample_rate:g} Hz")
             recording = replace(recording, sample_rate=options.sample_rate)
         if options.frequency is not None:
-            recording = stft_bin(recording, options.frequency, options.fft_size)
+            recording = stft_bin(recording, options.frequency, options.fft_size or FFT_SIZE)
         yield analytic(recording) if options.analytic else recording
 
 
@@ -74,7 +77,7 @@ def _open_file(path: Path, opening: Opening) -> Recording:
         reader = _identify(path, options, may_be_raw)
     for name in (*_WARNED_FLAGS, *_REFUSED_FLAGS):
         if getattr(options, name) is not None and name not in reader.flags:
-            message = f"--{name.replace('_', '-')} has no effect on a {reader.name} file"
+            message = f"{as_flag(name)} has no effect on a {reader.name} file"
             if name in _REFUSED_FLAGS:
                 raise InputError(message)
             opening.warn(message)
@@ -129,7 +132,8 @@ def _join_channels(paths: Sequence[Path], opening: Opening) -> Recording:
             channels[f"file {number} ({path.name})"] = channel = _open_file(path, single)
             if channel.sensors != 1:
                 raise InputError(f"it has {channel.sensors} channels, where --channel-files takes one a file")
-    if not options.channels and names == sorted(names) != (meant := sorted(names, key=natural_order)):
+    meant = sorted(names, key=natural_order)
+    if not options.channels and names == sorted(names) and names != meant:
         first = next(name for name, other in zip(names, meant, strict=True) if name != other)
         opening.warn(
             f"the files are in the shell's order, which has {first} too early, and that matters on a line array; list "

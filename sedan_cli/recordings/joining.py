@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError
-from sedan_cli.recordings.recording import Recording, Warn
+from sedan_cli.base.errors import InputError, Warn
+from sedan_cli.recordings.recording import Recording
 
 
 def part(recording: Recording, start: int, length: int) -> Recording:
@@ -34,14 +34,15 @@ def in_sequence(frames: Sequence[Recording]) -> Recording:
 
 def side_by_side(members: Mapping[str, Recording], warn: Warn) -> Recording:
     """Channels by their names. Where they give the receiver's clock, they are aligned by it."""
-    for what, attribute in (("sample rates", "sample_rate"), ("frequencies", "frequency")):
-        values = {getattr(member, attribute): name for name, member in list(members.items())[::-1]}
-        if len(values.keys() - ({None} if attribute == "frequency" else set())) > 1:
-            listed = ", ".join(f"{name} has {hertz(value)}" for value, name in list(values.items())[:4])
-            raise InputError(f"the channels are at different {what}, so they are not one array's: {listed}")
+    _require_alike("sample rates", {name: member.sample_rate for name, member in members.items()})
+    _require_alike(
+        "frequencies", {name: item.frequency for name, item in members.items() if item.frequency is not None}
+    )
     channels = list(members.values())
     clocks = [channel.spans or ((0, channel.snapshots),) for channel in channels]
-    if len({tuple(start for start, _ in clock) for clock in clocks}) > 1 or len(set(clocks)) > 1 < len(clocks[0]):
+    start_apart = len({tuple(start for start, _ in clock) for clock in clocks}) > 1
+    have_unlike_gaps = len(clocks[0]) > 1 and len(set(clocks)) > 1
+    if start_apart or have_unlike_gaps:
         channels = _aligned(channels, clocks)
         warn(f"the channels cover different times, and were aligned on the {channels[0].snapshots} samples they share")
     shortest, longest = min(c.snapshots for c in channels), max(c.snapshots for c in channels)
@@ -61,6 +62,15 @@ def hertz(frequency: float | None) -> str:
     if frequency is None:
         return "none"
     return f"{frequency / 1e6:.12g}MHz" if abs(frequency) >= 1e6 else f"{frequency:.12g}Hz"
+
+
+def _require_alike(what: str, values: Mapping[str, float | None]) -> None:
+    first_with: dict[float | None, str] = {}
+    for name, value in values.items():
+        first_with.setdefault(value, name)
+    if len(first_with) > 1:
+        listed = ", ".join(f"{name} has {hertz(value)}" for value, name in list(first_with.items())[:4])
+        raise InputError(f"the channels are at different {what}, so they are not one array's: {listed}")
 
 
 def _aligned(channels: Sequence[Recording], clocks: Sequence[Sequence[tuple[int, int]]]) -> list[Recording]:

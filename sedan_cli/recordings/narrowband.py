@@ -9,6 +9,7 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.recordings.recording import Recording
 
+FFT_SIZE = 1024
 SAMPLES_PER_READ = 1 << 16
 # Samples that fade in and out on each side of a stretch, and are then left out.
 MARGIN = 512

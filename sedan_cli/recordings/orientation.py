@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError
+from sedan_cli.base.errors import InputError, Warn
+from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.readers.samples import joined
-from sedan_cli.recordings.recording import ReadOptions, Recording, StoredArray, Warn, shape_text
+from sedan_cli.recordings.recording import Recording, StoredArray, shape_text
 
 # With this many more rows than columns, the rows can only be snapshots.
 TALL = 16
@@ -26,9 +27,11 @@ def oriented(array: StoredArray, options: ReadOptions, warn: Warn) -> Recording:
 
 def along(array: StoredArray, sensor_axes: Sequence[int], description: str) -> Recording:
     """The recording whose sensors lie along those axes, counted from 0."""
-    stored = list(range(len(array.shape)))[:: -1 if array.first_axis_fastest else 1]
-    across, in_time = ([axis for axis in stored if (axis in sensor_axes) == wanted] for wanted in (True, False))
-    lengths, sensors = [array.shape[axis] for axis in in_time], math.prod(array.shape[axis] for axis in across)
+    slowest_first = sorted(range(len(array.shape)), reverse=array.first_axis_fastest)
+    across = [axis for axis in slowest_first if axis in sensor_axes]
+    in_time = [axis for axis in slowest_first if axis not in sensor_axes]
+    sensors = math.prod(array.shape[axis] for axis in across)
+    lengths = [array.shape[axis] for axis in in_time]
 
     def piece(box: tuple[slice, ...]) -> Array:
         chosen = dict(zip(in_time, box, strict=True))
@@ -57,14 +60,18 @@ def axes_holding(shape: Sequence[int], sensors: int) -> list[tuple[int, ...]]:
 
 def _boxes(lengths: Sequence[int], start: int, stop: int) -> Iterator[tuple[slice, ...]]:
     """Cover a range of the flattened axes with a few boxes, each of which is one run of it."""
-    if len(lengths) < 2 or start >= stop:
-        yield (slice(start, stop), *[slice(None)] * (len(lengths) - 1))[: len(lengths)]
+    if not lengths:
+        yield ()
+        return
+    whole_inner_axes = [slice(None)] * (len(lengths) - 1)
+    if len(lengths) == 1 or start >= stop:
+        yield (slice(start, stop), *whole_inner_axes)
         return
     inner = math.prod(lengths[1:])
     while start < stop:
         index, within = divmod(start, inner)
         if within == 0 and stop - start >= inner:
-            yield (slice(index, stop // inner), *[slice(None)] * (len(lengths) - 1))
+            yield (slice(index, stop // inner), *whole_inner_axes)
             start = stop // inner * inner
         else:
             end = min(stop, (index + 1) * inner)
@@ -77,9 +84,11 @@ def _at_least_a_matrix(array: StoredArray) -> StoredArray:
     added = max(2 - len(array.shape), 0)
     if not added:
         return array
-    return replace(
-        array, shape=(1,) * added + array.shape, fetch=lambda *box: array.fetch(*box[added:])[(None,) * added][box[0]]
-    )
+
+    def fetch(*box: slice) -> Array:
+        return np.atleast_2d(array.fetch(*box[added:]))[box[0]]
+
+    return replace(array, shape=(1,) * added + array.shape, fetch=fetch)
 
 
 def _sensor_axes(array: StoredArray, options: ReadOptions, warn: Warn) -> tuple[Sequence[int], str]:
@@ -119,9 +128,9 @@ def _cube_axes(shape: tuple[int, ...], options: ReadOptions) -> list[int]:
     elif options.sensors:
         advice = f"--sensors {options.sensors} fits none of its axes"
     else:
-        advice = "say where the sensors are with --sensors or --sensor-axis" + ", and --iq-pairs for I and Q" * (
-            2 in shape
-        )
+        advice = "say where the sensors are with --sensors or --sensor-axis"
+        if 2 in shape:
+            advice += ", and --iq-pairs for I and Q"
     raise InputError(f"the array is {shape_text(shape)}: {advice}")
 
 
@@ -152,7 +161,8 @@ def _paired(array: StoredArray, options: ReadOptions) -> StoredArray:
     def fetch(*box: slice) -> Array:
         wanted = range(shape[axis])[box[axis]]
         parts = array.fetch(*box[:axis], slice(2 * wanted.start, 2 * wanted.stop), *box[axis + 1 :])
-        return joined(*(parts[(*[slice(None)] * axis, slice(first, None, 2))] for first in (0, 1)))
+        in_turn = np.moveaxis(parts, axis, 0)
+        return joined(np.moveaxis(in_turn[0::2], 0, axis), np.moveaxis(in_turn[1::2], 0, axis))
 
     description = f"{array.description}, I and Q paired along axis {axis + 1}"
     return replace(array, shape=shape, fetch=fetch, description=description, entry_bytes=max(2 * array.entry_bytes, 8))

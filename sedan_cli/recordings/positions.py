@@ -3,30 +3,34 @@
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
+from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.numbers import Number
+from sedan_cli.base.positions import as_points
 from sedan_cli.recordings.formats import open_recording
-from sedan_cli.recordings.readers.text import TEXT, open_text
-from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions
+from sedan_cli.recordings.options import ReadOptions
 
 _COORDINATE = Number(-1e12, 1e12)
 
 
-def read_positions(typed: str) -> Array:
-    """``0,0.5,1.5`` or ``0:0.5:3`` along a line; ``0,0; 0.5,0; 0,0.5`` in a plane; or a file with a row a sensor."""
-    if (
-        os.path.isfile(typed)
-        and Path(typed).suffix.lower() in (*TEXT.suffixes, ".dat", "")
-        and os.access(typed, os.R_OK)
-    ):
-        return open_text(Path(typed), False, may_rise=True).corner(MAX_SENSORS + 1)
-    if os.path.isfile(typed):
-        with open_recording([Path(typed)], ReadOptions(sensors_in="columns"), lambda message: None) as table:
-            return table.read(0, table.snapshots).T
+def read_positions(given: Any) -> Array:
+    """From an array, a file with a row a sensor, or text."""
+    if not isinstance(given, str | os.PathLike):
+        return as_points(given)
+    if not os.path.isfile(given):
+        return _from_text(os.fspath(given))
+    options = ReadOptions(sensors_in="columns", may_rise=True)
+    with open_recording([Path(given)], options, lambda message: None) as table:
+        return table.read(0, table.snapshots).T
+
+
+def _from_text(typed: str) -> Array:
+    """``0,0.5,1.5`` or ``0:0.5:3`` along a line, or ``0,0; 0.5,0; 0,0.5`` in a plane."""
     if re.search(r"[a-df-zA-DF-Z/]", typed):
         raise InputError(f"{typed[:60]!r} is neither a file nor a list of numbers such as 0,0.5,1.5")
     rows = [_numbers(row) for row in typed.strip("[] ;").split(";")]

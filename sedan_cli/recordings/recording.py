@@ -1,4 +1,4 @@
-"""A recording that is read a range of snapshots at a time, and the options that say how."""
+"""A recording that is read a range of snapshots at a time."""
 
 import math
 from collections.abc import Callable
@@ -9,35 +9,11 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 
-MAX_SENSORS = 4096
 MAX_BYTES = 8 << 30  # of what is held in memory at once
-
-Warn = Callable[[str], None]
 
 
 class UnreadableError(InputError):
     """A fault of the file, as opposed to one of a window's samples."""
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """Each is a flag of ``sedan estimate``. Axes and channels count from 1."""
-
-    sensors: int | None = None
-    sensors_in: str | None = None
-    sensor_axis: tuple[int, ...] | None = None
-    variable: str | None = None
-    dtype: str | None = None
-    offset: int | None = None
-    iq_pairs: bool = False
-    channel_files: bool = False
-    channels: tuple[int, ...] | None = None
-    sample_rate: float | None = None
-    covariance: bool = False
-    analytic: bool = False
-    frequency: float | None = None
-    fft_size: int = 1024
-    window: int | None = None
 
 
 @dataclass(frozen=True)

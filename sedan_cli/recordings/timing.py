@@ -1,9 +1,12 @@
 """What the order of the snapshots shows: channels that are out of step, and real samples of a narrow band."""
 
+import math
+
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.recordings.recording import Warn
+from sedan_cli.base.errors import Warn
+from sedan_cli.base.text import numbered, plural
 
 FEWEST_SNAPSHOTS = 256
 # The stretch that is looked at is this share of the capture, within these bounds, which keeps the check cheap.
@@ -17,31 +20,31 @@ def warn_of_lags(x: Array, numbers: Array, warn: Warn) -> None:
     """``numbers`` are the channels', from 0. Lags of up to a third of the stretch are found."""
     if x.shape[1] < FEWEST_SNAPSHOTS or len(x) < 2:
         return
-    length = 1 << int(min(x.shape[1], max(SHORTEST, SHARE * x.shape[1]), LONGEST)).bit_length() - 1
-    late: dict[int, list[int]] = {}
-    for row, lag in _lags(x[:MOST_CHANNELS, (x.shape[1] - length) // 2 :][:, :length]):
-        late.setdefault(lag, []).append(numbers[row] + 1)
-    if late:
-        parts = (
-            f"channel{'s' * (len(rows) > 1)} {', '.join(map(str, rows))} start{'s' * (len(rows) == 1)} "
-            f"{abs(lag)} sample{'s' * (abs(lag) > 1)} {'earlier' if lag > 0 else 'later'}"
-            for lag, rows in list(late.items())[:6]
-        )
+    longest = min(x.shape[1], max(SHORTEST, SHARE * x.shape[1]), LONGEST)
+    length = 2 ** int(math.log2(longest))
+    start = (x.shape[1] - length) // 2
+    by_lag: dict[int, list[int]] = {}
+    for row, lag in _lags(x[:MOST_CHANNELS, start : start + length]):
+        by_lag.setdefault(lag, []).append(numbers[row] + 1)
+    if by_lag:
+        parts = [_lag_text(channels, lag) for lag, channels in by_lag.items()]
         warn(
             f"the channels are out of step, so a source may count more than once. Against channel {numbers[0] + 1}: "
-            f"{'; '.join(parts)}. Align them, or keep those that agree with --channels"
+            f"{'; '.join(parts[:6])}. Align them, or keep those that agree with --channels"
         )
+
+
+def _lag_text(channels: list[int], lag: int) -> str:
+    verb = "starts" if len(channels) == 1 else "start"
+    return f"{numbered('channel', channels)} {verb} {plural(abs(lag), 'sample')} {'earlier' if lag > 0 else 'later'}"
 
 
 def _lags(x: Array) -> list[tuple[int, int]]:
-    from scipy import fft
-
     # Phases alone, so that two impulses on two channels make no peak.
     x = x - x.mean(axis=1, keepdims=True)
-    spectra = fft.fft(
-        (x * (1 / np.maximum(np.abs(x), np.finfo(x.real.dtype).tiny))).astype(np.complex64), overwrite_x=True
-    )
-    cross = np.abs(fft.ifft(spectra[1:] * spectra[0].conj(), overwrite_x=True))
+    phases = x * (1 / np.maximum(np.abs(x), np.finfo(x.real.dtype).tiny))
+    spectra = np.fft.fft(phases.astype(np.complex64))
+    cross = np.abs(np.fft.ifft(spectra[1:] * spectra[0].conj()))
     rows, lags, length = np.arange(len(cross)), cross.argmax(axis=1), x.shape[1]
     peaks = cross[rows, lags]
     chance = np.sqrt(np.vecdot(cross, cross) / length)
@@ -50,7 +53,7 @@ def _lags(x: Array) -> list[tuple[int, int]]:
     )
     if not len(suspects):
         return []
-    rhythm = np.abs(fft.ifft(np.abs(spectra) ** 2)).max(axis=0)
+    rhythm = np.abs(np.fft.ifft(np.abs(spectra) ** 2)).max(axis=0)
     signed = (lags + length // 2) % length - length // 2
     return [
         (int(row) + 1, int(signed[row]))
@@ -64,12 +67,10 @@ def looks_narrowband(x: Array) -> bool:
 
     Sources that are only mixed onto the channels have no such part.
     """
-    from scipy import fft
-
     if x.dtype.kind == "c" or x.shape[1] < max(FEWEST_SNAPSHOTS // 2, 8 * len(x)):
         return False
     head = x[:MOST_CHANNELS, :SHORTEST].astype(float)
-    positive = fft.rfft(head / (np.abs(head).max() or 1))[:, 1:]
+    positive = np.fft.rfft(head / (np.abs(head).max() or 1))[:, 1:]
     covariance = positive @ positive.conj().T
     values, vectors = np.linalg.eigh(covariance.real)
     whitener = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-300))

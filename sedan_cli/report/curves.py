@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -26,12 +26,13 @@ _SOME_FAILED: dict[str, Any] = {"marker": "o", "markersize": 10, "markerfacecolo
 _TRUTH: dict[str, Any] = {"color": GREY, "linewidth": 4, "alpha": 0.3, "zorder": 1}
 
 
-def draw_curves(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None:
+def draw_curves(exhibit: Exhibit, options: PlotOptions) -> Figure:
     panels = list(groups(exhibit.frame, exhibit.keys))
     titles = estimator_titles(exhibit.frame)
     styles = estimator_styles(titles)
-    bands = options.bands and exhibit.metric.is_rate
-    with sheet(paths, len(panels), exhibit.caption + ", with 95% bands" * bands, options) as page:
+    bands = exhibit.metric.is_rate and not options.no_bands
+    caption = f"{exhibit.caption}, with 95% bands" if bands else exhibit.caption
+    with sheet(len(panels), caption, options) as page:
         keys: dict[str, Artist] = {}
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
             panel = panel[panel[exhibit.swept] != ""].sort_values(exhibit.swept, kind="stable")
@@ -50,6 +51,7 @@ def draw_curves(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> No
             page.name_panel(index, phrases(values, exhibit.frame), x_title, exhibit.metric.title)
         page.legend += [(styles[label].handle(), title) for label, title in titles.items()]
         page.legend += [(handle, meaning) for meaning, handle in keys.items()]
+    return page.figure
 
 
 def _scale_x(axes: Axes, x: Array) -> None:

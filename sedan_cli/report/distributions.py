@@ -1,10 +1,11 @@
 """Histograms of the counts that each estimator gave."""
 
-from pathlib import Path
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -19,11 +20,11 @@ from sedan_cli.report.style import GREY, VERMILION, estimator_styles
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
 
 
-def draw_bars(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None:
+def draw_bars(exhibit: Exhibit, options: PlotOptions) -> Figure:
     """A panel for each scene, with the estimators' bars side by side."""
     panels, titles = list(groups(exhibit.frame, exhibit.keys)), estimator_titles(exhibit.frame)
     styles, step = estimator_styles(titles), 0.8 / len(titles)
-    with sheet(paths, len(panels), exhibit.caption, options) as page:
+    with sheet(len(panels), exhibit.caption, options) as page:
         handles = {}
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
             counts, shares = _shares(panel)
@@ -42,24 +43,26 @@ def draw_bars(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             page.name_panel(index, phrases(values, exhibit.frame), "Count", exhibit.metric.title)
         page.legend += [*((handles[label], title) for label, title in titles.items()), (truth, "true count")]
+    return page.figure
 
 
-def draw_shares_along(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None:
+def draw_shares_along(exhibit: Exhibit, options: PlotOptions) -> Figure:
     """A panel for each estimator: the swept key across, the counts upwards, and their shares as shades."""
     titles = estimator_titles(exhibit.frame)
-    with sheet(paths, len(titles), exhibit.caption, options) as page:
+    with sheet(len(titles), exhibit.caption, options) as page:
         for index, (axes, (label, title)) in enumerate(zip(page.panels, titles.items(), strict=True)):
             rows = exhibit.frame[exhibit.frame["estimator_label"] == label].sort_values(exhibit.swept)
             counts, shares = _shares(rows, exhibit.frame)
             places = np.arange(len(rows))
             mesh = axes.pcolormesh(places, counts, shares.T, cmap="Greys", vmin=0, vmax=1, shading="nearest")
             axes.plot(places, rows["sources"].to_numpy(float), ".", color=VERMILION)
-            ticks = slice(None, None, -(-len(rows) // 7))
+            ticks = slice(None, None, math.ceil(len(rows) / 7))
             axes.set_xticks(places[ticks], [cell_text(x).replace("-", "−") for x in rows[exhibit.swept][ticks]])
             axes.yaxis.set_major_locator(MaxNLocator(integer=True))
             page.name_panel(index, title, axis_title(exhibit.swept, exhibit.frame), "Count")
         page.figure.colorbar(mesh, ax=page.panels, label=exhibit.metric.title, aspect=30)
         page.legend.append((Line2D([], [], marker=".", linestyle="", color=VERMILION), "true count"))
+    return page.figure
 
 
 def _shares(rows: pd.DataFrame, span_of: pd.DataFrame | None = None) -> tuple[Array, Array]:

@@ -1,34 +1,36 @@
 """A metric for each labelled scenario and estimator."""
 
 import textwrap
-from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from sedan_cli.report.figure import drawing
 from sedan_cli.report.layout import Exhibit
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.style import drawing
 from sedan_cli.report.tables import cell, failure_note, scene_matrix
 
 
-def draw_heat_map(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None:
+def draw_heat_map(exhibit: Exhibit, options: PlotOptions) -> Figure:
     scenes, estimators, values, failed = scene_matrix(exhibit)
     width = options.width or 2.9 + 0.5 * len(estimators)
     cell_width = (width - 0.07 * max(map(len, scenes)) - 0.8) / len(estimators)
-    with drawing(paths, width, min(2.2 + 0.25 * len(scenes), 200), 8 if width < 5 else 9, options.math) as figure:
+    with drawing(width, min(2.2 + 0.25 * len(scenes), 200), 8 if width < 5 else 9, options.math) as figure:
         axes = figure.add_subplot()
         top = 1 if exhibit.metric.is_rate else np.nanmax([*values.ravel(), 1e-9])
         image = axes.imshow(values, cmap="cividis", vmin=0, vmax=top, aspect="auto", interpolation="nearest")
         for (row, column), value in np.ndenumerate(values):
             text = cell(value, bool(failed[row, column]), exhibit.metric, decimals=2)
-            # A narrow cell has room for a mark, but not for a number.
-            text = text if cell_width > 0.075 * len(text) else "†" * bool(failed[row, column])
+            if cell_width <= 0.075 * len(text):  # a narrow cell has room for a mark, but not for a number
+                text = "†" if failed[row, column] else ""
             colour = "white" if value <= 0.55 * top else "black"
             axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=8)
         axes.axhline(len(scenes) - 1.5, color="white", linewidth=3)
         axes.set_xticks(range(len(estimators)), estimators, rotation=40, ha="right", rotation_mode="anchor")
         axes.set_yticks(range(len(scenes)), scenes)
         axes.spines[:].set_visible(False)
-        if caption := (exhibit.caption * options.title + failure_note(exhibit)).strip(". "):
+        title = "" if options.no_title else exhibit.caption
+        if caption := (title + failure_note(exhibit)).strip(". "):
             figure.suptitle(textwrap.fill(caption, int(13 * width)))
         figure.colorbar(image, aspect=35, label=exhibit.metric.title)
+    return figure

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.angles import pairwise_angles
+from sedan_cli.report.figure import drawing, save
 from sedan_cli.report.labels import phrases
-from sedan_cli.report.style import BLACK, SKY, VERMILION, drawing
+from sedan_cli.report.style import BLACK, SKY, VERMILION
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
 
@@ -19,7 +20,7 @@ def draw_noise_angles(noise: str, sensors: int, snapshots: int, seed: int, paths
     variance, lemma = float(angles.var(ddof=1)), 1 / (2 * (sensors - 1))
     reach = 5 * np.sqrt(1.5 * lemma)
     x = np.linspace(np.pi / 2 - reach, np.pi / 2 + reach, 400)
-    with drawing(paths, 4.2, 3.4) as figure:
+    with drawing(4.2, 3.4) as figure:
         axes = figure.add_subplot()
         draw_histogram(axes, angles, (x[0], x[-1]), color=SKY, label=f"{len(angles):,} angles")
         fit = f"Gaussian fit: mean {angles.mean():.4f}, variance {variance:.5f}"
@@ -27,6 +28,7 @@ def draw_noise_angles(noise: str, sensors: int, snapshots: int, seed: int, paths
         axes.plot(x, _normal(x, np.pi / 2, lemma), "--", color=BLACK, label=f"Lemma: mean π/2, variance {lemma:.5f}")
         axes.set_title(phrases({"noise": noise, "sensors": sensors, "snapshots": snapshots}))
         figure.legend(loc="outside lower center")
+    save(figure, paths)
     return variance, lemma
 
 

@@ -109,8 +109,9 @@ def _independent_keys(frame: pd.DataFrame, swept: str) -> list[str]:
         keys.append("scenario")  # each has a curve of its own, even where no two share a point
     for key in scene_columns(frame):
         held = [*keys, swept] if swept and key != "noise" else keys
-        if key not in (*held, swept) and frame[key].nunique() > 1:
-            keys += [key] * any(part[key].nunique() > 1 for _, part in groups(frame, held))
+        varies = key not in (*held, swept) and frame[key].nunique() > 1
+        if varies and any(part[key].nunique() > 1 for _, part in groups(frame, held)):
+            keys.append(key)
     return keys
 
 
@@ -120,7 +121,7 @@ def _pages_of(
     """Each exhibit's kind, the parts of its name, its rows and its keys."""
     keys = _independent_keys(frame, swept)
     if swept or metric in ("histogram", "roc"):
-        kind: Kind = "roc" if metric == "roc" else "curves" if metric != "histogram" else "shares" if swept else "bars"
+        kind = _kind_of_panels(swept, metric)
         panel = [] if kind == "shares" else keys[:1]
         for values, part in groups(frame, keys[len(panel) :]):
             tags = [
@@ -133,6 +134,12 @@ def _pages_of(
     else:
         for suffix, page in _pages(frame, "noise"):
             yield "table", [suffix], page, _independent_keys(page, "")
+
+
+def _kind_of_panels(swept: str, metric: str | None) -> Kind:
+    if metric == "histogram":
+        return "shares" if swept else "bars"
+    return "roc" if metric == "roc" else "curves"
 
 
 def _pages(frame: pd.DataFrame, key: str) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -1,22 +1,28 @@
-"""Write each exhibit of a result to its files."""
+"""From results to their figures and tables: all that ``sedan plot`` and `sedan_cli.plot` have in common."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-from sedan_cli.base.errors import InputError
+from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.base.files import write_text
 from sedan_cli.report import distributions, roc, tables
+from sedan_cli.report.choosing import Choice
 from sedan_cli.report.curves import draw_curves
+from sedan_cli.report.figure import save
 from sedan_cli.report.heat_map import draw_heat_map
+from sedan_cli.report.labels import estimator_titles
 from sedan_cli.report.layout import Exhibit, plan
-from sedan_cli.report.markup import as_latex, as_markdown
+from sedan_cli.report.markup import Table, as_latex, as_markdown
 from sedan_cli.report.metrics import require_measured
 from sedan_cli.report.options import PlotOptions
+from sedan_cli.report.results import out_of_reach
 
 FIGURES_FOLDER = "figures"
-_FIGURES: dict[str, Callable[[Exhibit, list[Path], PlotOptions], None]] = {
+_FIGURES: dict[str, Callable[[Exhibit, PlotOptions], Figure]] = {
     "curves": draw_curves,
     "heat map": draw_heat_map,
     "bars": distributions.draw_bars,
@@ -26,23 +32,76 @@ _FIGURES: dict[str, Callable[[Exhibit, list[Path], PlotOptions], None]] = {
 _TABLES = {"table": tables.grid_table, "heat map": tables.scene_table}
 
 
-def render(name: str, results: pd.DataFrame, folder: Path, taken: set[Path], options: PlotOptions) -> Iterator[Path]:
-    """Yield each file as it is written. ``taken`` keeps exhibits with like names from overwriting each other."""
-    require_measured(results, options.metric)
-    if options.metric == "roc" and (results := roc.with_false_alarms(results)).empty:
-        raise InputError("cannot draw --metric roc: no scenario has a source to detect")
-    for exhibit in plan(name, results, options):
-        stem, number = exhibit.stem, 1
-        while folder / stem.casefold() in taken:
-            number += 1
-            stem = f"{exhibit.stem}_{number}"
-        taken.add(folder / stem.casefold())
-        if exhibit.kind in _FIGURES:
-            paths = [folder / f"{stem}.{kind}" for kind in options.formats]
-            _FIGURES[exhibit.kind](exhibit, paths, options)
-            yield from paths
-        if exhibit.kind in _TABLES:
-            table = _TABLES[exhibit.kind](exhibit)
-            for suffix, write in ((".md", as_markdown), (".tex", as_latex)):
-                write_text(folder / f"{stem}{suffix}", write(table, options.math))
-                yield folder / f"{stem}{suffix}"
+@dataclass(frozen=True)
+class Rendered:
+    """One exhibit: a figure, a table, or both."""
+
+    stem: Path  # its files' folder and name
+    figure: Figure | None
+    table: Table | None
+
+    def write(self, options: PlotOptions) -> list[Path]:
+        paths = []
+        if self.figure:
+            paths = [Path(f"{self.stem}.{kind}") for kind in options.format]
+            save(self.figure, paths)
+        if self.table:
+            for kind, markup in (("md", as_markdown), ("tex", as_latex)):
+                paths.append(Path(f"{self.stem}.{kind}"))
+                write_text(paths[-1], markup(self.table, options.math))
+        return paths
+
+
+def render_all(results: Mapping[Path, pd.DataFrame], options: PlotOptions, warn: Warn) -> Iterator[Rendered]:
+    """A result that cannot be drawn as asked is passed over, if another can."""
+    choice = Choice.of(options, pd.concat(results.values()))
+    taken: set[Path] = set()
+    refusals = []
+    for path, frame in results.items():
+        rows = choice.rows(frame)
+        try:
+            for rendered in _render(path, rows, options):
+                yield replace(rendered, stem=_unused(rendered.stem, taken))
+        except InputError as error:
+            refusals.append(f"{path}: {error}")
+            continue
+        for message in _failures(rows):
+            warn(f"{path}: {message}")
+    if len(refusals) == len(results):
+        raise InputError("\n".join(refusals))
+    for refusal in refusals:
+        warn(f"passed over {refusal}")
+
+
+def _render(path: Path, rows: pd.DataFrame, options: PlotOptions) -> Iterator[Rendered]:
+    if rows.empty:
+        raise InputError("it has none of the estimators of --only")
+    require_measured(rows, options.metric)
+    if options.metric == "roc":
+        rows = roc.with_false_alarms(rows)
+        if rows.empty:
+            raise InputError("cannot draw --metric roc: no scenario has a source to detect")
+    folder = options.out or path.parent / FIGURES_FOLDER
+    for exhibit in plan(path.stem, rows, options):
+        figure = _FIGURES[exhibit.kind](exhibit, options) if exhibit.kind in _FIGURES else None
+        table = _TABLES[exhibit.kind](exhibit) if exhibit.kind in _TABLES else None
+        yield Rendered(folder / exhibit.stem, figure, table)
+
+
+def _unused(wanted: Path, taken: set[Path]) -> Path:
+    """Keeps exhibits with like names from overwriting each other, also where a file system ignores case."""
+    stem, number = wanted, 1
+    while stem.with_name(stem.name.casefold()) in taken:
+        number += 1
+        stem = wanted.with_name(f"{wanted.name}_{number}")
+    taken.add(stem.with_name(stem.name.casefold()))
+    return stem
+
+
+def _failures(rows: pd.DataFrame) -> Iterator[str]:
+    """That some scenes are too small for an estimator is no fault, and the exhibits show it."""
+    for label, title in estimator_titles(rows, mark_failures=False).items():
+        own = rows[rows["estimator_label"] == label]
+        is_expected = out_of_reach(own)
+        if is_expected.all() or own["failed"][~is_expected].sum():
+            yield f"{title} failed on {own['failed'].sum():,.0f} of {own['trials'].sum():,.0f} trials"

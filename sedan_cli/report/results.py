@@ -15,20 +15,21 @@ import pandas as pd
 from sedan_cli.base.errors import InputError, blaming
 from sedan_cli.base.files import read_text
 from sedan_cli.base.names import fold
-from sedan_cli.base.text import plain
+from sedan_cli.base.text import guard, plain, unguard
 from sedan_cli.config.result_format import (
     COLUMNS,
     COUNTS,
     FORMAT_VERSION,
     FURTHER_KEYS,
+    LABEL_COLUMNS,
     NUMERIC_KEYS,
     SWEEP_COLUMNS,
     TIMES_SUFFIX,
     TRIALS_SUFFIX,
     result_digest,
-    unguard,
     wilson,
 )
+from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.scenes.keys import NoiseChoice, Words
 from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
 
@@ -93,8 +94,30 @@ def read_results(path: Path) -> pd.DataFrame:
         text = read_text(path, MAX_BYTES)
     except InputError as error:
         raise NotAResultError(str(error)) from error
+    times = ""
+    with suppress(OSError, ValueError):
+        times = path.with_name(path.stem + TIMES_SUFFIX).read_text(encoding="utf-8")
+    return _parse(text, times, path)
+
+
+def results_of(table: pd.DataFrame) -> pd.DataFrame:
+    """What `read_results` gives for the CSV of a table, such as `sedan_cli.run` returns."""
+    table = table.reset_index(drop=True)
+    labels = {name: table[name].dropna().map(str).map(guard) for name in LABEL_COLUMNS if name in table}
+    text = table.assign(**labels).to_csv(index=False, lineterminator="\n")
+    return _parse(text, table.attrs.get("times", ""), "the table")
+
+
+def out_of_reach(rows: pd.DataFrame) -> pd.Series:
+    """Where a built-in estimator gave no count, since the scene is too small for it."""
+    smallest = rows["estimator"].map({name: method.min_size for name, method in BUILT_IN.items()})
+    return (rows[["sensors", "snapshots"]].min(axis=1) < smallest) & (rows["failed"] == rows["trials"])
+
+
+def _parse(text: str, times: str, where: object) -> pd.DataFrame:
+    """``times`` is the JSON that a run writes beside its CSV, if there is any."""
     header, lines = _split(text)
-    with blaming(path):
+    with blaming(where):
         header, own = _named_columns(header, lines)
         if missing := [name for name in _REQUIRED if name not in header]:
             raise InputError(f"the result has lost its column {missing[0]!r}")
@@ -113,12 +136,12 @@ def read_results(path: Path) -> pd.DataFrame:
                     raise InputError(f"repeats the scenario and estimator of line {rows[identity]['line']}")
                 rows[identity] = row | {"line": line}
     frame = pd.DataFrame(rows.values())
-    return frame.assign(milliseconds=_milliseconds(path.with_name(path.stem + TIMES_SUFFIX), frame))
+    return frame.assign(milliseconds=_milliseconds(times, frame))
 
 
-def _milliseconds(path: Path, frame: pd.DataFrame) -> pd.Series | float:
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        record = json.loads(path.read_bytes())
+def _milliseconds(times: str, frame: pd.DataFrame) -> pd.Series | float:
+    with suppress(ValueError, KeyError, TypeError):
+        record = json.loads(times)
         if record["rows"] == result_digest(frame["estimator_label"], frame["correct"]):
             return 1000 * pd.Series(record["seconds_a_trial"], frame.index, float)
     return math.nan

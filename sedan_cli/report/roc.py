@@ -2,9 +2,9 @@
 
 import math
 import re
-from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from sedan_cli.report.labels import estimator_titles, phrases
 from sedan_cli.report.layout import Exhibit, groups
@@ -36,14 +36,14 @@ def with_false_alarms(results: pd.DataFrame) -> pd.DataFrame:
     return rates[~empty]
 
 
-def draw_roc(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None:
+def draw_roc(exhibit: Exhibit, options: PlotOptions) -> Figure:
     frame = exhibit.frame.assign(family=_families(exhibit.frame))
     panels, names = list(groups(frame, exhibit.keys)), frame.groupby("family")["estimator"].first()
     # A method with one curve keeps its usual look.
     labels = {family: name if list(names).count(name) == 1 else family for family, name in names.items()}
     by_label = estimator_styles(labels.values())
     styles = {family: by_label[label] for family, label in labels.items()}
-    with sheet(paths, len(panels), exhibit.caption, options) as page:
+    with sheet(len(panels), exhibit.caption, options) as page:
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
             for family, curve in panel.groupby("family", sort=False):
                 detected = 1 - curve["value"] - curve["failed"].fillna(0) / curve["trials"]
@@ -58,6 +58,7 @@ def draw_roc(exhibit: Exhibit, paths: list[Path], options: PlotOptions) -> None:
             page.name_panel(index, phrases(values, frame), panel["alarms_title"].iloc[0], exhibit.metric.title)
         titles = estimator_titles(frame.assign(estimator_label=frame["family"], title=frame["family"]))
         page.legend += [(styles[family].handle(), title) for family, title in titles.items()]
+    return page.figure
 
 
 def _families(frame: pd.DataFrame) -> pd.Series:

@@ -3,18 +3,17 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from sedan_cli.report.figure import drawing
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.style import drawing
 
 # Inches. A narrower figure has its panels one above the other, and smaller type.
 TWO_PANELS_WIDE = 5.0
@@ -46,13 +45,13 @@ class Sheet:
 
 
 @contextmanager
-def sheet(paths: Sequence[Path], panels: int, caption: str, options: PlotOptions) -> Iterator[Sheet]:
+def sheet(panels: int, caption: str, options: PlotOptions) -> Iterator[Sheet]:
     width = options.width or (7.2 if panels > 1 else 4.2)
     columns = min(panels, 2) if width >= TWO_PANELS_WIDE else 1
     rows, is_narrow = math.ceil(panels / columns), width / columns < 3.55
     height = rows * (NARROW_PANEL_HEIGHT if is_narrow else max(PANEL_HEIGHT, 0.55 * width / columns))
     points = NARROW_POINTS if is_narrow else POINTS
-    with drawing(paths, width, height, points=points, math=options.math) as figure:
+    with drawing(width, height, points=points, math=options.math) as figure:
         page = Sheet(figure, [figure.add_subplot(rows, columns, n + 1) for n in range(panels)], columns, points)
         yield page
         for axis in (axis for axes in page.panels for axis in (axes.xaxis, axes.yaxis) if "log" in axis.get_scale()):
@@ -62,7 +61,7 @@ def sheet(paths: Sequence[Path], panels: int, caption: str, options: PlotOptions
             if axis.get_scale() == "log" and (limits := axis.get_view_interval())[1] < 30 * limits[0]:
                 axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         parts: list[Artist] = []
-        if options.title:
+        if not options.no_title:
             lines = [caption] if columns > 1 else caption.split("; ")
             parts.append(figure.suptitle("\n".join(page.wrapped(line, width) for line in lines)))
         if page.legend:

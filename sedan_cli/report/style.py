@@ -1,18 +1,10 @@
-"""The look of every figure, and the saving of it."""
+"""The colours, markers and dashes of the estimators."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import matplotlib as mpl
-from matplotlib.backend_bases import FigureCanvasBase
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-
-from sedan_cli.base.errors import InputError
-from sedan_cli.base.files import replacing
 
 # Okabe and Ito's colours, less the yellow, then three of Paul Tol's; all stay apart under colour blindness.
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000".split()  # noqa: SIM905
@@ -55,25 +47,6 @@ _FIXED = {
 _SPARE_COLOURS = ("#AA4499", "#117733", "#8C510A", "#CC6677", "#44AA99")
 _SPARE_MARKERS = ("x", "+", (6, 2, 0), "1", ".", (4, 1, 0), "2", "_", (6, 1, 0), "3", "4")
 _SPARE_DASHES = tuple((0, dashes) for dashes in [(7, 2), (5, 1, 1, 1, 1, 1), (2, 2), (9, 1.5, 2, 1.5), (1, 2.5)])
-_SETTINGS: dict[Any, Any] = {
-    "text.usetex": False,
-    "axes.titlesize": "medium",
-    "figure.titlesize": "medium",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "grid.color": "#e3e3e3",
-    "legend.frameon": False,
-    "lines.linewidth": 1.3,
-    "lines.markersize": 4.5,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-    "ps.fonttype": 42,
-    "svg.hashsalt": "sedan",
-    "savefig.bbox": None,
-    "savefig.dpi": 200,
-}
-
-# Without a date, the same result gives the same bytes.
-_UNDATED: dict[str, dict[str, Any]] = {"pdf": {"metadata": {"CreationDate": None}}, "svg": {"metadata": {"Date": None}}}
 
 
 def estimator_styles(labels: Iterable[str]) -> dict[str, Style]:
@@ -94,31 +67,3 @@ def estimator_styles(labels: Iterable[str]) -> dict[str, Style]:
 def _least_used(choices: tuple[Any, ...], draw: int, taken: list[Any]) -> Any:
     first = draw % len(choices)
     return min(choices[first:] + choices[:first], key=taken.count)
-
-
-def require_image_name(path: Path) -> None:
-    if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes().keys() - {"pgf"}:
-        raise InputError(f"{path}: name the plot .png, .pdf or .svg")
-
-
-@contextmanager
-def drawing(
-    paths: Iterable[Path], width: float, height: float, points: int = 9, math: bool = False
-) -> Iterator[Figure]:
-    """A figure of exactly that size in inches, which is saved to each path. Without ``math`` a $ is a dollar sign."""
-    with mpl.rc_context(_SETTINGS | {"font.size": points, "text.parse_math": math}):
-        figure = Figure(figsize=(width, height), layout="constrained")
-        try:
-            yield figure
-            for path in paths:
-                kind = path.suffix.lower()[1:]
-                with replacing(path) as scratch:
-                    figure.savefig(scratch, format=kind, **_UNDATED.get(kind, {}))
-        except ValueError as error:
-            if math and "Parse" in str(error):
-                raise InputError(f"--math cannot set a label: {' '.join(str(error).split())}") from error
-            raise
-
-
-def png_and_pdf(folder: Path, stem: str) -> list[Path]:
-    return [folder / f"{stem}.png", folder / f"{stem}.pdf"]

@@ -27,7 +27,8 @@ def grid_table(exhibit: Exhibit) -> Table:
         bold |= {(len(rows) + row, len(lead) + column) for column, row in _best(numbers, exhibit.metric)}
         for index, title in enumerate(titles.values()):
             cells = [cell(*pair, exhibit.metric) for pair in zip(numbers[:, index], failed[:, index], strict=True)]
-            rows.append([phrases(values, block) if index == 0 else ""] * bool(down) + [title, *cells])
+            scene = phrases(values, block) if index == 0 else ""
+            rows.append([scene, title, *cells] if down else [title, *cells])
     headers = [
         [phrase(key, column[index], exhibit.frame) for column in columns] for index, key in enumerate(across)
     ] or [["PCD" if exhibit.metric.best == "highest" else exhibit.metric.title]]
@@ -60,11 +61,12 @@ def scene_matrix(exhibit: Exhibit) -> tuple[list[str], list[str], Array, Array]:
 def cell(value: float, failed: bool, metric: Metric, decimals: int = 3) -> str:
     if np.isnan(value):
         return "failed" if failed else ""
-    return (f"{value:.{decimals}f}" if metric.is_rate else f"{float(f'{value:.3g}'):g}") + "†" * bool(failed)
+    text = f"{value:.{decimals}f}" if metric.is_rate else f"{float(f'{value:.3g}'):g}"
+    return f"{text}†" if failed else text
 
 
 def failure_note(exhibit: Exhibit) -> str:
-    return ". † Some trials failed, and count as wrong" * bool((exhibit.frame["failed"] > 0).any())
+    return ". † Some trials failed, and count as wrong" if (exhibit.frame["failed"] > 0).any() else ""
 
 
 def _matrices(parts: list[pd.DataFrame], labels: list[str]) -> tuple[Array, Array]:

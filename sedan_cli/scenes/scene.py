@@ -12,6 +12,7 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
+from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.numbers import DECIBELS, DEGREES, Number
 from sedan_cli.base.positions import Layout
 from sedan_cli.scenes import effects, geometry, sources
@@ -23,7 +24,6 @@ from sedan_cli.scenes.streams import Streams
 # Raise it with any change to the matrix that a seed, scene and trial give, so that stored counts are not reused.
 DRAW_VERSION = 1
 WHITE = Noise.of("iid")
-MAX_SENSORS = 4096
 MAX_ENTRIES = 50_000_000
 _SNR = Number(-300, 300, unit=DECIBELS)
 _LEVEL = Number(0, 300, unit=DECIBELS)
@@ -80,9 +80,8 @@ class Scene:
                 raise SceneError(key, f"{len(values)} values for {self.sources} sources; give one for each")
         if self.sources and self.snr_db is None and self.source_snr_db is None:
             raise SceneError("snr_db", "missing; give snr_db, or source_snr_db with a value for each source")
-        if isinstance(span := self.angles_deg, RandomAngles) and span.high - span.low <= span.apart * max(
-            self.sources - 1, 0
-        ):
+        span, gaps = self.angles_deg, max(self.sources - 1, 0)
+        if isinstance(span, RandomAngles) and span.high - span.low <= span.apart * gaps:
             raise SceneError("angles_deg", f"{self.sources} sources do not fit in {span}; the span is [low, high]")
         for name, value in self.noise.parameters:
             if isinstance(value, tuple) and len(value) != self.sensors:

@@ -34,7 +34,8 @@ class RandomAngles:
         return self.low + draws * (self.high - self.low - self.apart * (sources - 1)) + self.apart * below
 
     def __str__(self) -> str:
-        return f"random {cell_text((self.low, self.high))}" + f" apart {cell_text(self.apart)}" * bool(self.apart)
+        span = f"random {cell_text((self.low, self.high))}"
+        return f"{span} apart {cell_text(self.apart)}" if self.apart else span
 
 
 def balanced_powers(angles_deg: Array, snr_db: float, balance: str) -> Array:

@@ -11,12 +11,11 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from jupyter_client.manager import KernelManager
 from scipy.io import loadmat
 
 import sedan_cli
 from sedan_cli.experiment import api
-from tests.helpers import read_rows, write_config, write_plugin
+from tests.helpers import in_a_notebook, read_rows, write_config, write_plugin
 
 SCENE = {"sensors": 8, "snapshots": 20, "angles_deg": [-20, 30], "snr_db": np.array([-3.0, 0.0]), "trials": 50}
 PROGRAM = f"""
@@ -60,18 +59,8 @@ def test_a_script_without_a_guard_and_an_edit_to_what_its_function_uses():
     assert len(set(Path("pids").read_text().split())) == 4
 
 
-def test_a_real_jupyter_kernel(tmp_path):
-    manager = KernelManager(transport="ipc", ip=str(tmp_path / "k"))
-    manager.start_kernel(cwd=str(tmp_path))
-    client = manager.client()
-    try:
-        client.start_channels()
-        client.wait_for_ready(60)
-        reply = client.execute_interactive(PROGRAM, timeout=90, output_hook=lambda message: None)["content"]
-    finally:
-        client.stop_channels()
-        manager.shutdown_kernel(now=True)
-    assert reply["status"] == "ok", reply
+def test_a_real_jupyter_kernel():
+    in_a_notebook(PROGRAM)
     assert Path("pcds").read_text() == "[1.0, 1.0]"
     assert len(set(Path("pids").read_text().split())) == 2
 

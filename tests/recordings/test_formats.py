@@ -14,7 +14,7 @@ from sigmf import SigMFCollection, SigMFFile
 
 from sedan_cli import estimate
 from sedan_cli.recordings.formats import open_recording
-from sedan_cli.recordings.recording import ReadOptions
+from sedan_cli.recordings.options import ReadOptions
 from tests.helpers import json_of, matrix
 
 # Whole numbers, so that every format holds them exactly.

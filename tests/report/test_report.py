@@ -10,9 +10,10 @@ import pandas as pd
 import pytest
 
 from sedan_cli import InputError
+from sedan_cli.report.choosing import Choice
 from sedan_cli.report.layout import plan
 from sedan_cli.report.markup import latex_text, markdown_text
-from sedan_cli.report.options import PlotOptions, chosen
+from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.paper import published, statements
 from sedan_cli.report.results import read_results
 from sedan_cli.report.style import estimator_styles
@@ -27,7 +28,7 @@ def exhibits(sedan, **changes):
     sedan("plot", "results")
     return [
         (e.kind, e.swept, e.stem)
-        for e in plan("small", chosen(read_results(Path("results/small.csv")), PlotOptions()), PlotOptions())
+        for e in plan("small", Choice().rows(read_results(Path("results/small.csv"))), PlotOptions())
     ]
 
 

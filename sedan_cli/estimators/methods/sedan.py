@@ -78,7 +78,7 @@ SEDAN_THRESHOLD = Method(
 )
 
 
-@compiled("float64[:, ::1](float64[:, :], float64[:, :], float64[:, :], float64[:, :])")
+@compiled("float64[:, ::1](float64[:, :], float64[:, :], float64[:, :], float64[:, :])", plain_seconds=lambda *_: 1e-5)
 def _bhattacharyya(mean_a: Array, variance_a: Array, mean_b: Array, variance_b: Array) -> Array:
     """The Bhattacharyya distance between each two normal distributions."""
     pooled = variance_a + variance_b

@@ -63,7 +63,10 @@ ESTER = Method(
 )
 
 
-@compiled("float64[:, ::1](complex128[:, :, :], complex128[:, :], complex128[:, :])")
+@compiled(
+    "float64[:, ::1](complex128[:, :, :], complex128[:, :], complex128[:, :])",
+    plain_seconds=lambda crosses, *_: 4e-6 * crosses.size,
+)
 def _projector_distances(crosses: Array, last_rows: Array, first_rows: Array) -> Array:
     """‖P₁ − P₂‖²_F = 2k − 2 tr(P₁P₂) for k = 1, 2, …, from C = AᴴB and the rows that A and B lack.
 

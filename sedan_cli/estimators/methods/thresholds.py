@@ -36,7 +36,7 @@ def dyson(data: Decomposition, max_sources: int, exact: bool) -> Verdict:
     edge = math.sqrt(data.dimensions) + math.sqrt(min(data.samples, x.shape[2]))
     note = f"it used {x.shape[2]:,} of the {total:,} snapshots; the option 'exact' uses all"
     verdict = leading_above_one(np.sqrt(np.maximum(scaled, 0)) / edge, max_sources)
-    return verdict._replace(notes=lambda trial: (note,) * (x.shape[2] < total))
+    return verdict._replace(notes=lambda trial: (note,)) if x.shape[2] < total else verdict
 
 
 DYSON = Method(
@@ -103,7 +103,7 @@ GDE = Method(
 )
 
 
-@compiled("float64[::1](float64[:, ::1], float64)")
+@compiled("float64[::1](float64[:, ::1], float64)", plain_seconds=lambda spectra, _: 5e-5 * spectra.size)
 def _hard_thresholds(spectra: Array, gamma: float) -> Array:
     """The root of yD′/D = −4, where D = φ(γφ + (1 − γ)/y) and φ is the mean of y/(y² − z²), by bisection."""
     roots = np.empty(len(spectra))

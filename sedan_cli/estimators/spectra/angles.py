@@ -14,6 +14,7 @@ _SMOOTH_PART = Chebyshev.interpolate(lambda x: np.arccos(x) / np.sqrt(1 - x), 13
 COEFFICIENTS = tuple(float(c) for c in _SMOOTH_PART.convert(kind=Polynomial).coef)
 # Pairs handled at a time: their inner products and cosines fit the first-level cache.
 PAIRS_PER_PASS = 1024
+ROWS_PER_PASS = 32
 
 
 def angle_moments(data: Decomposition, exact: bool) -> Array:
@@ -49,7 +50,30 @@ def pairwise_angles(x: Array) -> Array:
     return np.arccos(np.clip(cosines[np.triu_indices_from(cosines, 1)], -1, 1))
 
 
-@compiled("float64[:, :, ::1](complex128[:, :, :])")
+def _moments_in_numpy(stack: Array) -> Array:
+    """What `_moments` gives, a few snapshots against all later ones at a time."""
+    trials, n_rows, n = stack.shape
+    sums = np.zeros((2, trials, n_rows))
+    for trial, y in enumerate(stack):
+        parts = np.ascontiguousarray(y.T).view(np.float64)
+        for k in range(n_rows):
+            residual = parts[:, 2 * k :]
+            unit = residual / np.sqrt(np.vecdot(residual, residual) + 1e-300)[:, None]
+            for first in range(0, n, ROWS_PER_PASS):
+                cosines = unit[first : first + ROWS_PER_PASS] @ unit[first:].T
+                cosines[:, :ROWS_PER_PASS] = np.triu(cosines[:, :ROWS_PER_PASS], 1)  # each pair once
+                offsets = -np.arcsin(np.clip(cosines, -1, 1, out=cosines)).ravel()
+                sums[:, trial, k] += offsets.sum(), offsets @ offsets
+    pairs = n * (n - 1) // 2
+    mean = sums[0] / pairs
+    return np.array([mean, np.maximum((sums[1] - sums[0] * mean) / (pairs - 1), 1e-30)])
+
+
+@compiled(
+    "float64[:, :, ::1](complex128[:, :, :])",
+    plain_seconds=lambda stack: 1e-8 * stack.size * stack.shape[2],
+    plain=_moments_in_numpy,
+)
 def _moments(stack: Array) -> Array:
     """The residual after k components has the inner products of the rows of Y = UᴴX from k on."""
     trials, n_rows, n = stack.shape

@@ -19,6 +19,8 @@ SNAPSHOT_PASSES = 3
 SNAPSHOTS_PER_SENSOR = 1000
 # Past this spread of eigenvalues a Gram matrix loses the noise, which is then too weak to need equalising.
 WIDEST_SPREAD = 1e12
+# SciPy inverts a larger triangle three times as fast as NumPy. For a small one, that is not worth loading it.
+LARGEST_FOR_NUMPY = 32
 VIEWS = ("as given", "snapshots equalised", "snapshots and channels equalised")
 
 
@@ -90,14 +92,17 @@ def _cross_leverages(x: Array, gram: Array, ridge: Array) -> Array:
 
 
 def _whitener(gram: Array, ridge: Array) -> Array:
-    """L⁻¹, where LLᴴ = G + λI. NumPy's general inverse would take three times as long."""
-    from scipy.linalg import lapack
-
-    factor, invert = (lapack.zpotrf, lapack.ztrtri) if gram.dtype.kind == "c" else (lapack.dpotrf, lapack.dtrtri)
+    """L⁻¹, where LLᴴ = G + λI."""
     loaded = gram.copy()
     diagonal = loaded.reshape(len(gram), -1)[:, :: gram.shape[1] + 1]
     # Never so small a ridge that rounding could make the matrix singular.
     diagonal += ridge + diagonal.real / (10 * WIDEST_SPREAD)
+    if gram.shape[1] <= LARGEST_FOR_NUMPY:
+        return np.linalg.inv(np.linalg.cholesky(loaded))
+
+    from scipy.linalg import lapack
+
+    factor, invert = (lapack.zpotrf, lapack.ztrtri) if gram.dtype.kind == "c" else (lapack.dpotrf, lapack.dtrtri)
     for matrix in loaded:
         # LAPACK sees the transpose, and works in place.
         invert(factor(matrix.T, overwrite_a=True)[0], overwrite_c=True)

@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from sedan_cli.base.errors import InputError
+from sedan_cli.base.limits import MAX_SENSORS
+from sedan_cli.base.text import plural
 from sedan_cli.recordings.readers.raw import open_raw, sample_type
 from sedan_cli.recordings.readers.reader import Opening, Reader
 from sedan_cli.recordings.readers.tunings import by_tuning, pick
-from sedan_cli.recordings.recording import MAX_SENSORS, Recording
+from sedan_cli.recordings.recording import Recording
 
 SYNC_WORD = (0x2BF7B95A).to_bytes(4, "little")
 _HEADER = struct.Struct("<4xI20xI8xQ8xQI32xII128xII4xI772x")
@@ -44,7 +46,9 @@ class _Frame(NamedTuple):
         """What it is, if it is not the antennas' signals."""
         if self.kind:
             return _KINDS.get(self.kind, "unknown")
-        return "calibration" if self.noise_source_on else None if self.size else "empty"
+        if self.noise_source_on:
+            return "calibration"
+        return None if self.size else "empty"
 
 
 def _open(path: Path, opening: Opening) -> Recording:
@@ -63,7 +67,9 @@ def _open(path: Path, opening: Opening) -> Recording:
         opening.warn("by its own flags the receiver was not yet synchronised, so a source may count more than once")
     if any(frame.overdriven for frame in kept):
         opening.warn("by its own flags a converter was overdriven, and clipping can count as sources; lower the gain")
-    description = f"KrakenSDR, {len(kept)} data frame{'s' * (len(kept) > 1)}" + f" (left out: {others})" * bool(others)
+    description = f"KrakenSDR, {plural(len(kept), 'data frame')}"
+    if others:
+        description += f" (left out: {others})"
     segments = [replace(_recording(path, frame), description=description) for frame in kept]
     return pick(by_tuning(segments, opening), opening, "frames at different frequencies")
 
@@ -98,7 +104,8 @@ def _recording(path: Path, frame: _Frame) -> Recording:
             f"a frame has {frame.channels} channels of {frame.bits} bits; the firmware writes 8 or 32 bits"
         )
     sample = sample_type(_SAMPLE_TYPES[frame.bits])
-    samples = open_raw(path, sample, frame.channels, frame.offset, frame.samples, True, 127.5 * (frame.bits == 8))
+    centre = 127.5 if frame.bits == 8 else 0.0
+    samples = open_raw(path, sample, frame.channels, frame.offset, frame.samples, is_planar=True, centre=centre)
     return replace(samples, sample_rate=frame.sample_rate or None, frequency=frame.frequency)
 
 

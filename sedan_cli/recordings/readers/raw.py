@@ -22,7 +22,7 @@ _OTHER_NAMES = {
     **{f"uint{bits}": f"cu{bits}" for bits in (8, 16, 32)},
 }
 # The snapshots and sensors from which an unsigned converter's centre is measured.
-_GLANCE = (1 << 14, 32)
+_GLANCE_SNAPSHOTS, _GLANCE_SENSORS = 1 << 14, 32
 
 
 class SampleType(NamedTuple):
@@ -80,13 +80,16 @@ def open_raw(
 
     if centre is None and sample.part.kind == "u":
         half = 2.0 ** (8 * sample.part.itemsize - 1)
-        glance = numbers(tuple(map(slice, _GLANCE[:: -1 if is_planar else 1])), half)
-        centre = half + _shift(glance if is_planar else glance.T)
-    description = (
-        f"raw {sample.name} samples"
-        + ", channel after channel" * is_planar
-        + f", centred on {centre or 0:.10g}" * bool(centre)
-    )
+        some_sensors, some_snapshots = slice(_GLANCE_SENSORS), slice(_GLANCE_SNAPSHOTS)
+        if is_planar:
+            centre = half + _shift(numbers((some_sensors, some_snapshots), half))
+        else:
+            centre = half + _shift(numbers((some_snapshots, some_sensors), half).T)
+    description = f"raw {sample.name} samples"
+    if is_planar:
+        description += ", channel after channel"
+    if centre:
+        description += f", centred on {centre:.10g}"
     array = StoredArray(shape, lambda *box: numbers(box, centre or 0), description, max(sample.size, 8))
     return along(array, [0 if is_planar else 1], description)
 
@@ -114,7 +117,7 @@ def _open(path: Path, opening: Opening) -> Recording:
         raise InputError(f"--offset {offset} skips all of its {size:,} bytes")
     # With --iq-pairs, real samples are I and Q in turn.
     sensors = options.sensors * (2 if options.iq_pairs and not sample.is_complex else 1)
-    advice = "; if it has a header, skip that with --offset, as in --offset {}" * (not offset)
+    advice = "" if offset else "; if it has a header, skip that with --offset, as in --offset {}"
     return open_raw(
         path,
         sample,

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from sedan_cli.recordings.recording import ReadOptions, Recording, StoredArray, Warn
+from sedan_cli.base.errors import Warn
+from sedan_cli.recordings.options import ReadOptions
+from sedan_cli.recordings.recording import Recording, StoredArray
 
 ARRAY_FLAGS = ("sensors_in", "sensor_axis")
 VARIABLE_FLAGS = ("variable", *ARRAY_FLAGS)

@@ -5,8 +5,7 @@ import struct
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from sedan_cli.base.errors import InputError
-from sedan_cli.recordings.recording import Warn
+from sedan_cli.base.errors import InputError, Warn
 
 # A recorder that streams its WAV cannot know the length, and writes 0 or a placeholder of at least this.
 _UNKNOWN_LENGTH = 0x7FFF0000
@@ -62,5 +61,5 @@ def _has_chunk_at(file: IO[bytes], position: int, end: int) -> bool:
     return any(
         head.startswith((b"ID3", b"TAG"))
         or (re.match(rb"[A-Za-z_][ -~]{3}", head) and position + 8 + int.from_bytes(head[4:8], "little") <= end)
-        for head in (after, after[1:])[: 1 + position % 2]
+        for head in ([after, after[1:]] if position % 2 else [after])
     )

@@ -12,13 +12,16 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.files import NotTextError, read_text
 from sedan_cli.base.names import fold, listed
-from sedan_cli.base.text import plain
+from sedan_cli.base.ramps import is_ramp
+from sedan_cli.base.text import numbered, plain, plural
 from sedan_cli.recordings.readers.reader import ARRAY_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.samples import iq_pairs_by_name, joined
 from sedan_cli.recordings.readers.text_cells import WHITESPACE, Line, is_pair, parse_number, split_lines
 from sedan_cli.recordings.recording import StoredArray
 
 MAX_TEXT_BYTES = 512 << 20
+_COMMENT = re.compile(r"(?m)^[ \t]*(?:%|#(?![A-Z/0]+[!?,;\t]|N/A|##+[,;\t])).*$")  # but not a sheet's #DIV/0!
+_TIME_INDEX = "a time index"
 _INDEX_NAME = re.compile(r"(unnamed0|index|idx|row|sample|snapshot|sensor|channel|t|time(stamp)?(s|ms|us|sec)?|n)?")
 _TIME_NAME = re.compile(r"t|(date)?time|timestamp|(t|time|timestamp|elapsed)(s|ms|us|ns|sec|secs|seconds)|seconds")
 _POLAR_NAMES = [
@@ -34,44 +37,48 @@ _SHORTEST_RAMP = 4
 
 def open_text(path: Path, iq_pairs: bool, may_rise: bool = False) -> StoredArray:
     """Data that ``may_rise`` in equal steps, as positions do, have an index only where the header names one."""
-    text = plain(read_text(path, MAX_TEXT_BYTES))
-    comment = re.compile(r"(?m)^[ \t]*(?:%|#(?![A-Z/0]+[!?,;\t]|N/A|##+[,;\t])).*$")  # but not a sheet's #DIV/0!
-    text, comments = comment.subn("", text)
+    text, comments = _COMMENT.subn("", plain(read_text(path, MAX_TEXT_BYTES)))
     lines, delimiter = split_lines(text)
-    remarks = [f"skipped {comments} comment line{'s' * (comments > 1)}"] if comments else []
     headings, rows = _take_headings(lines)
-    if headings:
-        remarks.append(
-            f"title or header in row{'s' * (len(headings) > 1)} {', '.join(str(h.number) for h in headings)}"
-        )
     width = _width(rows)
-    if headings and delimiter != WHITESPACE and len(headings[-1].cells) > width:
-        remarks.append(f"no values under {', '.join(map(repr, headings[-1].cells[width:][:5]))}")
-        del headings[-1].cells[width:]
-    named = [line.cells for line in headings if len(line.cells) == width]
-    axes = {
-        column: [names[column] for names in named]
-        for column in range(width if width > 1 else 0)
-        if (not may_rise or (named and _INDEX_NAME.fullmatch(fold(named[0][column]))))
-        and _is_index([names[column] for names in named], rows, column)
-    }
-    columns = [column for column in range(width) if column not in axes] or list(range(1, width))
-    times = [column for column, names in axes.items() if any(_TIME_NAME.fullmatch(fold(name)) for name in names)]
-    remarks += (f"column {column + 1} is {'a time ' * (column in times) or 'an '}index, not data" for column in axes)
+    remarks = []
+    if comments:
+        remarks.append(f"skipped {plural(comments, 'comment line')}")
+    if headings:
+        remarks.append(f"title or header in {numbered('row', (line.number for line in headings))}")
+        if delimiter != WHITESPACE and len(headings[-1].cells) > width:
+            remarks.append(f"no values under {', '.join(map(repr, headings[-1].cells[width:][:5]))}")
+            del headings[-1].cells[width:]
+
+    indices = _index_columns(headings, rows, width, may_rise)
+    remarks += (f"column {column + 1} is {kind}, not data" for column, kind in indices.items())
+    columns = [column for column in range(width) if column not in indices] or list(range(1, width))
     if _has_decimal_commas(rows, columns, delimiter):
         remarks.append("decimal commas")
     matrix = _parse(rows, columns, width)
-    # A header may lack a name for the index.
-    headers = [
-        [line.cells[column - width] for column in columns]
-        for line in headings
-        if width - columns[0] <= len(line.cells) <= width
-    ]
-    if pairs := _iq_columns(headers, matrix, iq_pairs):
-        matrix = joined(*(matrix[:, list(part)] for part in zip(*pairs, strict=True)))
+
+    # A header may lack a name for the index, so its names are matched to the columns from the right.
+    headers = [line.cells for line in headings if width - columns[0] <= len(line.cells) <= width]
+    names = [[header[column - width] for column in columns] for header in headers]
+    if pairs := _iq_columns(names, matrix, iq_pairs):
+        matrix = joined(matrix[:, [i for i, _ in pairs]], matrix[:, [q for _, q in pairs]])
         remarks.append("I and Q in paired columns")
     stored = StoredArray.of(matrix, f"text ({'; '.join(remarks)})" if remarks else "text")
-    return replace(stored, sensors_in="columns" if times else None)
+    return replace(stored, sensors_in="columns" if _TIME_INDEX in indices.values() else None)
+
+
+def _index_columns(headings: list[Line], rows: list[Line], width: int, only_named: bool) -> dict[int, str]:
+    """The columns that number, name or time the rows, and what each is."""
+    if width == 1:
+        return {}
+    indices = {}
+    for column in range(width):
+        names = [line.cells[column] for line in headings if len(line.cells) == width]
+        if only_named and not (names and _INDEX_NAME.fullmatch(fold(names[0]))):
+            continue
+        if _is_index(names, rows, column):
+            indices[column] = _TIME_INDEX if any(_TIME_NAME.fullmatch(fold(name)) for name in names) else "an index"
+    return indices
 
 
 def _iq_columns(headers: list[list[str]], matrix: Array, asked: bool) -> list[tuple[int, int]]:
@@ -88,7 +95,7 @@ def _iq_columns(headers: list[list[str]], matrix: Array, asked: bool) -> list[tu
             raise InputError(f"its header pairs I and Q, but not for {listed(alone)}; remove or complete those columns")
     if asked and (matrix.dtype.kind == "c" or width % 2):
         raise InputError(f"I/Q pairs need an even number of real columns, not {width} of {matrix.dtype}")
-    return [(column, column + 1) for column in range(0, width * asked, 2)]
+    return [(column, column + 1) for column in range(0, width, 2)] if asked else []
 
 
 def _width(rows: Sequence[Line]) -> int:
@@ -122,12 +129,12 @@ def _is_heading(cells: list[str], width: int) -> bool:
 def _numbers_the_columns(cells: list[str], below: list[Line]) -> bool:
     """True for pandas' default header: 0, 1, 2, …, perhaps after the index's empty name."""
     named_index = parse_number(cells[0]) is None
-    labels = cells[named_index:]
+    labels = cells[1:] if named_index else cells
     if not labels or not all(map(_WHOLE.fullmatch, labels)):
         return False
     counting = labels[0] in ("0", "1") and list(map(int, labels)) == list(range(int(labels[0]), int(labels[-1]) + 1))
     if named_index:
-        return bool(_INDEX_NAME.fullmatch(fold(cells[0]))) and (counting or _is_ramp([r.cells[0] for r in below], 2))
+        return bool(_INDEX_NAME.fullmatch(fold(cells[0]))) and (counting or _counts_up([r.cells[0] for r in below], 2))
     integer_data = all(_WHOLE.fullmatch(cell) for row in below[:5] for cell in row.cells)
     return counting and len(labels) >= (_SHORTEST_RAMP if integer_data else 2)
 
@@ -135,7 +142,7 @@ def _numbers_the_columns(cells: list[str], below: list[Line]) -> bool:
 def _is_index(names: list[str], rows: list[Line], place: int) -> bool:
     """True for a column of row numbers, names or times. ``names`` are the header cells above it: its name and unit."""
     is_named = any(_INDEX_NAME.fullmatch(fold(name)) or _TIME_NAME.fullmatch(fold(name)) for name in names)
-    if place and not is_named and not _is_ramp([row.cells[place] for row in rows[:16] if place < len(row.cells)], 8):
+    if place and not is_named and not _counts_up([row.cells[place] for row in rows[:16] if place < len(row.cells)], 8):
         return False  # as for most columns, without reading them
     column = [row.cells[place] if place < len(row.cells) else "" for row in rows]
     values = [parse_number(cell) for cell in column]
@@ -148,17 +155,17 @@ def _is_index(names: list[str], rows: list[Line], place: int) -> bool:
         steps = np.diff(np.array(values))
         rises = (steps > 0).all() or (len(steps) > 16 and (steps >= 0).all() and steps.any())
         return bool(rises) or (reordered and names in ([""], ["Unnamed: 0"]))
-    return _is_ramp(column, _SHORTEST_RAMP)
+    return _counts_up(column, _SHORTEST_RAMP)
 
 
-def _is_ramp(column: list[str], shortest: int) -> bool:
+def _counts_up(column: list[str], shortest: int) -> bool:
     """True for a counter or a time axis: real numbers that rise in equal steps."""
     values = [parse_number(cell) for cell in column]
-    if len(values) < shortest or not all(isinstance(value, float) and np.isfinite(value) for value in values):
+    numbers = [value for value in values if isinstance(value, float)]
+    if len(numbers) < max(len(values), shortest):
         return False
-    steps = np.diff(np.array(values, dtype=float))
-    counter = values[0] in (0, 1) and bool((steps == 1).all())
-    return counter or bool(len(values) >= 2 * shortest and steps[0] > 0 and np.allclose(steps, steps[0], 1e-3, 0))
+    is_counter = numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+    return is_counter or is_ramp(numbers, 2 * shortest)
 
 
 def _has_decimal_commas(rows: list[Line], columns: list[int], delimiter: str) -> bool:
@@ -207,7 +214,7 @@ def _parse(rows: list[Line], columns: list[int], width: int) -> Array:
 
 def _open(path: Path, opening: Opening) -> StoredArray:
     try:
-        return open_text(path, opening.options.iq_pairs)
+        return open_text(path, opening.options.iq_pairs, opening.options.may_rise)
     except NotTextError as error:
         raise InputError(f"{error}; for raw samples, pass --dtype and --sensors") from error
 

@@ -16,7 +16,7 @@ def by_tuning(segments: Sequence[Recording], opening: Opening) -> dict[str, Reco
     groups = defaultdict(list)
     for segment in segments:
         groups[segment.frequency].append(segment)
-    if len(groups) > 1 and opening.options.window and opening.options.variable is None:
+    if len(groups) > 1 and opening.options.in_windows and opening.options.variable is None:
         opening.warn(
             f"it was tuned to {listed(list(map(hertz, groups)))} in turn, and a window across a change counts both"
         )

@@ -10,13 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from sedan_cli.base.errors import InputError
+from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.names import fold, listed, natural_order, resolve
+from sedan_cli.base.ramps import is_ramp
 from sedan_cli.estimators.spectra.validation import is_hermitian
 from sedan_cli.recordings.joining import in_sequence, side_by_side
+from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.orientation import axes_holding, oriented
 from sedan_cli.recordings.readers.reader import Opening
 from sedan_cli.recordings.readers.samples import SAMPLE_RATE_NAMES, as_sample_rate, iq_pairs_by_name, joined
-from sedan_cli.recordings.recording import MAX_SENSORS, ReadOptions, Recording, StoredArray, shape_text
+from sedan_cli.recordings.recording import Recording, StoredArray, shape_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,13 +186,7 @@ def _larger_vectors(chosen: Variable, variables: Sequence[Variable], options: Re
 
 def _is_axis(vector: Variable) -> bool:
     """True for times, frequencies and the like, which rise in equal steps."""
-    values = vector.array.corner(32).ravel()
-    return (
-        values.dtype.kind != "c"
-        and len(values) > 3
-        and values[1] > values[0]
-        and np.allclose(np.diff(values), values[1] - values[0], 1e-3, 0)
-    )
+    return is_ramp(vector.array.corner(32).ravel(), 4)
 
 
 def _looks_like_positions(variable: Variable, variables: Sequence[Variable]) -> bool:

@@ -6,9 +6,10 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from sedan_cli.report.choosing import Choice
 from sedan_cli.report.layout import plan
 from sedan_cli.report.markup import markdown_page, markdown_text
-from sedan_cli.report.options import PlotOptions, chosen
+from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.paper import published
 from sedan_cli.report.paper.comparison import Comparison
 from sedan_cli.report.render import FIGURES_FOLDER
@@ -27,9 +28,12 @@ def results_page(folder: Path, results: Mapping[Path, pd.DataFrame], comparison:
     ]
     for path, frame in results.items():
         sections.append(f"## {markdown_text(path.name)}")
-        for exhibit in plan(path.stem, chosen(frame, PlotOptions()), PlotOptions()):
+        for exhibit in plan(path.stem, Choice().rows(frame), PlotOptions()):
             names = _PAPER_NAMES.get(path.stem)
-            title = f"**{names[exhibit.stem.endswith('_dcn')]}.** " if names else ""
+            title = ""
+            if names:
+                first_page, dcn_page = names
+                title = f"**{dcn_page if exhibit.stem.endswith('_dcn') else first_page}.** "
             table = folder / FIGURES_FOLDER / f"{exhibit.stem}.md"
             if exhibit.kind != "table":
                 sections += _image(folder, exhibit.stem, title + markdown_text(exhibit.caption))

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.base.names import listed
+from sedan_cli.base.text import plural
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.footprints import carrying_snapshots, channel_shares, lone_channels, standing_out
 
@@ -31,18 +33,18 @@ def echo_remarks(data: Decomposition, trial: int, count: int, probabilities: Arr
     drops = np.append(0, -np.diff(levels))
     more = max([with_weak, *likely])
     if more > count and drops[count] >= ECHO_DB:
-        yield (
-            f"{_number(count, 'source')}; {_number(more - count, 'more component', 'lie')} {drops[count]:.0f} dB "
-            f"lower and may be {'echoes or weak sources' if more - count > 1 else 'an echo or a weak source'}: "
-            f"{_range_flag(levels, count)} leaves out what is so weak, and --weak-sources counts it"
-        )
+        if more - count == 1:
+            doubt = f"1 more component lies {drops[count]:.0f} dB lower and may be an echo or a weak source"
+        else:
+            doubt = f"{more - count} more components lie {drops[count]:.0f} dB lower and may be echoes or weak sources"
+        yield f"{plural(count, 'source')}; {doubt}: {_advice(levels, count)}"
     if fewer := [k for k in likely if 0 < k < count and drops[k] >= ECHO_DB]:
-        strong = max(fewer, key=probabilities.__getitem__)
-        yield (
-            f"{_number(count, 'source')}, of which {_number(count - strong, '', 'lie')} {drops[strong]:.0f} dB below "
-            f"the rest and may be {'echoes or leaks' if count - strong > 1 else 'an echo or a leak'}: "
-            f"{_range_flag(levels, strong)} leaves out what is so weak, and --weak-sources counts it"
-        )
+        strong = max(fewer, key=lambda k: probabilities[k])
+        if count - strong == 1:
+            doubt = f"1 lies {drops[strong]:.0f} dB below the rest and may be an echo or a leak"
+        else:
+            doubt = f"{count - strong} lie {drops[strong]:.0f} dB below the rest and may be echoes or leaks"
+        yield f"{count} sources, of which {doubt}: {_advice(levels, strong)}"
 
 
 def _faults(data: Decomposition, trial: int) -> dict[int, str]:
@@ -54,11 +56,11 @@ def _find_faults(data: Decomposition, trial: int) -> Iterator[tuple[int, str]]:
     bursts = []
     if data.x is not None and data.snapshots.shape[2] > 5 * BURST_SNAPSHOTS:
         bursts = np.flatnonzero(carrying_snapshots(data)[trial, : standing_out(data, trial)] < BURST_SNAPSHOTS).tolist()
-    listed = ", ".join(str(component + 1) for component in bursts[:8]) + ", …" * (len(bursts) > 8)
+    numbers = listed([str(component + 1) for component in bursts], 8)
+    subject = (
+        f"components {numbers} of the levels lie" if len(bursts) > 1 else f"component {numbers} of the levels lies"
+    )
     for component in bursts:
-        subject = (
-            f"components {listed} of the levels lie" if len(bursts) > 1 else f"component {listed} of the levels lies"
-        )
         yield component, f"{subject} in very few snapshots: a burst, which auto takes for noise"
     for component, channel in lone_channels(data, trial).items():
         if component not in bursts:
@@ -72,10 +74,6 @@ def _weak_channel(data: Decomposition, trial: int, count: int) -> Iterator[str]:
         yield f"channel {channel} hears almost nothing, and looks like a faulty channel"
 
 
-def _range_flag(levels: Array, kept: int) -> str:
-    return f"--dynamic-range {-(levels[kept - 1] + levels[kept]) / 2:.0f}"
-
-
-def _number(count: int, noun: str, verb: str = "") -> str:
-    words = [str(count), noun and noun + "s" * (count != 1), verb and verb + "s" * (count == 1)]
-    return " ".join(filter(None, words))
+def _advice(levels: Array, kept: int) -> str:
+    between = -(levels[kept - 1] + levels[kept]) / 2
+    return f"--dynamic-range {between:.0f} leaves out what is so weak, and --weak-sources counts it"

@@ -1,0 +1,3 @@
+"""Limits that scenes, recordings and flags share."""
+
+MAX_SENSORS = 4096

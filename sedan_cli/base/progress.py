@@ -1,0 +1,64 @@
+"""Show how far a long job is: as a bar to a person, and as an occasional plain line in a log."""
+
+import sys
+import time
+from contextlib import AbstractContextManager, nullcontext
+from datetime import timedelta
+
+# The first line comes early, to show that the job runs. Each wait is then twice the last, up to the longest.
+FIRST_WAIT_SECONDS, LONGEST_WAIT_SECONDS = 10.0, 300.0
+
+
+class Progress:
+    """On stderr. ``total`` may be changed on the way."""
+
+    def __init__(self, name: str, total: int, unit: str) -> None:
+        self.total, self._done = total, 0
+        self._name, self._unit = name, unit
+        self._began, self._wait = time.monotonic(), FIRST_WAIT_SECONDS
+        self._line_due = self._began + self._wait
+        self._bar = None
+        if _is_watched():
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=total, desc=name, unit=unit, mininterval=0.5, smoothing=0.05)
+
+    def advance(self, steps: int = 1) -> None:
+        self._done += steps
+        if self._bar is not None:
+            self._bar.total = self.total
+            self._bar.update(steps)
+        elif time.monotonic() >= self._line_due and self._done < self.total:
+            self._write_line()
+            self._wait = min(2 * self._wait, LONGEST_WAIT_SECONDS)
+            self._line_due = time.monotonic() + self._wait
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        elif self._done:
+            self._write_line()
+
+    def _write_line(self) -> None:
+        elapsed = time.monotonic() - self._began
+        line = f"{self._name}: {self._done}/{self.total} {self._unit}s in {timedelta(seconds=round(elapsed))}"
+        if 0 < self._done < self.total:
+            line += f", about {timedelta(seconds=round(elapsed * (self.total / self._done - 1)))} to go"
+        print(line, file=sys.stderr, flush=True)
+
+
+def clear_of_bars() -> AbstractContextManager[None]:
+    """Print inside this, and no bar that shares the screen is broken."""
+    if "tqdm" not in sys.modules:
+        return nullcontext()
+    from tqdm import tqdm
+
+    return tqdm.external_write_mode()
+
+
+def _is_watched() -> bool:
+    """A notebook is no terminal, but redraws a line as one does."""
+    return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")

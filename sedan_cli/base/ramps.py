@@ -1,0 +1,18 @@
+"""Tell a time axis or an index from data."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# As a share of the step. It allows for times that were rounded when they were saved.
+STEP_TOLERANCE = 0.05
+
+
+def is_ramp(values: ArrayLike, shortest: int) -> bool:
+    """True for at least ``shortest`` real numbers that rise in equal steps."""
+    numbers = np.asarray(values)
+    if len(numbers) < shortest or not numbers[0].real < numbers[1].real:
+        return False
+    if numbers.imag.any() or not np.isfinite(numbers).all():
+        return False
+    steps = np.diff(numbers.real.astype(float))
+    return bool(np.abs(steps - steps.mean()).max() <= STEP_TOLERANCE * steps.mean())

@@ -1,0 +1,53 @@
+"""What every method answers."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sedan_cli.base.arrays import Array
+
+# Below this lead over the runner-up, odds of about 10 to 1, a decision is called close.
+CLOSE_CLARITY = 0.8
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate:
+    """A count of sources and the evidence for it."""
+
+    count: int
+    method: str
+    scores: Array = field(repr=False)
+    """The method's score for each of ``candidates``: for "sedan" η_k, and for "wideband" the probability that the k-th
+    likeliest source is one. Empty for noise-free data, whose rank is the count."""
+    candidates: Array = field(repr=False)
+    """The k that each score belongs to."""
+    levels_db: Array = field(repr=False)
+    """The power of each possible source in dB, relative to the strongest. For snapshots these are the covariance's
+    non-zero eigenvalues."""
+    runner_up: int | None
+    """The next most likely count ("auto" and "wideband" only)."""
+    clarity: float | None
+    """The count's lead over the runner-up, from 0 for a tie to 1 ("auto" and "wideband" only)."""
+    probabilities: Array | None = field(default=None, repr=False)
+    """The probability of each count from 0 ("auto" and "wideband" only)."""
+    notes: tuple[str, ...]
+    """Anything that qualifies the count."""
+    activity: Array | None = field(default=None, repr=False)
+    """Whether each possible source is heard at each of ``times`` ("wideband" only; empty without delays)."""
+    times: Array | None = field(default=None, repr=False)
+    """In seconds ("wideband" only)."""
+
+    @property
+    def heard(self) -> Array | None:
+        """The share of the time for which each counted source is heard ("wideband" only)."""
+        return None if self.activity is None else self.activity[: self.count].mean(axis=1)
+
+
+def runner_up_and_clarity(probabilities: Array, count: int) -> tuple[int, float]:
+    others = np.where(np.arange(len(probabilities)) == count, -1, probabilities)
+    return int(others.argmax()), max(0.0, float(probabilities[count] - others.max()))
+
+
+def levels_db(powers: Array) -> Array:
+    """Relative to the strongest along the last axis."""
+    return 10 * np.log10(powers / powers.max(axis=-1, keepdims=True, initial=0))

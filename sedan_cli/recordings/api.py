@@ -1,0 +1,71 @@
+"""Recordings from Python."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, overload
+
+from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.keywords import from_keywords, path, several
+from sedan_cli.recordings.counting import count_file, open_windows, recording_name
+from sedan_cli.recordings.formats import open_recording
+from sedan_cli.recordings.options import ReadOptions, require_consistent
+from sedan_cli.recordings.request import Request
+from sedan_cli.recordings.results import Capture, FileEstimate, Timeline
+from sedan_cli.recordings.warning_log import WarningLog
+
+Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+def read(file: Files, **keywords: Any) -> Capture:
+    """Read a recording as ``sedan estimate`` does, into ``.samples`` (sensors × snapshots) and ``.sample_rate``.
+
+    The keywords are that command's flags for reading, with underscores: ``variable``, ``sensors``, ``sensors_in``,
+    ``sensor_axis``, ``channels``, ``iq_pairs``, ``dtype``, ``offset``, ``channel_files``, ``sample_rate``,
+    ``covariance``, ``analytic``, ``frequency`` and ``fft_size``. With ``channel_files``, ``file`` is a list.
+    Anything doubtful is in the result's ``.warnings``. Raises `InputError` for a file that cannot be read.
+    """
+    options = from_keywords(ReadOptions, keywords)
+    require_consistent(options)
+    paths, warn = _paths(file, options), WarningLog()
+    with blaming(recording_name(paths)), open_recording(paths, options, warn) as recording:
+        samples = recording.read(0, recording.snapshots)
+    return Capture(
+        samples=samples,
+        sample_rate=recording.sample_rate,
+        variable=recording.variable,
+        read_as=recording.description,
+        warnings=warn.messages,
+    )
+
+
+@overload
+def estimate_file(file: Files, *, window: None = None, **keywords: Any) -> FileEstimate: ...
+@overload
+def estimate_file(file: Files, *, window: int, **keywords: Any) -> Timeline: ...
+def estimate_file(file: Files, **keywords: Any) -> FileEstimate | Timeline:
+    """Read, clean and count a recording, as ``sedan estimate`` does.
+
+    The keywords are that command's flags, with underscores, as in ``method="mdl"``, ``remove_mean=True``,
+    ``channels="2-5"`` or ``option={"covariance": "tyler"}``. ``method`` may also be a function of your own.
+    The result is an `Estimate` that also has ``.warnings`` and the other fields of ``--json``. With ``window`` it has
+    ``.counts``, ``.windows`` and ``.warnings``. Raises `InputError` for a file that cannot be counted.
+    """
+    request = Request.of(keywords)
+    paths, warn = _paths(file, request.reading), WarningLog()
+    with blaming(recording_name(paths)):
+        if not request.counting.window:
+            return count_file(paths, request, warn, ask_everyone=True)
+        with open_windows(paths, request, warn) as windows:
+            return Timeline(tuple(windows), warn.messages)
+
+
+def _paths(file: Files, options: ReadOptions) -> tuple[Path, ...]:
+    if hasattr(file, "shape"):
+        raise InputError("expected a file's name; for samples in memory, call 'estimate'")
+    paths = several(path)(file)
+    if not paths:
+        raise InputError("no file was given")
+    if len(paths) > 1 and not options.channel_files:
+        raise InputError("give one file at a time, or channel_files=True if they are the channels of one recording")
+    return paths

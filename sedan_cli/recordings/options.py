@@ -1,0 +1,150 @@
+"""The flags of ``sedan estimate``, which are also the keywords of `read` and `estimate_file`."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.keywords import (
+    as_flag,
+    given_names,
+    key_values,
+    number,
+    one_of,
+    path,
+    several,
+    switch,
+    text,
+    unchecked,
+    whole,
+)
+from sedan_cli.base.limits import MAX_SENSORS
+from sedan_cli.base.text import plain
+
+_PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
+# Each flag on the left makes sense only with that on the right.
+_GOES_WITH = {"hop": "window", "snapshots": "covariance", "fft_size": "frequency"}
+_NEED_SNAPSHOTS = ("window", "frequency", "remove_mean", "drop_nan", "channel_files", "analytic", "sample_rate")
+_OVERRULED_BY = (("analytic", "frequency"), ("analytic", "iq_pairs"), ("sensor_axis", "sensors_in"))
+
+
+def _numbering(value: Any) -> tuple[int, ...]:
+    """Channels or axes from 1: a list, or text such as 2-5,7."""
+    is_list = isinstance(value, Iterable) and not isinstance(value, str)
+    numbers: list[int] = []
+    for part in map(str, value) if is_list else plain(str(value)).split(","):
+        found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-:]\s*([0-9]{1,9})\s*)?", part)
+        first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+        if min(first, last) < 1 or max(first, last) > MAX_SENSORS:
+            raise InputError(f"{part.strip()!r} is no number or range; write 2-5,7, counting from 1")
+        step = 1 if first <= last else -1
+        numbers += range(first, last + step, step)
+    if not numbers:
+        raise InputError("the list is empty")
+    if len(set(numbers)) < len(numbers):
+        raise InputError(f"{value} names one twice")
+    return tuple(numbers)
+
+
+def _hertz(value: Any) -> float:
+    """As in 48000, 2.4e6 or 48k."""
+    found = re.fullmatch(r"(\d+\.?\d*(?:[eE][+-]?\d{1,2})?) ?([kMG]?)(?:[Hh]z)?", str(value).strip(), re.ASCII)
+    if not found:
+        raise InputError(f"{value!r} is no frequency such as 48000 or 2.4M")
+    return float(found[1]) * _PREFIXES[found[2]]
+
+
+def _rate(value: Any) -> float:
+    if not _hertz(value):
+        raise InputError("must be above 0")
+    return _hertz(value)
+
+
+def _band(value: Any) -> tuple[float, float]:
+    edges = re.split(r"[:-]", plain(value)) if isinstance(value, str) else np.ravel(value).tolist()
+    if len(edges) != 2:
+        raise InputError(f"write LOW:HIGH in Hz, as in 300:4000, not {value!r}")
+    return _hertz(edges[0]), _hertz(edges[1])
+
+
+def _dtype(value: Any) -> str:
+    """A name, or one of NumPy's types."""
+    if not isinstance(value, type | np.dtype):
+        return text(value)
+    if np.dtype(value).byteorder == ">":
+        raise InputError("give a big-endian type by its SigMF name, such as ci16_be")
+    return np.dtype(value).name
+
+
+def _method(value: Any) -> str | Callable[..., Any]:
+    return value if callable(value) else text(value)
+
+
+def _method_options(value: Any) -> Mapping[str, Any] | None:
+    """A mapping, or texts such as covariance=tyler."""
+    return (value if isinstance(value, Mapping) else key_values(several(text)(value) or ())) or None
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to make snapshots of a file. Axes and channels count from 1."""
+
+    sensors: Annotated[int | None, whole(1)] = None
+    sensors_in: Annotated[str | None, one_of(("rows", "columns"), "orientation")] = None
+    sensor_axis: Annotated[tuple[int, ...] | None, _numbering] = None
+    variable: Annotated[str | None, text] = None
+    dtype: Annotated[str | None, _dtype] = None
+    offset: Annotated[int | None, whole(0)] = None
+    iq_pairs: Annotated[bool, switch] = False
+    channel_files: Annotated[bool, switch] = False
+    channels: Annotated[tuple[int, ...] | None, _numbering] = None
+    sample_rate: Annotated[float | None, _rate] = None
+    covariance: Annotated[bool, switch] = False
+    analytic: Annotated[bool, switch] = False
+    frequency: Annotated[float | None, number(-1e15, 1e15)] = None
+    fft_size: Annotated[int | None, whole(2, 1 << 22)] = None
+    # These two are no flags.
+    in_windows: bool = False  # then the scene may change along the recording
+    may_rise: bool = False  # as positions do, so a column that rises in equal steps need not be an index
+
+
+@dataclass(frozen=True)
+class CountOptions:
+    """How to clean the snapshots and count."""
+
+    method: Annotated[str | Callable[..., Any] | None, _method] = None
+    plugin: Annotated[tuple[Path, ...] | None, several(path)] = None
+    plot: Annotated[Path | None, path] = None
+    snapshots: Annotated[int | None, whole(2)] = None
+    remove_mean: Annotated[bool, switch] = False
+    drop_nan: Annotated[bool, switch] = False
+    window: Annotated[int | None, whole(2)] = None
+    hop: Annotated[int | None, whole(1)] = None
+    band: Annotated[tuple[float, float] | None, _band] = None
+    line_array: Annotated[bool, switch] = False
+    positions: Annotated[Any, unchecked] = None
+    # The method checks the rest.
+    forward_backward: Annotated[bool, switch] = False
+    smoothing: Annotated[int | str | None, unchecked] = None
+    max_sources: Annotated[int | str | None, unchecked] = None
+    dynamic_range: Annotated[float | str | None, unchecked] = None
+    weak_sources: Annotated[bool, switch] = False
+    exact: Annotated[bool, switch] = False
+    option: Annotated[Mapping[str, Any] | None, _method_options] = None
+
+
+def require_consistent(*options: ReadOptions | CountOptions) -> None:
+    given = set().union(*map(given_names, options))
+    for name, needed in _GOES_WITH.items():
+        if name in given and needed not in given:
+            raise InputError(f"{as_flag(name)} goes with {as_flag(needed)}")
+    for name in _NEED_SNAPSHOTS:
+        if {name, "covariance"} <= given:
+            raise InputError(f"{as_flag(name)} needs snapshots, so it cannot go with --covariance")
+    for name, other in _OVERRULED_BY:
+        if {name, other} <= given:
+            raise InputError(f"{as_flag(name)} has no effect beside {as_flag(other)}; keep one")

@@ -1,0 +1,102 @@
+"""Check the options of a count against each other and against the method, before any file is opened."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.keywords import as_flag, from_keywords, given_names, parsers_of
+from sedan_cli.base.names import fold, resolve
+from sedan_cli.estimators.custom import installed_names, method_of
+from sedan_cli.estimators.method import Method, OptionValue
+from sedan_cli.estimators.methods.wideband.settings import NAME as WIDEBAND
+from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
+from sedan_cli.plugins.loading import load_methods, read_plugins
+from sedan_cli.recordings.options import CountOptions, ReadOptions, require_consistent
+from sedan_cli.recordings.positions import read_positions
+
+# Each asks for a narrowband count.
+_NARROWBAND_FLAGS = (
+    *("frequency", "analytic", "iq_pairs", "covariance", "smoothing", "forward_backward", "line_array", "positions"),
+    *("exact", "weak_sources", "option"),
+)
+# These are short for an --option.
+_OPTION_FLAGS = ("forward_backward", "smoothing", "max_sources", "dynamic_range", "weak_sources")
+# As the other Python functions spell them.
+_ALIASES = {"dynamic_range_db": "dynamic_range", "plugins": "plugin", "options": "option"}
+
+
+@dataclass(frozen=True)
+class Request:
+    reading: ReadOptions
+    counting: CountOptions
+    method: Method  # for snapshots
+    settings: Mapping[str, Any]
+    wideband: Literal["asked", "if it suits", "no"]  # in place of the method
+    positions: Array | None
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Request":
+        reading, counting = _options(keywords)
+        require_consistent(reading, counting)
+        method = _named_method(counting)
+        wideband = _wideband_choice(reading, counting, names_wideband=counting.method is not None and method is None)
+        method = method or find_method(DEFAULT_METHOD)
+        with blaming("--positions"):
+            positions = None if counting.positions is None else read_positions(counting.positions)
+        if counting.plot:
+            from sedan_cli.report.figure import require_image_name
+
+            require_image_name(counting.plot)
+        reading = replace(reading, in_windows=counting.window is not None)
+        return cls(reading, counting, method, _settings(method, counting), wideband, positions)
+
+
+def _options(keywords: Mapping[str, Any]) -> tuple[ReadOptions, CountOptions]:
+    of_reading, of_counting = parsers_of(ReadOptions), parsers_of(CountOptions)
+    named = {resolve(key, [*of_reading, *of_counting], "keyword", _ALIASES): value for key, value in keywords.items()}
+    return (
+        from_keywords(ReadOptions, {name: named.get(name) for name in of_reading}),
+        from_keywords(CountOptions, {name: named.get(name) for name in of_counting}),
+    )
+
+
+def _named_method(counting: CountOptions) -> Method | None:
+    """None where none is named, or wideband is. A user's estimator of that name goes first."""
+    plugins, typed = load_methods(read_plugins(counting.plugin or ())), counting.method
+    if typed is None:
+        return None
+    if callable(typed):
+        return method_of(typed)
+    if fold(typed) == WIDEBAND and WIDEBAND not in map(fold, [*(item.name for item in plugins), *installed_names()]):
+        return None
+    with blaming("--method"):
+        return find_method(typed, plugins)
+
+
+def _wideband_choice(
+    reading: ReadOptions, counting: CountOptions, names_wideband: bool
+) -> Literal["asked", "if it suits", "no"]:
+    given = given_names(reading) | given_names(counting)
+    narrowband = [as_flag(name) for name in _NARROWBAND_FLAGS if name in given]
+    if counting.method is not None and not names_wideband:
+        narrowband.append(f"--method {counting.method}")
+    if not names_wideband and counting.band is None:
+        return "no" if narrowband else "if it suits"
+    if narrowband:
+        other = f"--method {WIDEBAND}" if names_wideband else f"--band, which is for {WIDEBAND}"
+        raise InputError(f"{narrowband[0]} cannot go with {other}")
+    return "asked"
+
+
+def _settings(method: Method, counting: CountOptions) -> dict[str, OptionValue]:
+    given = {name: getattr(counting, name) for name in _OPTION_FLAGS if name in given_names(counting)}
+    if counting.exact and "exact" in method.options:
+        given["exact"] = True
+    values = {}
+    for typed, value in (given | dict(counting.option or {})).items():
+        name = method.option_name(typed)
+        with blaming(f"option {name}"):
+            values[name] = method.all_options[name].from_text(name, value.strip()) if isinstance(value, str) else value
+    return method.settings(values)

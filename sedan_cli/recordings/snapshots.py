@@ -1,0 +1,105 @@
+"""Count the narrowband sources in a recording's snapshots."""
+
+from sedan_cli.base.errors import InputError, Warn, describe, locate
+from sedan_cli.base.positions import Layout
+from sedan_cli.estimators.api import explain
+from sedan_cli.estimators.result import Estimate
+from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.footprints import lone_channels
+from sedan_cli.recordings.cleaning import Cleaned, clean, clean_covariance
+from sedan_cli.recordings.counter import Counted
+from sedan_cli.recordings.recording import Recording
+from sedan_cli.recordings.request import Request
+from sedan_cli.recordings.timing import fluctuates, looks_narrowband, warn_of_lags
+
+
+class SnapshotCounter:
+    def __init__(self, recording: Recording, request: Request, warn: Warn) -> None:
+        self._recording, self._request, self._warn = recording, request, warn
+        self.name = request.method.name
+        self.title = request.method.under(request.settings).marked(request.method.title)
+
+    def require_window(self, length: int) -> None:
+        if min(self._recording.sensors, length) < self._request.method.min_size:
+            raise InputError(f"windows of {self._recording.sensors} × {length} are too small for {self.name}")
+
+    def count(self, start: int, stop: int) -> Counted:
+        data = self._decomposed(self._cleaned(start, stop))
+        estimate = self._estimate(data)
+        for component, channel in lone_channels(data, 0).items():
+            self._warn(
+                f"component {component + 1} lies almost wholly on channel {channel}: it is noisy, or a source is "
+                "beside it"
+            )
+        return Counted(estimate, data.n_sensors, data.n_snapshots, data)
+
+    def _cleaned(self, start: int, stop: int) -> Cleaned:
+        recording, smallest = self._recording, self._request.method.min_size
+        x = recording.read(start, stop)
+        if min(x.shape) < smallest:
+            raise InputError(
+                f"it reads as {recording.sensors} × {recording.snapshots} (sensors × snapshots), which is too small "
+                f"for {self.name}: that takes at least {smallest} of each"
+            )
+        if self._request.reading.covariance:
+            return clean_covariance(x, recording.indices, self._warn)
+        cleaned = clean(x, recording.indices, self._request.counting, self._warn, start)
+        self._warn_if_no_snapshots(cleaned)
+        # Sound reaches each microphone at a time of its own.
+        if cleaned.x.dtype.kind == "c" or not recording.sample_rate:
+            warn_of_lags(cleaned.x, recording.indices[cleaned.channels], self._warn)
+        return cleaned
+
+    def _warn_if_no_snapshots(self, cleaned: Cleaned) -> None:
+        """In waveforms, one source fills several components."""
+        recording = self._recording
+        if recording.is_one_bin and (recording.is_audio or fluctuates(cleaned.x)):
+            self._warn(
+                "one frequency seldom shows how many sources sound in a room: it holds their echoes, and misses those "
+                "that are silent there; without --frequency, wideband uses all"
+            )
+        elif recording.is_audio:
+            self._warn(
+                "the raw samples were counted, where one sound can fill many components; wideband, the default from "
+                "0.3 s of sound on, counts by delays, and --frequency counts one bin"
+            )
+        elif looks_narrowband(cleaned.x):
+            otherwise = "--method wideband" if recording.sample_rate else "--method wideband with --sample-rate"
+            self._warn(
+                "these real samples have phase shifts between the channels, so each source fills two components or "
+                f"more; pass --analytic if the signals are narrowband, or else {otherwise}"
+            )
+
+    def _decomposed(self, cleaned: Cleaned) -> Decomposition:
+        request = self._request
+        if request.reading.covariance:
+            data = decompose_covariance(cleaned.x, request.counting.snapshots)
+        else:
+            data = decompose(cleaned.x)
+        whole = self._layout()
+        data.positions = Layout(whole.points[cleaned.channels])
+        data.channels = self._recording.indices[cleaned.channels]
+        if request.method.needs_uniform_line(request.settings) and not data.positions.is_uniform_line:
+            why = "without its dropped channels the array is" if whole.is_uniform_line else "these --positions are"
+            raise InputError(f"{why} no uniform line, which this method or option needs")
+        return data
+
+    def _layout(self) -> Layout:
+        """Positions may be given for the chosen channels, or for all of the file's."""
+        recording, positions = self._recording, self._request.positions
+        if positions is None:
+            return Layout.line(recording.sensors)
+        given = max(positions.shape) if 1 in positions.shape else len(positions)
+        if recording.channels and given > max(recording.sensors, *recording.channels):
+            return Layout(Layout.of(positions, given).points[recording.indices])
+        return Layout.of(positions, recording.sensors)
+
+    def _estimate(self, data: Decomposition) -> Estimate:
+        method = self._request.method
+        try:
+            return explain(data, method, self._request.settings)
+        except Exception as error:
+            if isinstance(error, InputError) or not method.is_plugin:
+                raise
+            raise InputError(f"the estimator {method.name} failed: {describe(error)}{locate(error)}") from error

@@ -1,0 +1,29 @@
+import io
+import sys
+
+from sedan_cli.base import progress
+from sedan_cli.base.progress import Progress
+
+
+def test_a_log_gets_ever_fewer_plain_lines(monkeypatch, capsys):
+    now = 0
+    monkeypatch.setattr(progress.time, "monotonic", lambda: now)
+    with Progress("job", 1000, "trial") as job:
+        while now < 1000:
+            now += 1
+            job.advance()
+    lines = capsys.readouterr().err.split("\n")
+    assert lines[0] == "job: 10/1000 trials in 0:00:10, about 0:16:30 to go"
+    assert [line.split()[1].split("/")[0] for line in lines[1:-2]] == ["30", "70", "150", "310", "610", "910"]
+    assert lines[-2:] == ["job: 1000/1000 trials in 0:16:40", ""]
+
+
+def test_a_terminal_gets_a_bar(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    with Progress("job", 4, "trial") as job:
+        job.advance(4)
+    assert "\rjob: 100%" in sys.stderr.getvalue()
