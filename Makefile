@@ -30,7 +30,7 @@ reproduce: .venv/installed
 	$(BIN)/sedan compare "$(OUT)" --readme
 
 bench: .venv/installed-dev
-	$(BIN)/python -m benchmarks.speed.targets
+	$(BIN)/python -m benchmarks.speed
 
 # Runs the page's own commands.
 gallery: .venv/installed

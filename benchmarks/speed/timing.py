@@ -1,6 +1,9 @@
 """Ways to time and weigh, and the record of one measurement."""
 
+import contextlib
+import io
 import os
+import resource
 import statistics
 import subprocess
 import sys
@@ -10,6 +13,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 from unittest import mock
 
+from sedan_cli.commands import main as sedan
 from sedan_cli.experiment.pool import THREAD_VARIABLES
 
 
@@ -85,3 +89,20 @@ def run_sedan(*arguments: object) -> tuple[float, float]:
     began = time.perf_counter()
     finished = subprocess.run(command, check=True, capture_output=True, text=True, env=os.environ | _ONE_THREAD)
     return time.perf_counter() - began, int(finished.stdout) / 1e6
+
+
+def run_python(*arguments: object) -> None:
+    # Unless bytecode is kept, as an installation keeps it, each start compiles the package again.
+    environment = os.environ | _ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, env=environment)
+
+
+def process_seconds() -> float:
+    """The CPU time of all child processes that have ended."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def quietly(*arguments: object) -> None:
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        sedan(list(map(str, arguments)), standalone_mode=False)
