@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sedan_cli.recordings.api import estimate_file, read
     from sedan_cli.report.api import plot
     from sedan_cli.scenes.custom import noise_model
+    from sedan_cli.scoring.api import score
 
 __all__ = [
     "Estimate",
@@ -33,6 +34,7 @@ __all__ = [
     "plot",
     "read",
     "run",
+    "score",
     "simulate",
 ]
 _HOMES = {
@@ -47,6 +49,7 @@ _HOMES = {
     "plot": "report.api",
     "read": "recordings.api",
     "run": "experiment.api",
+    "score": "scoring.api",
     "simulate": "experiment.api",
 }
 

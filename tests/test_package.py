@@ -20,6 +20,7 @@ MAY_IMPORT = {
     "experiment": CORE | {"plugins", "config"},
     "report": CORE | {"config"},
     "recordings": CORE | {"plugins", "report"},
+    "scoring": CORE | {"plugins", "config", "experiment", "recordings"},
 }
 
 

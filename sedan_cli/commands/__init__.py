@@ -14,6 +14,7 @@ from sedan_cli.base.version import __version__
 COMMANDS = {
     "estimate": "Count the sources in a recording.",
     "run": "Compare estimators by Monte Carlo, from YAML configs to CSV.",
+    "score": "Score estimators on recordings whose true count is known.",
     "plot": "Draw figures and tables from result CSVs.",
     "compare": "Set results beside the SEDAN paper's.",
     "angles": "Draw the histogram of angles under each of the paper's noise models.",

@@ -124,10 +124,14 @@ def _require_known_version(node: Node | None) -> None:
 
 def _read_name(node: Node) -> str:
     with node.blamed("name"):
-        name = node.scalar()
-        if re.search(r"[/\\]|^\.|^[A-Za-z]:", name) or not name.isprintable() or len(name.encode()) > 150:
-            raise InputError(
-                f"{name[:60]!r} must be a plain file name of at most 150 bytes, with no folder or leading dot; "
-                "choose the folder with --out"
-            )
-        return name
+        return checked_name(node.scalar())
+
+
+def checked_name(name: str) -> str:
+    """A result's name, which its files get."""
+    if re.search(r"[/\\]|^\.|^[A-Za-z]:", name) or not name.isprintable() or len(name.encode()) > 150:
+        raise InputError(
+            f"{name[:60]!r} must be a plain file name of at most 150 bytes, with no folder or leading dot; "
+            "choose the folder with --out"
+        )
+    return name

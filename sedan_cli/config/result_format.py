@@ -29,6 +29,8 @@ _RELEASED = (
 COLUMNS = tuple(dict.fromkeys([*_RELEASED.split(","), *FURTHER_KEYS]))
 # Where a config has variables or formulas, these follow: each variable's label and each key's formula, as JSON.
 SWEEP_COLUMNS = ("sweep_labels", "formulas")
+# A score of labelled files has these besides. Its rows leave blank what a file does not say of its scene.
+SCORE_COLUMNS = ("sure_wrong", "file")
 TAKEN_NAMES = set(map(fold, [*COLUMNS, *SWEEP_COLUMNS, "trial", "count"]))
 TIMES_SUFFIX, TRIALS_SUFFIX = ".times.json", ".trials.csv"
 Z_95 = 1.959963984540054

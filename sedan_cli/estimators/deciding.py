@@ -37,17 +37,24 @@ def decide(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> 
     return _within_range(verdict, levels_db(data.eigenvalues), settings["dynamic_range_db"])
 
 
+def attempt(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Verdict | str:
+    """The verdict, or else the message of the estimator's error."""
+    try:
+        return decide(data, method, settings)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, MemoryError | ImportError | OSError | RunError) and not method.is_plugin:
+            raise  # the machine's fault, which must not be stored as the estimator's
+        return describe(error)[:500] + (locate(error) if method.is_plugin else "")
+
+
 def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> tuple[Array, Failure | None]:
     """Each trial's count or `FAILED`, and the first failure. A stack that fails is done again trial by trial."""
     if data.trials == 1 or not method.is_plugin:
-        try:
-            return decide(data, method, settings).counts, None
-        except (Exception, SystemExit) as error:
-            if isinstance(error, MemoryError | ImportError | OSError | RunError) and not method.is_plugin:
-                raise  # the machine's fault, which must not be stored as the estimator's
-            if data.trials == 1:
-                where = locate(error) if method.is_plugin else ""
-                return np.array([FAILED]), Failure(0, describe(error)[:500] + where)
+        outcome = attempt(data, method, settings)
+        if isinstance(outcome, Verdict):
+            return outcome.counts, None
+        if data.trials == 1:
+            return np.array([FAILED]), Failure(0, outcome)
     counts, failures = zip(*(count_each(single, method, settings) for single in data.singles()), strict=True)
     failed = (Failure(trial, failure.message) for trial, failure in enumerate(failures) if failure)
     return np.concatenate(counts), next(failed, None)

@@ -13,13 +13,13 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, blaming
-from sedan_cli.base.text import cell_text, unguard
+from sedan_cli.base.text import cell_text
 from sedan_cli.config.loading import RUN_NUMBERS, Experiment, load_from_python
-from sedan_cli.config.result_format import LABEL_COLUMNS
 from sedan_cli.config.selection import pick_scene
 from sedan_cli.experiment.export import Outputs
 from sedan_cli.experiment.matrices import stacks
 from sedan_cli.experiment.session import InterruptedRunError, Session
+from sedan_cli.experiment.tables import as_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +68,7 @@ def run(
             for message in messages:
                 warnings.warn(message, stacklevel=2)
         paths = Outputs.of(experiment, Path(folder))
-        table = _read(paths.trials if per_trial else paths.csv)
+        table = as_table(paths.trials if per_trial else paths.csv)
         table.attrs = {"name": experiment.name, "times": paths.times.read_text(encoding="utf-8")}  # for `plot`
     if against is not None:
         columns = [(item.value, *item.interval) for row in differences for item in row if item is not None]
@@ -115,14 +115,3 @@ def _whole(like: str, name: str, value: object) -> int:
     """A number that is checked as the config key ``like`` is."""
     with blaming(name):
         return int(RUN_NUMBERS[like].one(str(value)))
-
-
-def _read(path: Path) -> "pd.DataFrame":
-    import pandas as pd
-
-    texts = dict.fromkeys([*LABEL_COLUMNS, "estimator", "noise", "estimator_options", "histogram"], str)
-    table = pd.read_csv(path, dtype=texts, keep_default_na=False, na_values=[""])
-    for column in LABEL_COLUMNS:
-        if guarded := {cell: unguard(cell) for cell in table[column].dropna().unique() if unguard(cell) != cell}:
-            table[column] = table[column].replace(guarded)
-    return table

@@ -13,6 +13,7 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.files import replacing
 from sedan_cli.experiment.batch import STACK_ENTRIES
+from sedan_cli.experiment.scene_record import SCENE_VARIABLE, SceneRecord
 from sedan_cli.scenes.scene import Scene
 
 MAT_BYTES = 2**31  # of one variable, before v7.3
@@ -29,6 +30,10 @@ class _Job:
         each = self.scene.sources
         rest = {"X": (self.scene.sensors, self.scene.snapshots), "angles_deg": (each,), "snr_db": (each,)}.get(name, ())
         return rest if self.is_single else (len(self.trials), *rest)
+
+    @property
+    def description(self) -> str:
+        return SceneRecord.of(self.scene).to_json()
 
     def parts(self, name: str) -> Iterator[Array]:
         if name == "X":
@@ -81,12 +86,15 @@ def _write_npz(path: Path, job: _Job) -> None:
         for name in _VARIABLES:
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as file:
                 _stream_npy(file, job, name)
+        with archive.open(zipfile.ZipInfo(f"{SCENE_VARIABLE}.npy"), "w") as file:
+            npy.write_array(file, np.array(job.description))
 
 
 def _write_hdf5(path: Path, job: _Job) -> None:
     import h5py
 
     with h5py.File(path, "w") as file:
+        file[SCENE_VARIABLE] = job.description
         for name, dtype in _VARIABLES.items():
             dataset, start = file.create_dataset(name, job.shape(name), dtype), 0
             for part in job.parts(name) if dataset.size else ():
@@ -103,7 +111,7 @@ def _write_mat(path: Path, job: _Job) -> None:
     arrays = {name: np.concatenate(list(job.parts(name))).reshape(job.shape(name)) for name in _VARIABLES}
     with path.open("wb") as file:
         doubles = {name: array.astype(float) if array.dtype.kind == "i" else array for name, array in arrays.items()}
-        savemat(file, doubles, oned_as="row" if job.is_single else "column")
+        savemat(file, doubles | {SCENE_VARIABLE: job.description}, oned_as="row" if job.is_single else "column")
 
 
 _WRITERS: dict[str, Callable[[Path, _Job], None]] = {

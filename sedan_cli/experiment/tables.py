@@ -5,9 +5,11 @@ import io
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sedan_cli.base.names import fold
-from sedan_cli.base.text import abridged, cell_text, guard
+from sedan_cli.base.text import abridged, cell_text, guard, unguard
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import (
@@ -15,6 +17,7 @@ from sedan_cli.config.result_format import (
     COUNTS,
     FORMAT_VERSION,
     FURTHER_KEYS,
+    LABEL_COLUMNS,
     SWEEP_COLUMNS,
     TAKEN_NAMES,
     wilson,
@@ -23,6 +26,9 @@ from sedan_cli.estimators.deciding import FAILED
 from sedan_cli.experiment.store import Store, Tally, series_key
 from sedan_cli.scenes.noise import NOISE_PARAMETERS
 from sedan_cli.scenes.scene import MAIN_KEYS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Tallies = Sequence[Sequence[Tally]]  # by scenario, then by estimator
 
@@ -35,7 +41,7 @@ def result_text(experiment: Experiment, tallies: Tallies) -> str:
     writer.writeheader()
     methods = [contender.method() for contender in experiment.contenders]
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
-        scene, shared = scenario.scene, _scene_cells(scenario)
+        scene, shared = scenario.scene, scene_cells(scenario)
         if has_sweep:
             described = (json.dumps(dict(part), ensure_ascii=False) for part in (extras, scenario.formulas))
             shared |= dict(zip(SWEEP_COLUMNS, described, strict=True))
@@ -49,7 +55,7 @@ def result_text(experiment: Experiment, tallies: Tallies) -> str:
                         "max_count": method.largest_count(scene.layout, scene.snapshots, contender.settings),
                         "format_version": FORMAT_VERSION,
                         **shared,
-                        **_tally_cells(tally),
+                        **tally_cells(tally),
                     }
                 )
     return text.getvalue()
@@ -60,7 +66,7 @@ def trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Itera
     scene_columns = ["scenario", *MAIN_KEYS, *FURTHER_KEYS, *_extra_columns(experiment)]
     yield _line([*scene_columns, "estimator", "estimator_label", "trial", "count", "format_version"]) + "\n"
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
-        cells = _scene_cells(scenario)
+        cells = scene_cells(scenario)
         for contender, tally in zip(experiment.contenders, row, strict=True):
             lead = _line([*(cells.get(name, "") for name in scene_columns), contender.name, guard(contender.label)])
             first = 0
@@ -73,13 +79,25 @@ def trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Itera
                 first += len(counts)
 
 
+def as_table(file: Path | io.StringIO) -> "pd.DataFrame":
+    """A CSV that was just written, for a Python caller."""
+    import pandas as pd
+
+    texts = dict.fromkeys([*LABEL_COLUMNS, "estimator", "noise", "estimator_options", "histogram"], str)
+    table = pd.read_csv(file, dtype=texts, keep_default_na=False, na_values=[""])
+    for column in LABEL_COLUMNS:
+        if guarded := {cell: unguard(cell) for cell in table[column].dropna().unique() if unguard(cell) != cell}:
+            table[column] = table[column].replace(guarded)
+    return table
+
+
 def _line(cells: list[str]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="").writerow(cells)
     return text.getvalue()
 
 
-def _tally_cells(tally: Tally) -> dict[str, object]:
+def tally_cells(tally: Tally) -> dict[str, object]:
     low, high = wilson(tally.correct, tally.trials)
     shares = {"pcd": tally.correct / tally.trials, "pcd_low": low, "pcd_high": high, "mean_count": tally.mean_count}
     return {
@@ -101,7 +119,7 @@ def _column_of(parameter: str, scenario: Scenario) -> str:
     return f"noise_{parameter}" if taken and parameter not in NOISE_PARAMETERS else parameter
 
 
-def _scene_cells(scenario: Scenario) -> dict[str, str]:
+def scene_cells(scenario: Scenario) -> dict[str, str]:
     scene = scenario.scene
     values = {item.name: getattr(scene, item.name) for item in fields(scene)}
     values |= {"noise": scene.noise.model, "scenario": guard(scenario.label), **dict(scenario.variables)}

@@ -67,12 +67,7 @@ class PluginFunction(Plugin):
     def of(cls, function: Callable[..., Any]) -> "PluginFunction":
         import cloudpickle
 
-        if noise := getattr(function, "sedan_noise", None):
-            name = noise.title
-        else:
-            own_name = getattr(function, "__name__", "")
-            goes_by_it = own_name.isidentifier() and not hasattr(function, "sedan_method")
-            name = method_of(function, own_name if goes_by_it else None).name
+        name = _name_of(function)
         try:
             source = cloudpickle.dumps(function)
         except Exception as error:
@@ -89,6 +84,20 @@ class PluginFunction(Plugin):
         if noise := getattr(function, "sedan_noise", None):
             return Contents((), {self.name: noise})
         return Contents((method_of(function, self.name),), {})
+
+
+@dataclass(frozen=True)
+class LocalFunction(Plugin):
+    """An estimator that runs in the calling process alone, and so need not be one that can be pickled."""
+
+    function: Callable[..., Any]
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> "LocalFunction":
+        return cls(_name_of(function), b"", "", function)
+
+    def load(self) -> Contents:
+        return Contents((method_of(self.function, self.name),), {})
 
 
 def read_plugins(paths: Iterable[Path]) -> list[PluginFile]:
@@ -123,6 +132,14 @@ def noise_plugins(plugins: Iterable[Plugin]) -> dict[str, Plugin]:
                 raise InputError(f"{plugin.name}: there is already a noise model called {name!r}; rename yours")
             found[name] = plugin
     return found
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    if noise := getattr(function, "sedan_noise", None):
+        return noise.title
+    own_name = getattr(function, "__name__", "")
+    goes_by_it = own_name.isidentifier() and not hasattr(function, "sedan_method")
+    return method_of(function, own_name if goes_by_it else None).name
 
 
 @cache

@@ -19,6 +19,7 @@ from sedan_cli.recordings.orientation import oriented
 from sedan_cli.recordings.readers import audio, hdf5, kraken, matlab, npy, octave, raw, sigmf, text
 from sedan_cli.recordings.readers.reader import Opening, Reader
 from sedan_cli.recordings.readers.samples import joined
+from sedan_cli.recordings.readers.variables import Variable
 from sedan_cli.recordings.recording import Recording
 
 READERS = (
@@ -61,6 +62,22 @@ def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn) -> I
         if options.frequency is not None:
             recording = stft_bin(recording, options.frequency, options.fft_size or FFT_SIZE)
         yield analytic(recording) if options.analytic else recording
+
+
+@contextmanager
+def open_variables(path: Path, warn: Warn) -> Iterator[dict[str, Variable]]:
+    """A file's numeric arrays by name, as they are stored. A table of text is one array."""
+    with ExitStack() as open_files, _explained("a NumPy, MATLAB, HDF5 or text"):
+        path = unpacking.unpacked(path, open_files, False, unpacking.MAX_UNPACKED_BYTES)
+        opening = Opening(ReadOptions(), open_files, warn)
+        reader = _identify(path, opening.options, may_be_raw=False)
+        if reader is text.TEXT:
+            table = text.open_text(path, iq_pairs=False)
+            yield {"table": Variable("table", table.shape, lambda: table)}
+        elif reader.variables:
+            yield {variable.name: variable for variable in reader.variables(path, opening)}
+        else:
+            raise InputError(f"a {reader.name} file holds no variables; save a .npz, .mat or .h5 file")
 
 
 def _open_file(path: Path, opening: Opening) -> Recording:

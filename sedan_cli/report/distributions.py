@@ -25,7 +25,7 @@ def draw_bars(exhibit: Exhibit, options: PlotOptions) -> Figure:
     panels, titles = list(groups(exhibit.frame, exhibit.keys)), estimator_titles(exhibit.frame)
     styles, step = estimator_styles(titles), 0.8 / len(titles)
     with sheet(len(panels), exhibit.caption, options) as page:
-        handles = {}
+        handles, truths = {}, []
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
             counts, shares = _shares(panel)
             for label, row in zip(panel["estimator_label"], shares, strict=True):
@@ -37,12 +37,12 @@ def draw_bars(exhibit: Exhibit, options: PlotOptions) -> Figure:
                 }
                 bars = axes.bar(counts - 0.4 + (place + 0.5) * step, row, step, log=options.log_y, linewidth=0, **look)
                 handles[label] = bars[0]
-            truth = axes.axvspan(
-                *(panel["sources"].iloc[0] + np.array([-0.5, 0.5])), color=GREY, alpha=0.15, lw=0, zorder=0
-            )
+            for sources in _true_counts(panel)[:1]:
+                truths.append(axes.axvspan(sources - 0.5, sources + 0.5, color=GREY, alpha=0.15, lw=0, zorder=0))
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             page.name_panel(index, phrases(values, exhibit.frame), "Count", exhibit.metric.title)
-        page.legend += [*((handles[label], title) for label, title in titles.items()), (truth, "true count")]
+        page.legend += [(handles[label], title) for label, title in titles.items()]
+        page.legend += [(truth, "true count") for truth in truths[:1]]
     return page.figure
 
 
@@ -65,12 +65,18 @@ def draw_shares_along(exhibit: Exhibit, options: PlotOptions) -> Figure:
     return page.figure
 
 
+def _true_counts(rows: pd.DataFrame) -> list[float]:
+    """A row that pools several has none."""
+    return [sources for sources in rows["sources"] if sources != ""]
+
+
 def _shares(rows: pd.DataFrame, span_of: pd.DataFrame | None = None) -> tuple[Array, Array]:
     """The counts from the least to the most that occur, and each row's share of trials with each."""
     whole = rows if span_of is None else span_of
-    seen = [*whole["sources"], *(count for histogram in whole["histogram"] for count, _ in histogram)]
+    seen = [*_true_counts(whole), *(count for histogram in whole["histogram"] for count, _ in histogram)] or [0]
     # A plugin may answer anything, and what lies far out is drawn at the edge.
-    lowest, highest = max(int(min(seen)) - 1, 0), int(min(max(seen), 2 * max(*whole["sensors"], *whole["sources"]))) + 1
+    edge = 2 * max([*whole["sensors"], *_true_counts(whole)])
+    lowest, highest = max(int(min(seen)) - 1, 0), int(min(max(seen), edge)) + 1
     shares = np.zeros((len(rows), highest - lowest + 1))
     for row, (histogram, trials) in enumerate(zip(rows["histogram"], rows["trials"], strict=True)):
         for count, times in histogram:

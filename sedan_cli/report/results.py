@@ -23,6 +23,7 @@ from sedan_cli.config.result_format import (
     FURTHER_KEYS,
     LABEL_COLUMNS,
     NUMERIC_KEYS,
+    SCORE_COLUMNS,
     SWEEP_COLUMNS,
     TIMES_SUFFIX,
     TRIALS_SUFFIX,
@@ -37,6 +38,7 @@ MAX_BYTES = 1 << 30
 _TALLIES = (*COUNTS, "mean_count", "max_count", "format_version")
 _REQUIRED = ("estimator", *MAIN_KEYS, "trials", "correct")
 _NAMES = {fold(column): column for column in (*COLUMNS, *SWEEP_COLUMNS)}
+_SCORE_NAMES = {fold(column): column for column in SCORE_COLUMNS}
 _KEYWORDS = [name for name, key in KEYS.items() if isinstance(key.takes, Words | NoiseChoice)]
 
 
@@ -152,7 +154,7 @@ def _named_columns(folded: list[str], lines: list[tuple[int, list[str]]]) -> tup
     first = dict(zip(folded, lines[0][1], strict=False)) if lines else {}
     with blaming("column sweep_labels"):
         own = list(described(first.get(fold("sweep_labels"), "").strip()))
-    names = {fold(name): name for name in own} | _NAMES
+    names = _SCORE_NAMES | {fold(name): name for name in own} | _NAMES
     header = [names.get(name, "") for name in folded]
     if lost := [name for name in own if name not in header or fold(name) in _NAMES]:
         raise InputError(f"the result has lost its column {lost[0]!r}")
@@ -189,8 +191,10 @@ def _read_row(header: list[str], own: list[str], cells: list[str], decimal_comma
     if numbers["format_version"] > FORMAT_VERSION:
         raise InputError(f"format {given['format_version']} is newer than this sedan reads; upgrade sedan")
     needs_snr = numbers["sources"] > 0 and "source_snr_db" in header and not given["source_snr_db"]
+    is_score = all(name in header and name not in own for name in SCORE_COLUMNS)
     for name in _REQUIRED:
-        if not given[name] and (name != "snr_db" or needs_snr):
+        may_be_blank = name in MAIN_KEYS if is_score else name == "snr_db" and not needs_snr
+        if not given[name] and not may_be_blank:
             raise InputError(f"column {name}: the cell is empty")
     trials, correct = numbers["trials"], numbers["correct"]
     total = sum(numbers[name] for name in COUNTS[1:])

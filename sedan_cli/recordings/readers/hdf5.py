@@ -30,6 +30,10 @@ _FILTERS = {
 
 
 def _open(path: Path, opening: Opening) -> Recording:
+    return choose(_all_variables(path, opening), opening)
+
+
+def _all_variables(path: Path, opening: Opening) -> list[Variable]:
     file = opening.open_files.enter_context(_open_file(path, opening))
     broken: list[str] = []
     variables = list(_variables(file, "", set(), (file,), broken))
@@ -37,7 +41,7 @@ def _open(path: Path, opening: Opening) -> Recording:
         if not variables or (opening.options.variable or "").strip("/") == message.partition(" ")[0]:
             raise InputError(message)
         opening.warn(message)
-    return choose(variables, opening)
+    return variables
 
 
 def _open_file(path: Path, opening: Opening) -> Any:
@@ -147,4 +151,5 @@ HDF5 = Reader(
     VARIABLE_FLAGS,
     may_be_unsigned=True,
     pairs_iq=True,
+    variables=_all_variables,
 )

@@ -16,6 +16,10 @@ NUMERIC_CLASSES = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u"
 
 
 def _open(path: Path, opening: Opening) -> Recording:
+    return choose(_all_variables(path, opening), opening)
+
+
+def _all_variables(path: Path, opening: Opening) -> list[Variable]:
     from scipy.io import whosmat
 
     _require_whole(path)
@@ -26,7 +30,7 @@ def _open(path: Path, opening: Opening) -> Recording:
         elif kind in ("struct", "cell"):
             require_fits(shape, 64)
             variables += _nested(name, _read(path, name))
-    return choose(variables, opening)
+    return variables
 
 
 def _read(path: Path, name: str) -> Array:
@@ -75,4 +79,13 @@ def _require_whole(path: Path) -> None:
 
 
 # v4 has no signature.
-MATLAB = Reader("MATLAB", _open, (".mat",), (b"MATLAB 5.0 MAT",), VARIABLE_FLAGS, may_be_unsigned=True, pairs_iq=True)
+MATLAB = Reader(
+    "MATLAB",
+    _open,
+    (".mat",),
+    (b"MATLAB 5.0 MAT",),
+    VARIABLE_FLAGS,
+    may_be_unsigned=True,
+    pairs_iq=True,
+    variables=_all_variables,
+)

@@ -23,6 +23,10 @@ _MAGIC = b"\x93NUMPY"
 
 
 def _open_npy(path: Path, opening: Opening) -> Recording:
+    return choose_frames(_arrays(path, opening), opening)
+
+
+def _arrays(path: Path, opening: Opening) -> list[Variable]:
     """``np.save`` to a file that stays open appends an array each time."""
     arrays: list[Variable] = []
     size = path.stat().st_size
@@ -39,7 +43,7 @@ def _open_npy(path: Path, opening: Opening) -> Recording:
             end = file.seek(math.prod(shape) * dtype.itemsize, 1)
     if end < size:
         opening.warn(f"{size - end:,} bytes follow the array that its header describes, and were left out")
-    return choose_frames(arrays, opening)
+    return arrays
 
 
 def _stored(path: Path, offset: int, shape: tuple[int, ...], fortran_order: bool, dtype: np.dtype[Any]) -> StoredArray:
@@ -52,6 +56,10 @@ def _stored(path: Path, offset: int, shape: tuple[int, ...], fortran_order: bool
 
 
 def _open_npz(path: Path, opening: Opening) -> Recording:
+    return choose(_members(path, opening), opening)
+
+
+def _members(path: Path, opening: Opening) -> list[Variable]:
     variables = []
     pickled = False
     with zipfile.ZipFile(path) as archive:
@@ -69,7 +77,7 @@ def _open_npz(path: Path, opening: Opening) -> Recording:
                     variables.append(Variable(member.filename.removesuffix(".npy"), shape, load))
     if pickled and not variables:
         raise InputError("it holds pickled Python objects, which are never loaded; save a plain numeric array")
-    return choose(variables, opening)
+    return variables
 
 
 def _load_member(path: Path, member: zipfile.ZipInfo, shape: tuple[int, ...], dtype: np.dtype[Any]) -> StoredArray:
@@ -91,5 +99,5 @@ def _require_whole(shape: tuple[int, ...], dtype: np.dtype[Any], available: int)
         raise InputError(f"it is truncated: its header claims {shape_text(shape)} values, in {available:,} bytes")
 
 
-NPY = Reader("NumPy .npy", _open_npy, (".npy",), (_MAGIC,), VARIABLE_FLAGS, pairs_iq=True)
-NPZ = Reader("NumPy .npz", _open_npz, (".npz",), (b"PK\x03\x04",), VARIABLE_FLAGS, pairs_iq=True)
+NPY = Reader("NumPy .npy", _open_npy, (".npy",), (_MAGIC,), VARIABLE_FLAGS, pairs_iq=True, variables=_arrays)
+NPZ = Reader("NumPy .npz", _open_npz, (".npz",), (b"PK\x03\x04",), VARIABLE_FLAGS, pairs_iq=True, variables=_members)

@@ -20,6 +20,10 @@ _NUMERIC = re.compile(r"(global )?(float |u?int\d+ )?(complex )?(matrix|scalar)"
 
 
 def _open(path: Path, opening: Opening) -> Recording:
+    return choose(_all_variables(path, opening), opening)
+
+
+def _all_variables(path: Path, opening: Opening) -> list[Variable]:
     with path.open("rb") as file:
         if file.read(9) == b"Octave-1-":
             raise InputError("it is in Octave's own binary format; save it there with -v7 or -text")
@@ -27,7 +31,7 @@ def _open(path: Path, opening: Opening) -> Recording:
     variables: list[Variable] = []
     while entries:
         variables += _variables(entries, "{}")
-    return choose(variables, opening)
+    return variables
 
 
 def _variables(entries: deque[str], template: str) -> Iterator[Variable]:
@@ -66,5 +70,11 @@ def _stored(name: str, body: str, shape: tuple[int, ...], kind: str, by_column: 
 
 
 OCTAVE = Reader(
-    "Octave", _open, (".octave",), (b"# Created by Octave", b"# name: ", b"Octave-1-"), VARIABLE_FLAGS, pairs_iq=True
+    "Octave",
+    _open,
+    (".octave",),
+    (b"# Created by Octave", b"# name: ", b"Octave-1-"),
+    VARIABLE_FLAGS,
+    pairs_iq=True,
+    variables=_all_variables,
 )

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.names import fold, listed, natural_order, resolve
@@ -19,7 +20,7 @@ from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.orientation import axes_holding, oriented
 from sedan_cli.recordings.readers.reader import Opening
 from sedan_cli.recordings.readers.samples import SAMPLE_RATE_NAMES, as_sample_rate, iq_pairs_by_name, joined
-from sedan_cli.recordings.recording import Recording, StoredArray, shape_text
+from sedan_cli.recordings.recording import Recording, StoredArray, require_fits, shape_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,10 @@ class Variable:
     @cached_property
     def array(self) -> StoredArray:
         return self.open()
+
+    def values(self) -> Array:
+        require_fits(self.shape, self.array.entry_bytes)
+        return self.array.corner(max(self.shape, default=1))
 
     @cached_property
     def sides(self) -> list[int]:

@@ -1,0 +1,37 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sedan_cli.base.keywords import from_keywords
+from sedan_cli.commands._common import FOLDER, PATH, plugin_option, warn
+from sedan_cli.scoring.scoring import USUAL_ESTIMATORS, ScoreOptions, score_files
+from sedan_cli.scoring.tables import summary_lines
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=PATH)
+@click.option(
+    "--estimators",
+    multiple=True,
+    metavar="NAMES",
+    help=f"Names from 'sedan methods', with commas between.  [default: {','.join(USUAL_ESTIMATORS)}]",
+)
+@plugin_option
+@click.option(
+    "--counts",
+    multiple=True,
+    metavar="LABEL=FILE",
+    help="Counts that were computed elsewhere, one for each case of FILES in turn.",
+)
+@click.option("--out", type=FOLDER, default="results", show_default=True, help="Folder for the result.")
+@click.option("--name", default="score", show_default=True, help="The result is OUT/<name>.csv.")
+def score(files: tuple[Path, ...], estimators: tuple[str, ...], plugin_paths: tuple[Path, ...], **flags: Any) -> None:
+    """Score estimators on matrices whose true number of sources is known.
+
+    Each of FILES is a .npz, .mat or .h5 file with X (cases × sensors × snapshots) or R (cases × sensors × sensors),
+    beside 'sources', as 'sedan simulate' writes them. 'sedan plot' draws the result.
+    """
+    options = from_keywords(ScoreOptions, {"estimators": estimators or None, "plugin": plugin_paths, **flags})
+    scores = score_files(files, options, warn)
+    click.echo("\n".join([*summary_lines(scores), f"wrote {options.csv}"]))

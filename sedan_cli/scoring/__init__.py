@@ -1,0 +1,1 @@
+"""Estimators on labelled stacks of matrices: files in, a result table out."""

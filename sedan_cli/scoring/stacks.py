@@ -1,0 +1,147 @@
+"""A file of matrices, each with its true number of sources."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, Warn, blaming
+from sedan_cli.base.names import listed
+from sedan_cli.base.positions import Layout
+from sedan_cli.base.text import cell_text, plural
+from sedan_cli.experiment.scene_record import SceneRecord
+from sedan_cli.recordings.formats import open_variables
+from sedan_cli.recordings.readers.variables import Variable
+from sedan_cli.recordings.recording import shape_text
+
+SNAPSHOTS, COVARIANCES, LABELS = "X", "R", "sources"
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """All but the matrices, so that every file can be checked before any is counted."""
+
+    path: Path
+    variable: str
+    is_covariance: bool
+    case_axis: int | None  # None for a single matrix
+    sensors: int
+    sources: Array
+    snapshots: Array | None  # for each case, where that is known
+    layout: Layout | None
+    scene_columns: Mapping[str, str]  # that an export came with
+
+    def matrices(self) -> Array:
+        """With the cases first."""
+        with blaming(self.path), open_variables(self.path, lambda message: None) as variables:
+            values = variables[self.variable].values()
+        return values[None] if self.case_axis is None else np.moveaxis(values, self.case_axis, 0)
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """Of a result CSV. A number that differs between the cases is left blank."""
+        sizes = {"snapshots": self.snapshots, "sources": self.sources}
+        common = {name: str(each[0]) for name, each in sizes.items() if each is not None and (each == each[0]).all()}
+        return {**self.scene_columns, **dict.fromkeys(sizes, ""), **common, "sensors": str(self.sensors)}
+
+
+def read_stack(path: Path, warn: Warn) -> Stack:
+    def warn_of_file(message: str) -> None:
+        warn(f"{path}: {message}")
+
+    with blaming(path), open_variables(path, warn_of_file) as variables:
+        labels = _named(variables, LABELS)
+        if labels is None:
+            raise InputError(
+                f"it has no labels: save each case's true count as '{LABELS}', beside the matrices, in a .npz, .mat "
+                f"or .h5 file{_contents(variables)}"
+            )
+        snapshots = _named(variables, SNAPSHOTS)
+        data = snapshots or _named(variables, COVARIANCES)
+        if data is None:
+            raise InputError(
+                f"it has neither '{SNAPSHOTS}' (cases × sensors × snapshots) nor '{COVARIANCES}' (cases × sensors × "
+                f"sensors){_contents(variables)}"
+            )
+        sources = _whole_numbers(labels, least=0)
+        case_axis = _case_axis(data, len(sources), warn_of_file)
+        cases = 1 if case_axis is None else data.shape[case_axis]
+        sensors, columns = (length for axis, length in enumerate(data.shape) if axis != case_axis)
+        if snapshots is None and sensors != columns:
+            raise InputError(f"'{data.name}' is {shape_text(data.shape)}, and a covariance is square")
+        lengths = np.full(cases, columns) if snapshots else _snapshots_behind(variables, cases)
+        record = SceneRecord.in_file(path)
+        layout = _layout(variables, record, sensors)
+    if snapshots and sensors > 16 * columns:
+        warn_of_file(
+            f"it reads as {sensors} sensors × {columns} snapshots; if that is the wrong way round, transpose X"
+        )
+    sources = np.broadcast_to(sources, cases)
+    return Stack(
+        path, data.name, not snapshots, case_axis, sensors, sources, lengths, layout, record.columns if record else {}
+    )
+
+
+def are_whole(values: Array, least: int) -> Array:
+    return (values.imag == 0) & (values.real >= least) & (values.real < 2**31) & (values.real == values.real.round())
+
+
+def _named(variables: Mapping[str, Variable], name: str) -> Variable | None:
+    """A lower-case r is a count in this field, and no covariance, so single letters must match in case."""
+    alike = [variable for key, variable in variables.items() if len(name) > 1 and key.casefold() == name]
+    return variables.get(name) or (alike[0] if len(alike) == 1 else None)
+
+
+def _contents(variables: Mapping[str, Variable]) -> str:
+    described = [f"{name} ({shape_text(variable.shape)})" for name, variable in variables.items()]
+    return f"; its numeric arrays are {listed(described)}" if described else ""
+
+
+def _whole_numbers(variable: Variable, least: int) -> Array:
+    if len(variable.sides) > 1 or not variable.size:
+        raise InputError(f"'{variable.name}' is {shape_text(variable.shape)}; it must have one number for each case")
+    values = variable.values().ravel()
+    is_good = are_whole(values, least)
+    if not is_good.all():
+        case = int(is_good.argmin())
+        raise InputError(
+            f"'{variable.name}' must be whole numbers from {least}, and case {case + 1} (counting from 1) has "
+            f"{cell_text(values[case].item())}"
+        )
+    return values.real.astype(int)
+
+
+def _case_axis(data: Variable, labels: int, warn: Warn) -> int | None:
+    """One label holds for all cases."""
+    if len(data.shape) == 2 and labels == 1:
+        return None
+    if len(data.shape) == 3 and data.size and labels in (1, data.shape[0]):
+        return 0
+    if len(data.shape) == 3 and data.size and labels == data.shape[2]:
+        warn(
+            f"'{data.name}' is {shape_text(data.shape)} beside {labels} labels, so its last axis was taken as the cases"
+        )
+        return 2
+    raise InputError(
+        f"'{data.name}' is {shape_text(data.shape)} beside {plural(labels, 'label')} in '{LABELS}'; it must be "
+        "cases × sensors × snapshots, with a label for each case"
+    )
+
+
+def _snapshots_behind(variables: Mapping[str, Variable], cases: int) -> Array | None:
+    variable = _named(variables, "snapshots")
+    if variable is None:
+        return None
+    if variable.size not in (1, cases):
+        raise InputError(f"'{variable.name}' has {variable.size} numbers for {plural(cases, 'covariance')}")
+    return np.broadcast_to(_whole_numbers(variable, least=2), cases)
+
+
+def _layout(variables: Mapping[str, Variable], record: SceneRecord | None, sensors: int) -> Layout | None:
+    """A user may have cut channels from an export, whose positions then no longer hold."""
+    if variable := _named(variables, "positions"):
+        with blaming(variable.name):
+            return Layout.of(variable.values(), sensors)
+    return Layout.of(record.positions, sensors) if record and len(record.positions) == sensors else None
