@@ -4,7 +4,10 @@ OUT ?= results
 BIN := .venv/bin
 CONFIGS := case1 case2 case3 weaker_gmn field stress hardware nested
 
-.PHONY: install test reproduce bench studies fit gallery
+REAL_SETS := usrp_wifi powder intel_wifi rfsoc rfsoc_sums radar_noise amino_emission amino_excitation \
+	submarine sonar_covariances radar_reflectors
+
+.PHONY: install test reproduce score bench studies fit gallery
 
 install: .venv/installed
 
@@ -28,6 +31,11 @@ reproduce: .venv/installed
 	$(BIN)/sedan plot "$(OUT)"
 	$(BIN)/sedan angles --out "$(OUT)/figures"
 	$(BIN)/sedan compare "$(OUT)" --readme
+
+# The real sets are other people's recordings, and docs/auto.md names their origins.
+score: .venv/installed
+	$(if $(DATA),,$(error name the folder of the real sets, as in: make score DATA=recordings))
+	$(BIN)/sedan score $(REAL_SETS:%="$(DATA)/%.npz") --out scores --name real
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed

@@ -24,7 +24,8 @@ scenarios:
   - {label: wide-band, M: 32, N: 200, angles: [-50, -25, 30, 55], snr: 25, bandwidth: 0.01}
   - {label: wide-band-small, M: 8, N: 2000, angles: [-40, 35], snr: 35, bandwidth: 0.03}
   - {label: iq-image, M: 8, N: 2000, angles: [-20, 30], snr: 35, iq_image_db: 30}
-  # In these three the eigenvalues allow two answers, so the best that a method can do is to say so.
+  # In these three the eigenvalues allow two answers. The waveforms settle the first. The second has independent
+  # parts, and so is a close pair in all but name.
   - {label: echoes, M: 16, N: 500, angles: [-20, 30], snr: 25, echoes: 3, echo_db: 25}
   - {label: one-wide-source, M: 32, N: 200, angles: [40], snr: 25, bandwidth: 0.012}
   - {label: weak-neighbour, M: 16, N: 200, angles: [-20, 30], source_snr_db: [30, 4]}

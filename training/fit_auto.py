@@ -1,38 +1,64 @@
-"""Fit the weights of `auto` on the two families, and write them into the package."""
+"""Fit the weights of `auto` on the families of random scenes, and write them into the package."""
 
 from functools import partial
 from pathlib import Path
 
 import click
 import numpy as np
+from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.estimators.methods.auto.evidence import evidence
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
+from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.products import adjoint
-from training.family import draw_case
+from sedan_cli.estimators.spectra.smoothing import smoothed
+from training.family import Case, draw_case
+from training.field_family import draw_field_case
 from training.fitting import Example, Plan, fit, in_parallel, one_row_is_true, weights_path
+from training.line_scenes import draw_close_pair, draw_smoothed_case, draw_wide_band
 from training.wide_family import draw_wide_case
 
+DRAWS = {
+    "plain": draw_case,
+    "wide": draw_wide_case,
+    "field": draw_field_case,
+    "close pair": draw_close_pair,
+    "wide band": draw_wide_band,
+}
+SHARES = {"plain": 0.17, "wide": 0.38, "field": 0.38, "close pair": 0.015, "wide band": 0.015, "smoothed": 0.04}
 SEED = 1  # figures come from other seeds
-SCENES = 200_000
-PLAIN_EVERY = 4
-PLAN = Plan(hidden=(96, 48), epochs=48, weight_decay=0.05, errors=one_row_is_true)
+SCENES = 320_000
+PLAN = Plan(hidden=(96, 48), epochs=28, weight_decay=0.05, errors=one_row_is_true)
+SHUFFLED_SHARE = 0.15
 
 
 def example(seed: int, index: int) -> Example | None:
-    """A fifth are given as a covariance, half of those without N. In a sixth, companions count as sources."""
-    case = (draw_wide_case if index % PLAIN_EVERY else draw_case)(seed, index)
-    form, told = np.random.default_rng([seed, index, 2]).random(2)
-    if form < 0.2 and "glitch" not in case.effects:
-        data = decompose_covariance(case.x @ adjoint(case.x), case.x.shape[1] if form < 0.1 else None)
+    rng = np.random.default_rng([seed, index, 2])
+    return of_family(str(rng.choice(list(SHARES), p=list(SHARES.values()))), rng, seed, index)
+
+
+def of_family(family: str, rng: Generator, seed: int, index: int) -> Example | None:
+    """In a sixth, weak sources are wanted, and the sources' further components count."""
+    subarrays, forward_backward = 1, False
+    if family == "smoothed":
+        case, subarrays, forward_backward = draw_smoothed_case(seed, index)
     else:
-        data = decompose(case.x)
-    weak_sources = told < 1 / 6
+        case = DRAWS[family](seed, index)
+    data = smoothed(_as_given(rng, case), subarrays, forward_backward)
+    weak_sources = rng.random() < 1 / 6
     truth = case.scene.sources + weak_sources * case.companions
     if data.noise_free or truth >= data.rank:
         return None
     return Example.of(evidence(data, weak_sources), int(truth))
+
+
+def _as_given(rng: Generator, case: Case) -> Decomposition:
+    """A fifth come as a covariance, half of those without N. Some others have lost their order."""
+    form = rng.random()
+    if form < 0.2 and "glitch" not in case.effects:
+        return decompose_covariance(case.x @ adjoint(case.x), case.x.shape[1] if form < 0.1 else None)
+    return decompose(rng.permutation(case.x, axis=1) if form > 1 - SHUFFLED_SHARE else case.x)
 
 
 @click.command()

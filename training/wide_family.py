@@ -34,7 +34,7 @@ _LOUDER_DB = 200
 
 
 @dataclass(frozen=True)
-class _Scattered(Scene):
+class Scattered(Scene):
     """Sources that are near or scattered, so that each reaches each sensor with a gain of its own."""
 
     gains: tuple[complex, ...] = field(default=(), repr=False)
@@ -54,34 +54,34 @@ def draw_wide_case(seed: int, index: int) -> Case:
     sensors = round(log_uniform(rng, 1.6, 128) if rng.random() < 0.6 else log_uniform(rng, 3.5, 36))
     longest = min(4000, MOST_ENTRIES / sensors**2)
     snapshots = max(8, round(sensors * log_uniform(rng, 0.3 if sensors > 12 else 3, longest)))
-    sources = _number_of_sources(rng, min(sensors, snapshots))
+    sources = number_of_sources(rng, min(sensors, snapshots))
     noise = str(rng.choice(list(NOISE_SHARES), p=list(NOISE_SHARES.values())))
     is_real = rng.random() < 0.1
     # A receiver that samples faster than its bandwidth gives fewer independent snapshots than it seems to.
     oversampling = log_uniform(rng, 1.2, 10) if rng.random() < 0.2 else 1
     stated, snapshots = snapshots, max(round(snapshots / oversampling), min(snapshots, 3 * sensors))
-    scene = _Scattered(
+    scene = Scattered(
         sensors,
         snapshots,
         sources,
         snr_db=0.0,
-        angles_deg=_angles(rng, sources, sensors),
+        angles_deg=random_angles(rng, sources, sensors),
         signal="qpsk" if rng.random() < 0.2 else "gaussian",
         correlation=rng.uniform(0, 0.9) if rng.random() < 0.06 else 0.0,
         duty=log_uniform(rng, min(max(0.01, 12 / snapshots), 0.7), 0.7) if rng.random() < 0.12 else 1.0,
-        gains=tuple(_gains(rng, sensors, sources, is_real).ravel()),
+        gains=tuple(random_gains(rng, sensors, sources, is_real).ravel()),
         is_real=is_real,
-        **_array(rng, sensors, noise),
+        **random_array(rng, sensors, noise),
     )
     scene = replace(scene, source_snr_db=_powers(rng, scene, noise), **({} if is_real else _spreading(rng, scene)))
     # The signal is drawn so loud that the scene's own noise is lost in it.
     signal = scene.matrix(seed, index) * 10 ** (-_LOUDER_DB / 20)
-    x = signal + _noise(rng, scene, noise, seed, index)
+    x = signal + spatial_noise(rng, scene, noise, seed, index)
     x = resample(x, stated, axis=1) if stated > snapshots else x
-    x, faults = _receiver(rng, x, f"{seed} {index}", is_real)
+    x, faults = with_receiver_faults(rng, x, f"{seed} {index}", is_real)
     if "iq_image_db" in faults:
         signal = effects.with_iq_images(Streams([f"image {seed} {index}"]), signal[None], faults["iq_image_db"])[0]
-    floor = snapshots * 10 ** (_faintest_db(scene, noise) / 10)
+    floor = snapshots * 10 ** (faintest_db(scene, noise) / 10)
     components = sources if is_real else max(sources, int((np.linalg.eigvalsh(gram_matrix(signal)) > floor).sum()))
     scene = replace(scene, source_snr_db=tuple(db - _LOUDER_DB for db in scene.source_snr_db or ()))
     present = [name for name in ("bandwidth", "echoes") if getattr(scene, name)] + ["duty"] * (scene.duty < 1)
@@ -89,14 +89,14 @@ def draw_wide_case(seed: int, index: int) -> Case:
     return Case(scene, noise, x.real if is_real else x, (*present, *faults), components - sources)
 
 
-def _number_of_sources(rng: Generator, size: int) -> int:
+def number_of_sources(rng: Generator, size: int) -> int:
     most = size - 1 if size <= 8 else max(7, int(0.6 * size))
     return int(
         rng.choice([0, int(log_uniform(rng, 1, min(most, 10) + 1)), rng.integers(1, most + 1)], p=[0.14, 0.6, 0.26])
     )
 
 
-def _angles(rng: Generator, sources: int, sensors: int) -> tuple[float, ...]:
+def random_angles(rng: Generator, sources: int, sensors: int) -> tuple[float, ...]:
     """Mostly at least three quarters of a line's beamwidth apart; now and then two are much closer."""
     least = min(1.5 / sensors, 1.7 / max(sources, 1))
     sines = -0.9 + np.sort(rng.random(sources)) * (1.8 - least * (sources - 1)) + least * np.arange(sources)
@@ -105,7 +105,7 @@ def _angles(rng: Generator, sources: int, sensors: int) -> tuple[float, ...]:
     return tuple(np.degrees(np.arcsin(sines)))
 
 
-def _array(rng: Generator, sensors: int, noise: str) -> dict[str, Any]:
+def random_array(rng: Generator, sensors: int, noise: str) -> dict[str, Any]:
     spacing = rng.uniform(0.12, 0.48) if noise == "diffuse" or rng.random() < 0.1 else 0.5
     shape = rng.choice(["line", "circular", "scattered"], p=[0.6, 0.2, 0.2])
     if shape != "scattered":
@@ -114,7 +114,7 @@ def _array(rng: Generator, sensors: int, noise: str) -> dict[str, Any]:
     return {"positions": tuple(map(tuple, side * rng.random((sensors, 2))))}
 
 
-def _gains(rng: Generator, sensors: int, sources: int, is_real: bool) -> Array:
+def random_gains(rng: Generator, sensors: int, sources: int, is_real: bool) -> Array:
     kind = rng.choice(["far", "near", "scattered"], p=[0, 0.3, 0.7] if is_real else [0.68, 0.16, 0.16])
     if kind == "scattered":
         return rng.standard_normal((sensors, sources)) if is_real else white(rng, sensors, sources)
@@ -130,7 +130,7 @@ def _powers(rng: Generator, scene: Scene, noise: str) -> tuple[float, ...]:
     if scene.sources > 1 and rng.random() < 0.08:  # a few strong sources over weak ones
         levels = levels / 5 + rng.uniform(18, 35) * (np.arange(scene.sources) < log_uniform(rng, 1, scene.sources) // 1)
     levels = rng.permutation(levels - levels.min())
-    faintest = _faintest_db(scene, noise)
+    faintest = faintest_db(scene, noise)
     shared = (1 - scene.correlation) * np.eye(scene.sources) + scene.correlation
     mixing = scene.mixing() * 10 ** (levels / 20) @ np.linalg.cholesky(shared)
     weakest_db = 10 * math.log10(scene.duty * np.linalg.svd(mixing, compute_uv=False)[-1] ** 2 + 1e-6)
@@ -141,7 +141,7 @@ def _powers(rng: Generator, scene: Scene, noise: str) -> tuple[float, ...]:
     return tuple(levels + lift + _LOUDER_DB)
 
 
-def _faintest_db(scene: Scene, noise: str) -> float:
+def faintest_db(scene: Scene, noise: str) -> float:
     """Sampling hides a component below √(M/N) of white noise, and other noise hides more."""
     in_white = 5 * math.log10(scene.sensors / scene.snapshots) + 4
     return in_white if noise == "iid" else max(in_white, {LEAKY: 0, SLOPED: 14, "diffuse": 10}.get(noise, 6))
@@ -158,7 +158,7 @@ def _spreading(rng: Generator, scene: Scene) -> dict[str, Any]:
     return keys
 
 
-def _noise(rng: Generator, scene: Scene, noise: str, seed: int, index: int) -> Array:
+def spatial_noise(rng: Generator, scene: Scene, noise: str, seed: int, index: int) -> Array:
     sensors, snapshots = scene.sensors, scene.snapshots
     if noise == SLOPED and rng.random() < 0.5:  # reverberation, whose power falls as a power law and lies unevenly
         powers = np.arange(1.0, sensors + 1) ** -rng.uniform(0.7, 2) + 10 ** (-rng.uniform(10, 30) / 10)
@@ -176,7 +176,7 @@ def _noise(rng: Generator, scene: Scene, noise: str, seed: int, index: int) -> A
     return z
 
 
-def _receiver(rng: Generator, x: Array, name: str, is_real: bool) -> tuple[Array, dict[str, float]]:
+def with_receiver_faults(rng: Generator, x: Array, name: str, is_real: bool) -> tuple[Array, dict[str, float]]:
     """The capture, and each fault that struck it, with its level in dB."""
     sensors, snapshots = x.shape
     stack, faults = x[None], {}

@@ -10,7 +10,8 @@ from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.result import CLOSE_CLARITY
 
 HARDWARE = Path(__file__).parents[2] / "configs" / "hardware.yaml"
-TWO_ANSWERS = ["echoes", "one-wide-source", "weak-neighbour"]
+# Its parts are independent, so it is a close pair in all but name.
+TWO_ANSWERS = ["one-wide-source"]
 
 
 def outcomes(trials: int) -> pd.DataFrame:
@@ -28,5 +29,4 @@ def outcomes(trials: int) -> pd.DataFrame:
 if __name__ == "__main__":
     with threadpool_limits(1):
         shares = outcomes(1000)
-    print(shares.round(3), shares.drop(TWO_ANSWERS).agg(["mean", "min"]).round(4), sep="\n")
-    print(f"confidently wrong over all scenes: {shares['confidently wrong'].mean():.4f}")
+    print(shares.round(3), shares.drop(TWO_ANSWERS).agg(["mean", "min"]).round(4), shares.mean().round(4), sep="\n")

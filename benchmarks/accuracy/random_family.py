@@ -3,6 +3,7 @@
 import multiprocessing
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import click
@@ -18,7 +19,13 @@ from sedan_cli.estimators.spectra.decomposing import decompose
 from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.report.markup import Table, as_markdown
 from training.family import Case, draw_case
+from training.field_family import draw_field_case
 from training.wide_family import draw_wide_case
+
+
+def _with_effect(effect: str) -> Callable[[pd.DataFrame], pd.Series]:
+    return lambda cases: cases["effects"].map(lambda effects: effect in effects)
+
 
 CONTENDERS = {
     **{method.marked(name): (method, {}) for name, method in BUILT_IN.items() if not method.geometry},
@@ -43,7 +50,7 @@ WIDE_SITUATIONS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
     "diffuse": lambda cases: cases["noise"] == "diffuse",
     "no effect": lambda cases: cases["effects"].map(len) == 0,
     **{
-        title: lambda cases, effect=effect: cases["effects"].map(lambda effects: effect in effects)
+        title: _with_effect(effect)
         for title, effect in {
             "bandwidth": "bandwidth",
             "echoes": "echoes",
@@ -54,6 +61,15 @@ WIDE_SITUATIONS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
         }.items()
     },
 }
+FIELD_SITUATIONS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
+    "all": SITUATIONS["all"],
+    **{name: _with_effect(name) for name in ("multipath", "skew", "drift", "tones", "low-passed", "rough tail")},
+}
+
+
+def draw_shuffled(draw: Callable[[int, int], Case], seed: int, index: int) -> Case:
+    case = draw(seed, index)
+    return replace(case, x=np.random.default_rng([seed, index]).permutation(case.x, axis=1))
 
 
 def measure(draw: Callable[[int, int], Case], seed: int, index: int) -> dict[str, object]:
@@ -104,12 +120,21 @@ def report(
         yield f"{'every count' if every_count else 'the answer'}:\n{calibration(cases, every_count).round(3)}"
 
 
+FAMILIES = (
+    ("plain", draw_case, SITUATIONS),
+    ("wide", draw_wide_case, WIDE_SITUATIONS),
+    ("field", draw_field_case, FIELD_SITUATIONS),
+    ("shuffled plain", partial(draw_shuffled, draw_case), SITUATIONS),
+    ("shuffled wide", partial(draw_shuffled, draw_wide_case), WIDE_SITUATIONS),
+)
+
+
 @click.command()
 @click.option("--seed", default=2026)
 @click.option("--scenes", default=6000)
 def main(seed: int, scenes: int) -> None:
     with multiprocessing.get_context("spawn").Pool(usable_cpus(), threadpool_limits, (1,)) as pool:
-        for title, draw, situations in (("plain", draw_case, SITUATIONS), ("wide", draw_wide_case, WIDE_SITUATIONS)):
+        for title, draw, situations in FAMILIES:
             cases = pd.DataFrame(pool.map(partial(measure, draw, seed), range(scenes), chunksize=20))
             click.echo("\n".join(report(title, cases, situations)))
 

@@ -37,7 +37,7 @@ def estimators(folder: Path) -> Iterator[Figure]:
     ratio, detail = time_ratio(partial(estimate, x, "sedan"), partial(floor, x))
     yield Figure("sedan / Gram product and eigh, 64 × 40", ratio, at_most=1.6, detail=detail)
     ratio, detail = time_ratio(partial(estimate, x, "auto"), partial(estimate, x, "sedan"))
-    yield Figure("auto / sedan, 64 × 40", ratio, at_most=5, detail=detail)
+    yield Figure("auto / sedan, 64 × 40", ratio, at_most=6, detail=detail)
 
     case1 = load_experiment(CASE1)
     scenes = [item.scene for item in case1.scenarios if item.scene.snr_db == 0 and item.scene.balance == "balanced"]

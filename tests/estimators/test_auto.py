@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from scipy.signal import resample
 
 from benchmarks.accuracy import hardware
 from benchmarks.accuracy.limits import pcd, subarray_pcd
-from benchmarks.accuracy.random_family import CONTENDERS, measure
+from benchmarks.accuracy.random_family import CONTENDERS, draw_shuffled, measure
 from sedan_cli import estimate, estimate_covariance
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.methods import network
@@ -16,6 +18,7 @@ from sedan_cli.scenes.scene import Scene
 from tests.helpers import ROOT, matrix
 from training import fit_auto
 from training.family import draw_case
+from training.field_family import draw_field_case
 from training.wide_family import draw_wide_case
 
 STRESS = load_experiment(ROOT / "configs" / "stress.yaml").scenarios
@@ -37,7 +40,15 @@ def test_hardware_scenes():
     assert shares["confidently wrong"].mean() <= 0.03
 
 
-@pytest.mark.parametrize("draw, lead", [(draw_case, 0.05), (draw_wide_case, 0.15)])
+@pytest.mark.parametrize(
+    "draw, lead",
+    [
+        (draw_case, 0.05),
+        (draw_wide_case, 0.15),
+        (partial(draw_shuffled, draw_wide_case), 0.12),
+        (draw_field_case, 0.15),
+    ],
+)
 def test_it_leads_on_each_family_and_knows_when_it_is_unsure(draw, lead):
     cases = pd.DataFrame(measure(draw, 3, index) for index in range(100))
     means = cases[list(CONTENDERS)].mean()
@@ -99,8 +110,7 @@ def test_what_the_count_leaves_out_is_named():
 
 
 def test_the_fit_is_seeded_and_learns():
-    examples = [fit_auto.example(5, index) for index in range(1, 400) if index % fit_auto.PLAIN_EVERY]
-    examples = list(filter(None, examples))
+    examples = list(filter(None, (fit_auto.example(5, index) for index in range(300))))
     layers = fit_auto.fit(examples, 0, fit_auto.PLAN._replace(epochs=150)).layers
     right = [network.activations(inputs, layers)[-1].argmax() == truth for _, inputs, truth in examples]
     assert np.mean(right) > 0.8

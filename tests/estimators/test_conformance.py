@@ -18,22 +18,30 @@ VARIANTS = [
     ("nbic", {"spectrum": "singular"}),
     ("mdl", {"smoothing": 3, "forward_backward": True}),
 ]
+READ_THE_ORDER = ["auto"]
 SHAPES = [(64, 40), (24, 24), (16, 200), (8, 8500)]
 
 
 @pytest.fixture(params=VARIANTS, ids=lambda variant: "-".join(map(str, [variant[0], *variant[1].values()])))
-def count(request):
-    name, options = request.param
+def variant(request):
+    return request.param
+
+
+@pytest.fixture
+def count(variant):
+    name, options = variant
     return lambda x, **more: estimate(x, name, **options, **more).count
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("real", [False, True])
-def test_invariance(count, shape, real):
+def test_invariance(count, variant, shape, real):
     x = matrix(*shape, 3, -2.0)
     x = x.real if real else x
     shuffled = x[:, np.random.default_rng(0).permutation(shape[1])]
-    same = [x * 1e-150, x * 1e150, x * 1e-305, x * 1e305, x * np.exp(0.7j), shuffled, np.asfortranarray(x)]
+    same = [x * 1e-150, x * 1e150, x * 1e-305, x * 1e305, x * np.exp(0.7j), np.asfortranarray(x)]
+    if variant[0] not in READ_THE_ORDER:
+        same.append(shuffled)
     assert [count(other) for other in same] == [count(x)] * len(same)
 
 

@@ -57,9 +57,9 @@ def test_auto_meets_its_marks():
     assert stress["pcd"].mean() >= 0.98
     assert stress["pcd"].min() >= 0.9
     plain = committed("hardware").query("estimator == 'auto'").set_index("scenario").drop(TWO_ANSWERS)
-    assert (len(plain), plain["trials"].min()) == (19, 1000)
-    assert plain["pcd"].mean() >= 0.92
-    assert plain["pcd"].min() >= 0.7
+    assert (len(plain), plain["trials"].min()) == (21, 1000)
+    assert plain["pcd"].mean() >= 0.98
+    assert plain["pcd"].min() >= 0.9
     assert stress.query("sources == 0")["pcd"].min() >= 0.95
     field = committed("field").pivot(index=["noise", "balance", "snapshots"], columns="estimator_label", values="pcd")
     assert (field["sedan"] - field["auto"]).round(9).max() <= 0.02

@@ -28,13 +28,19 @@ class Network:
     layers: Layers
 
     def scores(self, inputs: Inputs) -> Array:
+        return self.scores_of(self.columns(inputs))
+
+    def scores_of(self, columns: Array) -> Array:
+        return activations(columns, self.layers)[-1][..., 0]
+
+    def columns(self, inputs: Inputs) -> Array:
         if inputs.keys() != set(self.names):
             unfitted, unused = sorted(inputs.keys() - self.names), sorted(self.names - inputs.keys())
             raise WeightsError(
                 f"the weights do not fit the code: they lack the inputs {unfitted} and have {unused} besides; "
                 "'make fit' writes them again"
             )
-        return activations(as_columns(inputs, self.names), self.layers)[-1][..., 0]
+        return as_columns(inputs, self.names)
 
     def to_json(self) -> str:
         """With a line for each input and hidden unit, so that a weight can be looked up by its name."""
@@ -71,11 +77,10 @@ def fitted_network(method: str) -> Network:
 
 def as_columns(inputs: Inputs, names: Sequence[str]) -> Array:
     """The named inputs along a new last axis. The first of ``inputs`` has the shape that all broadcast to."""
-    *stack, rows = np.shape(next(iter(inputs.values())))
-    columns = np.empty((*stack, len(names), rows))
+    columns = np.empty((len(names), *np.shape(next(iter(inputs.values())))))
     for index, name in enumerate(names):
-        columns[..., index, :] = inputs[name]
-    return columns.mT
+        columns[index] = inputs[name]
+    return columns.transpose(*range(1, columns.ndim), 0)
 
 
 def activations(columns: Array, layers: Layers) -> list[Array]:

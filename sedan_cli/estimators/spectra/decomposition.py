@@ -36,6 +36,7 @@ class Decomposition:
     vectors: Array | None = None  # of the smaller of XXᴴ and XᴴX; None until they are read
     weights: Array | None = None  # a factor on each snapshot
     independent_snapshots: int | None = None  # where smoothing has repeated some
+    is_smoothed: bool = False
     positions: Layout | None = None  # where they are known
     channels: Array | None = None  # each sensor's index in its recording, where some were dropped
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
@@ -81,6 +82,10 @@ class Decomposition:
         """XXᴴ/N, relative to its strongest eigenvalue."""
         return self.eigenvectors * self.relative_eigenvalues[:, None, : self.rank] @ adjoint(self.eigenvectors)
 
+    @cached_property
+    def snapshot_energies(self) -> Array:
+        return snapshot_energy(self.snapshots)
+
     @property
     def layout(self) -> Layout:
         """The positions, or else a half-wavelength line."""
@@ -98,7 +103,7 @@ class Decomposition:
         total = self.snapshots.shape[-1]
         if total <= size:
             return values
-        by_energy = self.shared("by energy", lambda: np.argsort(snapshot_energy(self.snapshots)))
+        by_energy = self.shared("by energy", lambda: np.argsort(self.snapshot_energies))
         chosen = by_energy[:, (2 * np.arange(size) + 1) * total // (2 * size)]
         return np.stack([trial[..., columns] for trial, columns in zip(values, chosen, strict=True)])
 

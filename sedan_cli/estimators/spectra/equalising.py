@@ -1,4 +1,4 @@
-"""The spectrum again, after snapshots or channels are rescaled. Scaling keeps the signal's rank, and reshapes noise.
+"""The spectrum again, after snapshots and channels are rescaled, which keeps the signal's rank and reshapes noise.
 
 The noise in a row or column is measured by its ridge leverage, xᴴ(XXᴴ + λI)⁻¹x: a source adds at most 1 to the
 leverages' sum however strong it is, so they follow the noise.
@@ -14,31 +14,26 @@ from sedan_cli.estimators.spectra.robust import inverse_root
 
 # The leverages' sum, as a share of the rank. It puts the ridge inside the noise, above its weakest directions.
 LEVERAGE_SHARE = 2 / 3
-SNAPSHOT_PASSES = 3
 # With this many, sampling spreads the eigenvalues less than any real receiver's noise does: more add nothing.
 SNAPSHOTS_PER_SENSOR = 1000
 # Past this spread of eigenvalues a Gram matrix loses the noise, which is then too weak to need equalising.
 WIDEST_SPREAD = 1e12
 # SciPy inverts a larger triangle three times as fast as NumPy. For a small one, that is not worth loading it.
 LARGEST_FOR_NUMPY = 32
-VIEWS = ("as given", "snapshots equalised", "snapshots and channels equalised")
 
 
-def views(data: Decomposition) -> Array:
-    """Trials × `VIEWS` × eigenvalues, largest first and up to a factor."""
-    given = data.eigenvalues[:, None]
-    ridge = np.maximum(given[..., int(LEVERAGE_SHARE * (data.rank - 1))], given[..., 0] / WIDEST_SPREAD)
+def equalised(data: Decomposition) -> Array:
+    """The eigenvalues once the snapshots and then the channels are evened out, largest first and up to a factor."""
+    given = data.eigenvalues
+    ridge = np.maximum(given[:, int(LEVERAGE_SHARE * (data.rank - 1))], given[:, 0] / WIDEST_SPREAD)[:, None]
     if data.x is None:
-        factor = data.eigenvectors * np.sqrt(given)
+        factor = data.eigenvectors * np.sqrt(given[:, None])
         gram = gram_matrix(factor)
     else:
         factor, gram, ridge = _snapshots_equalised(data, ridge)
-    grams = np.stack([gram, _channels_equalised(factor, gram, ridge, data.rank)], axis=1)
-    rescaled = np.linalg.eigvalsh(grams)[..., : -data.rank - 1 : -1]
-    trusted = (rescaled[..., -1:] * WIDEST_SPREAD > rescaled[..., :1]) & (
-        given[..., -1:] * WIDEST_SPREAD > given[..., :1]
-    )
-    return np.concatenate([given, np.where(trusted, rescaled, given)], axis=1)
+    rescaled = np.linalg.eigvalsh(_channels_equalised(factor, gram, ridge, data.rank))[:, : -data.rank - 1 : -1]
+    trusted = (rescaled[:, -1:] * WIDEST_SPREAD > rescaled[:, :1]) & (given[:, -1:] * WIDEST_SPREAD > given[:, :1])
+    return np.where(trusted, rescaled, given)
 
 
 def _snapshots_equalised(data: Decomposition, ridge: Array) -> tuple[Array, Array, Array]:
@@ -50,14 +45,12 @@ def _snapshots_equalised(data: Decomposition, ridge: Array) -> tuple[Array, Arra
     leverage = (1 / (data.eigenvalues + ridge)[:, None] @ component_energies(data, most))[:, 0] / length
     weights, ridge = _step(leverage, data.rank), ridge * length
     gram = gram_matrix(x, weights)
-    for _ in range(SNAPSHOT_PASSES - 1):
-        if length < data.n_sensors:
-            step = _step(_own_leverages(gram, ridge), data.rank)
-            weights, gram = weights * step, _scaled(gram, step)
-        else:
-            weights = weights * _step(weights**2 * _cross_leverages(x, gram, ridge), data.rank)
-            gram = gram_matrix(x, weights)
-    return weighted(x, weights), gram, ridge
+    # A loud snapshot hides the others' differences, so a second pass follows.
+    if length < data.n_sensors:
+        step = _step(_own_leverages(gram, ridge), data.rank)
+        return weighted(x, weights * step), _scaled(gram, step), ridge
+    weights = weights * _step(weights**2 * _cross_leverages(x, gram, ridge), data.rank)
+    return weighted(x, weights), gram_matrix(x, weights), ridge
 
 
 def _channels_equalised(x: Array, gram: Array, ridge: Array, rank: int) -> Array:

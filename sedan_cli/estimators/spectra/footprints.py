@@ -4,7 +4,7 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.products import adjoint, blocks
+from sedan_cli.estimators.spectra.products import adjoint, blocks, squared
 
 # A component with this share of its energy on one channel is that channel's.
 LONE_CHANNEL_SHARE = 0.8
@@ -14,13 +14,13 @@ STANDS_OUT = 2.0
 
 def channel_shares(data: Decomposition) -> Array:
     """Trials × channels × components; each component's shares sum to 1."""
-    return data.shared("channel shares", lambda: _squared(data.eigenvectors))
+    return data.shared("channel shares", lambda: squared(data.eigenvectors))
 
 
 def component_energies(data: Decomposition, most: int) -> Array:
     """Trials × components × snapshots, at the subset of ``most`` snapshots."""
     most = min(most, data.snapshots.shape[2])
-    return data.shared(("component energies", most), lambda: _squared(data.coordinates(most)))
+    return data.shared(("component energies", most), lambda: squared(data.coordinates(most)))
 
 
 def carrying_snapshots(data: Decomposition) -> Array:
@@ -31,7 +31,7 @@ def carrying_snapshots(data: Decomposition) -> Array:
         if total <= 8 * data.n_sensors:
             energies = iter([component_energies(data, total)])
         else:
-            energies = (_squared(adjoint(data.eigenvectors) @ block) for block in blocks(data.snapshots))
+            energies = (squared(adjoint(data.eigenvectors) @ block) for block in blocks(data.snapshots))
         return (data.eigenvalues * total) ** 2 / sum(np.vecdot(energy, energy) for energy in energies)
 
     return data.shared("carrying snapshots", compute)
@@ -51,7 +51,3 @@ def lone_channels(data: Decomposition, trial: int) -> dict[int, int]:
     # On very few sensors, a share must be larger to mean as much.
     channels, components = np.nonzero(shares > max(LONE_CHANNEL_SHARE, 1 - data.n_sensors / 50))
     return dict(sorted(zip(components.tolist(), map(data.channel_number, channels.tolist()), strict=True)))
-
-
-def _squared(values: Array) -> Array:
-    return (values * values.conj()).real

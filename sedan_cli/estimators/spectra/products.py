@@ -18,6 +18,11 @@ def adjoint(x: Array) -> Array:
     return x.conj().mT
 
 
+def squared(values: Array) -> Array:
+    """The squared modulus of each entry."""
+    return (values * values.conj()).real
+
+
 def weighted(x: Array, weights: Array | None) -> Array:
     return as_double(x) if weights is None else as_double(x) * weights[..., None, :]
 

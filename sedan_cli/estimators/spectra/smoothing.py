@@ -39,5 +39,6 @@ def _smooth(data: Decomposition, subarrays: int, forward_backward: bool) -> Deco
         # equivalent to a real one of twice the snapshots.
         result.independent_snapshots = data.n_snapshots * (1 if data.is_real else mirrors)
     result.positions = data.positions and Layout(data.positions.points[:length])
+    result.is_smoothed = True
     result.is_real = data.is_real or forward_backward
     return result

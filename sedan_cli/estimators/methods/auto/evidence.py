@@ -7,9 +7,12 @@ import numpy as np
 
 from sedan_cli.estimators.methods.auto.footprint_inputs import footprint_inputs
 from sedan_cli.estimators.methods.auto.spectrum_inputs import spectrum_inputs
+from sedan_cli.estimators.methods.auto.waveform_inputs import waveform_inputs
 from sedan_cli.estimators.methods.network import Inputs
+from sedan_cli.estimators.spectra.copies import without_copies
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.equalising import SNAPSHOTS_PER_SENSOR, VIEWS, views
+from sedan_cli.estimators.spectra.equalising import SNAPSHOTS_PER_SENSOR, equalised
+from sedan_cli.estimators.spectra.waveforms import has_waveforms
 
 # The largest sizes that the weights were fitted on. Larger ones are told to the network as these.
 LARGEST_SIZE, LARGEST_ASPECT = 128, 4000
@@ -21,6 +24,7 @@ def evidence(data: Decomposition, weak_sources: bool) -> Inputs:
     return {
         **_of_each_view(data),
         **footprint_inputs(data),
+        **waveform_inputs(data),
         **_place_of_the_count(data.rank),
         **_kind_of_data(data),
         WEAK_SOURCES: weak_sources,
@@ -28,12 +32,17 @@ def evidence(data: Decomposition, weak_sources: bool) -> Inputs:
 
 
 def _of_each_view(data: Decomposition) -> Inputs:
-    """A source stays a break when the noise is evened out, and a fault of the noise does not."""
+    """A source stays a break when the noise is evened out, and a fault of the noise or a copy does not."""
     length = SNAPSHOTS_PER_SENSOR * data.n_sensors
     if data.n_snapshots is not None:
         length = min(length, max(data.dimensions, data.samples))
-    inputs = spectrum_inputs(views(data), length)
-    return {f"{name}, {view}": values[:, index] for index, view in enumerate(VIEWS) for name, values in inputs.items()}
+    views = {
+        "as given": data.eigenvalues,
+        "snapshots and channels equalised": equalised(data),
+        "copies taken out": -np.sort(-without_copies(data)) if has_waveforms(data) else data.eigenvalues,
+    }
+    inputs = spectrum_inputs(np.array(list(views.values())), length)
+    return {f"{name}, {view}": values[index] for index, view in enumerate(views) for name, values in inputs.items()}
 
 
 @lru_cache(maxsize=64)
@@ -61,4 +70,5 @@ def _kind_of_data(data: Decomposition) -> Inputs:
         "snapshot count is unknown": data.n_snapshots is None,
         "data are real": data.is_real,
         "snapshots are given": data.x is not None,
+        "data are smoothed": data.is_smoothed,
     }

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.auto.neighbours import largest_so_far, previous
+from sedan_cli.estimators.methods.auto.neighbours import around_the_count
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.footprints import carrying_snapshots, channel_shares
 
@@ -23,17 +23,6 @@ def footprint_inputs(data: Decomposition) -> dict[str, Array]:
         "unevenness of all counted": of_counted,
         "unevenness of as many again": of_as_many_again,
     }
-
-
-def around_the_count(traits: dict[str, Array]) -> dict[str, Array]:
-    """From a value for each component, those of the components that a count takes in, and of the next."""
-    values = np.array(list(traits.values()))
-    places = {
-        "last counted": previous(values, 0),
-        "most among counted": previous(largest_so_far(values), 0),
-        "next": values,
-    }
-    return {f"{name}, {place}": row for place, rows in places.items() for name, row in zip(traits, rows, strict=True)}
 
 
 def _confinement_in_time(data: Decomposition) -> dict[str, Array]:

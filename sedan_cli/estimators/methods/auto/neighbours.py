@@ -29,3 +29,14 @@ def largest_from_here(values: Array) -> Array:
 
 def smallest_from_here(values: Array) -> Array:
     return np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def around_the_count(traits: dict[str, Array]) -> dict[str, Array]:
+    """From a value for each component, those of the components that a count takes in, and of the next."""
+    values = np.array(list(traits.values()))
+    places = {
+        "last counted": previous(values, 0),
+        "most among counted": previous(largest_so_far(values), 0),
+        "next": values,
+    }
+    return {f"{name}, {place}": row for place, rows in places.items() for name, row in zip(traits, rows, strict=True)}

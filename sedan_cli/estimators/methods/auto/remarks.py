@@ -1,12 +1,14 @@
 """Say in words what a count leaves out, and what would settle a doubt."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.names import listed
 from sedan_cli.base.text import plural
+from sedan_cli.estimators.methods.auto.waveform_remarks import copy_remarks, narrow_band_remarks, uncounted_copies
+from sedan_cli.estimators.result import levels_db
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.footprints import carrying_snapshots, channel_shares, lone_channels, standing_out
 
@@ -18,21 +20,30 @@ BURST_SNAPSHOTS = 4
 DEAD_CHANNEL_DB = 15.0
 
 
-def fault_remarks(data: Decomposition, trial: int, count: int) -> Iterator[str]:
+def remarks(data: Decomposition, trial: int, count: int) -> Iterator[str]:
+    yield from copy_remarks(uncounted_copies(data, trial, count))
+    yield from narrow_band_remarks(data, trial, count)
     yield from dict.fromkeys(_faults(data, trial).values())
     yield from _weak_channel(data, trial, count)
 
 
-def echo_remarks(data: Decomposition, trial: int, count: int, probabilities: Array, with_weak: int) -> Iterator[str]:
-    """``with_weak`` is the count under the option ``weak_sources``."""
-    faults = _faults(data, trial)
-    likely = np.flatnonzero(probabilities[: data.rank - len(faults)] >= LIKELY_ENOUGH).tolist()
-    if not 0 < count < data.rank - len(faults) or {*likely, with_weak} == {count}:
+def echo_remarks(
+    data: Decomposition, trial: int, count: int, probabilities: Array, with_weak: Callable[[], int]
+) -> Iterator[str]:
+    """Of components that nothing else explains. ``with_weak`` gives the count under the option ``weak_sources``."""
+    copies = uncounted_copies(data, trial, count)
+    explained = list(copies.keys() | _faults(data, trial).keys())
+    remaining = data.rank - len(explained)
+    if not 0 < count < remaining:
         return
-    levels = np.delete(10 * np.log10(data.eigenvalues[trial] / data.eigenvalues[trial, 0]), list(faults))
-    drops = np.append(0, -np.diff(levels))
-    more = max([with_weak, *likely])
-    if more > count and drops[count] >= ECHO_DB:
+    likely = np.flatnonzero(probabilities[:remaining] >= LIKELY_ENOUGH).tolist()
+    levels = np.delete(levels_db(data.eigenvalues[trial]), explained)
+    drops = np.append(0, levels[:-1] - levels[1:])
+    more = count
+    if drops[count] >= ECHO_DB:
+        visible = len(set(range(standing_out(data, trial))).difference(explained))
+        more = max([min(with_weak() - len(copies), visible) if visible > count else count, *likely])
+    if more > count:
         if more - count == 1:
             doubt = f"1 more component lies {drops[count]:.0f} dB lower and may be an echo or a weak source"
         else:

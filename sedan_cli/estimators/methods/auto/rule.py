@@ -5,7 +5,7 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.method import Caution, Method, Option
 from sedan_cli.estimators.methods.auto.evidence import WEAK_SOURCES, evidence
-from sedan_cli.estimators.methods.auto.remarks import echo_remarks, fault_remarks
+from sedan_cli.estimators.methods.auto.remarks import echo_remarks, remarks
 from sedan_cli.estimators.methods.network import fitted_network
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict, capped
@@ -13,8 +13,9 @@ from sedan_cli.estimators.verdict import Verdict, capped
 
 def auto(data: Decomposition, max_sources: int, weak_sources: bool) -> Verdict:
     """Scores are the log odds of each count from 1 against no source."""
-    network, inputs = fitted_network("auto"), evidence(data, weak_sources)
-    scores = network.scores(inputs)
+    network = fitted_network("auto")
+    columns = network.columns(evidence(data, weak_sources))
+    scores = network.scores_of(columns)
     # Evidence for a count beyond the cap still says that there are at least so many sources.
     probabilities = capped(_softmax(scores), max_sources)
     counts = probabilities.argmax(axis=1)
@@ -22,11 +23,16 @@ def auto(data: Decomposition, max_sources: int, weak_sources: bool) -> Verdict:
     def doubts(trial: int) -> tuple[str, ...]:
         if weak_sources:
             return ()
-        with_weak = min(int(network.scores(inputs | {WEAK_SOURCES: True})[trial].argmax()), max_sources)
+
+        def with_weak() -> int:
+            from_here = columns[trial, counts[trial] :].copy()
+            from_here[:, network.names.index(WEAK_SOURCES)] = True
+            return min(int(counts[trial] + network.scores_of(from_here).argmax()), max_sources)
+
         return tuple(echo_remarks(data, trial, int(counts[trial]), probabilities[trial], with_weak))
 
     def notes(trial: int) -> tuple[str, ...]:
-        return tuple(fault_remarks(data, trial, int(counts[trial])))
+        return tuple(remarks(data, trial, int(counts[trial])))
 
     return Verdict(counts, scores[:, 1:] - scores[:, :1], 1, probabilities.shape[1] - 1, notes, probabilities, doubts)
 
@@ -41,7 +47,7 @@ AUTO = Method(
     reads_vectors=True,
     needs="covariance",
     caution=Caution.below(4, "take correlated noise for a source"),
-    version="2",
+    version="3",
 )
 
 

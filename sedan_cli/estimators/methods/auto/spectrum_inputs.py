@@ -49,6 +49,7 @@ def spectrum_inputs(eigenvalues: Array, length: int) -> dict[str, Array]:
         **_places_of_breaks(spectrum, breaks["step"]),
         **_departure_from_white(spectrum),
         **_depths(spectrum),
+        **_leads(spectrum),
     }
 
 
@@ -112,6 +113,18 @@ def _depths(spectrum: _Spectrum) -> dict[str, Array]:
     return {
         "last counted below strongest": np.log1p(depth - spectrum.gaps),
         "floor below next": np.log1p(depth[..., middle_of_the_rest] - depth),
+    }
+
+
+def _leads(spectrum: _Spectrum) -> dict[str, Array]:
+    """Over a rough tail with no floor, sources end in the largest gap, where what is left shrinks most abruptly."""
+    left = np.log(tail_sums(np.exp(-np.minimum(spectrum.depth, 600))))
+    shrinking = previous(left, 0) - left
+    shrinking[..., 0] = 1 / spectrum.size  # as one more component of the mean power would give
+    growth_ratio = np.log((shrinking + SMALLEST_GAP) / (following(shrinking, np.log(2)) + SMALLEST_GAP))
+    return {
+        "gap under the largest": np.log1p(spectrum.gaps.max(axis=-1, keepdims=True) - spectrum.gaps),
+        "growth ratio": growth_ratio,
     }
 
 

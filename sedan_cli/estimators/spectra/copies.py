@@ -1,0 +1,118 @@
+"""Whether a component is a stronger one again, which the waveforms show and the eigenvalues cannot.
+
+A copy is its source times a gain that changes: with frequency for a delay or filter, with time for drift or motion, and
+with loudness for clipping. So the samples are sorted by each of these and cut into groups, and each component is fitted
+by the stronger ones with gains of each group's own. An I/Q image is fitted by their conjugates.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.products import BLOCK_ENTRIES, adjoint, squared
+from sedan_cli.estimators.spectra.waveforms import waveforms
+
+KINDS = ("delayed", "drifting", "clipped", "mirrored")
+MOST_TESTED = 12
+# No fit is trusted beyond this share of a component's energy.
+PRECISION = 0.01
+
+
+class Copies(NamedTuple):
+    """Of the strongest components. Each array begins with trials × `KINDS` × components."""
+
+    explained: Array  # the share of its energy that each stronger component explains, along a last axis
+    chance: Array  # the share that they would explain of an unrelated waveform like it
+    dominance: Array  # its share of the power of itself and the stronger ones, in the groups where it lies
+    unexplained: Array  # what the fit leaves, over what it would leave by chance: 1 for a source, near 0 for a copy
+    novelty: Array  # the share of it that is no copy
+
+
+_Fit = tuple[Array, Array, Array]  # the first three of those
+
+
+def copies(data: Decomposition) -> Copies:
+    return data.shared("copies", lambda: _find(data))
+
+
+def without_copies(data: Decomposition) -> Array:
+    """The eigenvalues, in their old places, with the copies taken out."""
+    novelty = copies(data).novelty.min(axis=1)
+    eigenvalues = data.eigenvalues.copy()
+    eigenvalues[:, : novelty.shape[1]] *= novelty
+    return eigenvalues
+
+
+def _find(data: Decomposition) -> Copies:
+    over_time, over_frequency, energies = waveforms(data)
+    length = over_time.shape[2]
+    # More groups follow a faster change, and wider ones fit less by chance.
+    width = math.ceil(length / round(math.sqrt(length / 2)))
+    tested = min(data.rank, MOST_TESTED, width // 2 + 1)
+    over_time, over_frequency, energies = over_time[:, :tested], over_frequency[:, :tested], energies[:, :tested]
+    fits = _fit_in_groups(_grouped(over_time, over_frequency, width), energies), _fit_by_conjugates(over_time, energies)
+    explained, chance, dominance = (np.concatenate(parts, axis=1) for parts in zip(*fits, strict=True))
+
+    left, left_by_chance = np.maximum(1 - explained.sum(axis=-1), 0), np.maximum(1 - chance, 0)
+    unexplained = np.minimum((left + PRECISION) / (left_by_chance + PRECISION), 1)
+    # An emitter in a band or time of its own leaks into the stronger components, and so is fitted by them. But there
+    # it stands above them, where a copy lies under its source everywhere.
+    novelty = unexplained + (1 - unexplained) * dominance
+    return Copies(explained, chance, dominance, unexplained, novelty)
+
+
+def _grouped(over_time: Array, over_frequency: Array, width: int) -> Iterator[Array]:
+    """Trials × the first three `KINDS` × groups × components × samples, a block of groups at a time."""
+    trials, tested, length = over_time.shape
+    by_loudness = np.argsort(squared(over_time[:, :1]), kind="stable")
+    step = width * max(1, BLOCK_ENTRIES // (3 * tested * width))
+    for start in range(0, length, step):
+        columns, size = slice(start, start + step), min(step, length - start)
+        rows = np.zeros((trials, 3, tested, width * math.ceil(size / width)), complex)
+        rows[:, 0, :, :size] = over_frequency[..., columns]
+        rows[:, 1, :, :size] = over_time[..., columns]
+        rows[:, 2, :, :size] = np.take_along_axis(over_time, by_loudness[..., columns], axis=2)
+        yield rows.reshape(trials, 3, tested, -1, width).swapaxes(2, 3)
+
+
+def _fit_in_groups(blocks: Iterable[Array], energies: Array) -> _Fit:
+    stronger = _stronger(energies.shape[1])
+    sums = (_sums_over_groups(rows, energies) for rows in blocks)
+    explained, if_coincident, if_smooth, dominance = (sum(rest, first) for first, *rest in zip(*sums, strict=True))
+    chance = np.maximum(np.vecdot(if_coincident, stronger), np.vecdot(if_smooth, stronger))
+    return explained * stronger, chance, dominance
+
+
+def _sums_over_groups(rows: Array, energies: Array) -> list[Array]:
+    gram = rows @ adjoint(rows)
+    in_group = gram.diagonal(0, -2, -1).real + 1e-15
+    # Row k of the Cholesky factor holds component k's coordinates in a basis that is built from the strongest down.
+    factor = np.linalg.cholesky(gram + (1e-9 * in_group[..., None] + 1e-15) * np.eye(rows.shape[3]))
+    basis = np.linalg.inv(factor) @ rows
+
+    # Chance is high where both lie in the same few samples, as tones do in frequency. It is also high where both are
+    # smooth, and the component played backwards, which is as smooth, then fits as well.
+    if_coincident = squared(rows) @ squared(basis).mT
+    if_smooth = squared(rows[..., ::-1] @ basis.mT)
+
+    powers = in_group * energies[:, None, None]
+    dominance = in_group * powers / powers.cumsum(axis=-1)
+    return [part.sum(axis=2) for part in (squared(factor), if_coincident, if_smooth, dominance)]
+
+
+def _fit_by_conjugates(rows: Array, energies: Array) -> _Fit:
+    stronger, powers = _stronger(rows.shape[1]), squared(rows)
+    explained = squared(rows @ rows.mT) * stronger
+    chance = np.vecdot(powers @ powers.mT, stronger)
+    return explained[:, None], chance[:, None], (energies / energies.cumsum(axis=1))[:, None]
+
+
+@lru_cache(maxsize=MOST_TESTED)
+def _stronger(components: int) -> Array:
+    """Row k marks the components before k."""
+    return np.tri(components, k=-1)
