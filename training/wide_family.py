@@ -44,8 +44,8 @@ class Scattered(Scene):
     def identity(self) -> str:
         return "scattered"
 
-    def mixing(self, frequency: float = 1.0, angles: Array | None = None, directions: Array | None = None) -> Array:
-        plane = super().mixing(frequency, angles, directions)
+    def mixing(self, *arguments: Any, **keywords: Any) -> Array:
+        plane = super().mixing(*arguments, **keywords)
         return (np.abs(plane) if self.is_real else plane) * np.reshape(self.gains, plane.shape[-2:])
 
 

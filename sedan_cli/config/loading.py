@@ -10,13 +10,14 @@ from typing import Any
 
 from sedan_cli.base.errors import InputError, blaming
 from sedan_cli.base.files import read_text
+from sedan_cli.base.names import fold
 from sedan_cli.base.numbers import Number
 from sedan_cli.config import grid, yaml_tree
 from sedan_cli.config.contenders import Contender, read_contenders
 from sedan_cli.config.python_tree import as_node
 from sedan_cli.config.sweep import Variable, read_sweep
 from sedan_cli.config.values import ValueReader
-from sedan_cli.config.yaml_tree import Node
+from sedan_cli.config.yaml_tree import ConfigError, Node
 from sedan_cli.plugins.loading import Plugin, PluginFunction, load_methods, noise_plugins, read_plugins
 from sedan_cli.scenes.scene import ALIASES, KEYS
 
@@ -100,6 +101,7 @@ def _read(
     name = _read_name(top["name"]) if "name" in top else path.stem if path else "experiment"
     sweep = read_sweep(top["sweep"]) if "sweep" in top else {}
     grids = grid.read_grids(top, ValueReader(sweep, noise_plugins(plugins)), sweep)
+    _require_free_names(sweep, {key for axes in grids.values() for key in axes})
     listed = top.get("estimators", None if further else Node(root.line, text="sedan"))
     max_sources = int(numbers.get("max_sources", 0)) or None
     return Experiment(
@@ -113,6 +115,14 @@ def _read(
         seed=int(numbers.get("seed", 0)),
         precision=numbers.get("precision"),
     )
+
+
+def _require_free_names(sweep: Mapping[str, Variable], columns: Iterable[str]) -> None:
+    """Some columns are written only where a config asks for them, and are free for a variable otherwise."""
+    taken = set(map(fold, columns))
+    for name, variable in sweep.items():
+        if fold(name) in taken:
+            raise ConfigError(variable.line, name, "a scene key or result column has that name; choose another")
 
 
 def _require_known_version(node: Node | None) -> None:

@@ -19,14 +19,24 @@ NUMERIC_KEYS = tuple(
     for name in (*MAIN_KEYS[::-1], *FURTHER_KEYS)
     if (isinstance(KEYS[name].takes, Number) if name in KEYS else not NOISE_PARAMETERS[name].axes)
 )
-# Programs may read released columns by position, so a new key goes after them.
-_RELEASED = (
-    "estimator,noise,balance,sensors,snapshots,sources,snr_db,trials,correct,under,over,failed,pcd,pcd_low,pcd_high,"
-    "scenario,estimator_label,estimator_options,gamma,impulse_index,background,beta,nu,angles_deg,source_snr_db,signal,"
-    "correlation,array,spacing,array_rows,positions,gain_error_db,phase_error_deg,format_version,mean_count,"
-    "max_count,histogram"
+# Every result has these, and programs may read them by position.
+COLUMNS = (
+    *("estimator", "noise", "balance", "sensors", "snapshots", "sources", "snr_db", *COUNTS, "pcd", "pcd_low"),
+    *("pcd_high", "scenario", "estimator_label", "estimator_options", "gamma", "impulse_index", "background", "beta"),
+    *("nu", "angles_deg", "source_snr_db", "signal", "correlation", "array", "spacing", "array_rows", "positions"),
+    *(
+        "gain_error_db",
+        "phase_error_deg",
+        "format_version",
+        "mean_count",
+        "max_count",
+        "histogram",
+    ),
+    *("floor_db", "stability", "powers", "covariance", "bandwidth", "duty", "echoes"),
+    *("echo_db", "noisy_channel_db", "iq_image_db", "channel_gain_db", "coupling", "coupling_phase_deg"),
 )
-COLUMNS = tuple(dict.fromkeys([*_RELEASED.split(","), *FURTHER_KEYS]))
+# A later key has a column only where a config uses it, so it changes no earlier result, and takes no variable's name.
+LATER_KEYS = tuple(name for name in FURTHER_KEYS if name not in COLUMNS)
 # Where a config has variables or formulas, these follow: each variable's label and each key's formula, as JSON.
 SWEEP_COLUMNS = ("sweep_labels", "formulas")
 # A score of labelled files has these besides. Its rows leave blank what a file does not say of its scene.

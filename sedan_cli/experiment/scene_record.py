@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.config.grid import Scenario
-from sedan_cli.config.result_format import COLUMNS
+from sedan_cli.config.result_format import COLUMNS, LATER_KEYS
 from sedan_cli.experiment.tables import scene_cells
 from sedan_cli.scenes.scene import Scene
 
 SCENE_VARIABLE = "scene"
 FORMAT_VERSION = 1
+_KEPT = {*COLUMNS, *LATER_KEYS}
 
 
 class SceneRecord(NamedTuple):
@@ -23,10 +24,9 @@ class SceneRecord(NamedTuple):
 
     @classmethod
     def of(cls, scene: Scene) -> "SceneRecord":
-        cells = scene_cells(Scenario("", scene))
-        return cls(
-            {name: cell for name, cell in cells.items() if cell and name in COLUMNS}, scene.layout.points.tolist()
-        )
+        unused = {key: "" for key in LATER_KEYS if getattr(scene, key) == getattr(Scene, key)}
+        cells = scene_cells(Scenario("", scene)) | unused
+        return cls({name: cell for name, cell in cells.items() if cell and name in _KEPT}, scene.layout.points.tolist())
 
     def to_json(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **self._asdict()})
@@ -37,7 +37,7 @@ class SceneRecord(NamedTuple):
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, NotImplementedError):
             stored = json.loads(_stored_text(path))
             if stored["format_version"] == FORMAT_VERSION:
-                columns = {name: str(cell) for name, cell in stored["columns"].items() if name in COLUMNS}
+                columns = {name: str(cell) for name, cell in stored["columns"].items() if name in _KEPT}
                 return cls(columns, stored["positions"])
         return None
 

@@ -18,6 +18,7 @@ from sedan_cli.config.result_format import (
     FORMAT_VERSION,
     FURTHER_KEYS,
     LABEL_COLUMNS,
+    LATER_KEYS,
     SWEEP_COLUMNS,
     TAKEN_NAMES,
     wilson,
@@ -36,12 +37,14 @@ Tallies = Sequence[Sequence[Tally]]  # by scenario, then by estimator
 def result_text(experiment: Experiment, tallies: Tallies) -> str:
     extras = _extra_columns(experiment)
     has_sweep = extras or any(scenario.formulas for scenario in experiment.scenarios)
+    columns = [*COLUMNS, *(SWEEP_COLUMNS if has_sweep else ()), *extras, *_later_keys(experiment)]
     text = io.StringIO()
-    writer = csv.DictWriter(text, [*COLUMNS, *(SWEEP_COLUMNS if has_sweep else ()), *extras], lineterminator="\n")
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     methods = [contender.method() for contender in experiment.contenders]
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
-        scene, shared = scenario.scene, scene_cells(scenario)
+        scene = scenario.scene
+        shared = {name: cell for name, cell in scene_cells(scenario).items() if name in columns}
         if has_sweep:
             described = (json.dumps(dict(part), ensure_ascii=False) for part in (extras, scenario.formulas))
             shared |= dict(zip(SWEEP_COLUMNS, described, strict=True))
@@ -63,7 +66,8 @@ def result_text(experiment: Experiment, tallies: Tallies) -> str:
 
 def trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Iterator[str]:
     """The per-trial CSV, a stretch at a time. A count is blank where the estimator failed, or it was not stored."""
-    scene_columns = ["scenario", *MAIN_KEYS, *FURTHER_KEYS, *_extra_columns(experiment)]
+    usual_keys = [key for key in FURTHER_KEYS if key not in LATER_KEYS]
+    scene_columns = ["scenario", *MAIN_KEYS, *usual_keys, *_extra_columns(experiment), *_later_keys(experiment)]
     yield _line([*scene_columns, "estimator", "estimator_label", "trial", "count", "format_version"]) + "\n"
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
         cells = scene_cells(scenario)
@@ -105,6 +109,10 @@ def tally_cells(tally: Tally) -> dict[str, object]:
         **{name: "" if value is None else f"{value:.12g}" for name, value in shares.items()},
         "histogram": " ".join(f"{count}={times}" for count, times in (tally.histogram or {}).items()),
     }
+
+
+def _later_keys(experiment: Experiment) -> list[str]:
+    return [key for key in LATER_KEYS if any(key in axes for axes in experiment.grids.values())]
 
 
 def _extra_columns(experiment: Experiment) -> dict[str, str]:

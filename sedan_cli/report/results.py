@@ -22,6 +22,7 @@ from sedan_cli.config.result_format import (
     FORMAT_VERSION,
     FURTHER_KEYS,
     LABEL_COLUMNS,
+    LATER_KEYS,
     NUMERIC_KEYS,
     SCORE_COLUMNS,
     SWEEP_COLUMNS,
@@ -38,7 +39,8 @@ MAX_BYTES = 1 << 30
 _TALLIES = (*COUNTS, "mean_count", "max_count", "format_version")
 _REQUIRED = ("estimator", *MAIN_KEYS, "trials", "correct")
 _NAMES = {fold(column): column for column in (*COLUMNS, *SWEEP_COLUMNS)}
-_SCORE_NAMES = {fold(column): column for column in SCORE_COLUMNS}
+# A variable of one of these names goes first.
+_OPTIONAL_NAMES = {fold(column): column for column in (*LATER_KEYS, *SCORE_COLUMNS)}
 _KEYWORDS = [name for name, key in KEYS.items() if isinstance(key.takes, Words | NoiseChoice)]
 
 
@@ -52,11 +54,11 @@ def variables(results: pd.DataFrame | None) -> dict[str, str]:
 
 
 def numeric_keys(results: pd.DataFrame) -> list[str]:
-    return [*variables(results), *NUMERIC_KEYS]
+    return list(dict.fromkeys([*variables(results), *NUMERIC_KEYS]))
 
 
 def scene_columns(results: pd.DataFrame | None) -> list[str]:
-    return ["scenario", *MAIN_KEYS[:2], *variables(results), *MAIN_KEYS[2:], *FURTHER_KEYS]
+    return list(dict.fromkeys(["scenario", *MAIN_KEYS[:2], *variables(results), *MAIN_KEYS[2:], *FURTHER_KEYS]))
 
 
 @lru_cache(maxsize=256)
@@ -154,7 +156,7 @@ def _named_columns(folded: list[str], lines: list[tuple[int, list[str]]]) -> tup
     first = dict(zip(folded, lines[0][1], strict=False)) if lines else {}
     with blaming("column sweep_labels"):
         own = list(described(first.get(fold("sweep_labels"), "").strip()))
-    names = _SCORE_NAMES | {fold(name): name for name in own} | _NAMES
+    names = _OPTIONAL_NAMES | {fold(name): name for name in own} | _NAMES
     header = [names.get(name, "") for name in folded]
     if lost := [name for name in own if name not in header or fold(name) in _NAMES]:
         raise InputError(f"the result has lost its column {lost[0]!r}")
@@ -184,7 +186,7 @@ def _read_row(header: list[str], own: list[str], cells: list[str], decimal_comma
     last_named = max(index for index, name in enumerate(header) if name)
     if len(cells) <= last_named or "".join(cells[len(header) :]).strip():
         raise InputError(f"has {len(cells)} cells under a header of {len(header)}")
-    given = dict.fromkeys(_NAMES.values(), "") | {
+    given = dict.fromkeys([*_NAMES.values(), *_OPTIONAL_NAMES.values()], "") | {
         name: cell.strip() for name, cell in zip(header, cells, strict=False) if name
     }
     numbers = {name: _number(name, given[name], decimal_comma) for name in (*own, *NUMERIC_KEYS, *_TALLIES)}

@@ -17,6 +17,7 @@ from sedan_cli.report.style import estimator_styles
 _OF_THE_SOURCES = {
     *("scenario", "sources", "snr_db", "balance", "angles_deg", "source_snr_db", "signal", "correlation"),
     *("gain_error_db", "phase_error_deg", "bandwidth", "duty", "echoes", "echo_db", "coupling", "coupling_phase_deg"),
+    *("groups", "position_error"),
 }
 
 

@@ -70,13 +70,15 @@ class Scene:
     channel_gain_db: Annotated[float, Key(Number(0, 40, unit=DECIBELS), "Spread of channel gains (dB)")] = 0.0
     coupling: Annotated[float, Key(Number(0, 1), "Mutual coupling")] = 0.0
     coupling_phase_deg: Annotated[float, Key(_ANGLE, "Phase of the coupling (°)")] = 60.0
+    groups: Annotated[tuple[int, ...] | None, Key(PerSource(Number(0, 1e9, whole=True)))] = None
+    position_error: Annotated[float, Key(Number(0, 1e6), "Position error (wavelengths)")] = 0.0
 
     def __post_init__(self) -> None:
         if self.sensors * self.snapshots > MAX_ENTRIES:
             size = f"{self.sensors} × {self.snapshots}"
             raise SceneError("snapshots", f"a {size} matrix is past the limit of {MAX_ENTRIES:,} entries")
-        for key, values in (("angles_deg", self.angles_deg), ("source_snr_db", self.source_snr_db)):
-            if isinstance(values, tuple) and len(values) != self.sources:
+        for key in ("angles_deg", "source_snr_db", "groups"):
+            if isinstance(values := getattr(self, key), tuple) and len(values) != self.sources:
                 raise SceneError(key, f"{len(values)} values for {self.sources} sources; give one for each")
         if self.sources and self.snr_db is None and self.source_snr_db is None:
             raise SceneError("snr_db", "missing; give snr_db, or source_snr_db with a value for each source")
@@ -122,7 +124,7 @@ class Scene:
         streams = self._streams(seed, trials)
         angles = self.truth(seed, trials)[0] if isinstance(self.angles_deg, RandomAngles) else None
         x = self.noise.draw(streams, self.layout, self.snapshots)
-        for arrival in self._arrivals(streams, angles):
+        for arrival in self._arrivals(streams, angles, self.sharing(seed, trials) if self.groups else None):
             x += arrival
         if self.noisy_channel_db is not None:
             x = effects.with_noisy_channel(streams, x, self.noisy_channel_db)
@@ -142,14 +144,32 @@ class Scene:
         snr_db = 10 * np.log10(self._powers(angles)) if self.sources else angles
         return angles, np.broadcast_to(snr_db, angles.shape).round(10)
 
-    def mixing(self, frequency: float = 1.0, angles: Array | None = None, directions: Array | None = None) -> Array:
-        """The steering vectors, each times its source's amplitude. An echo comes from other ``directions``."""
+    def sharing(self, seed: int, trials: Sequence[int]) -> Array:
+        """Trials × sources × waveforms: the factor with which each source sends each waveform."""
+        if self.groups is None:
+            return np.tile(np.eye(self.sources), (len(trials), 1, 1))
+        turns = self._streams(seed, trials, " phases").each(lambda rng: rng.random((self.sources, 1)))
+        return np.exp(2j * np.pi * turns) * np.equal.outer(self.groups, np.unique(self.groups))
+
+    def mixing(
+        self,
+        frequency: float = 1.0,
+        angles: Array | None = None,
+        directions: Array | None = None,
+        shifts: Array | None = None,
+    ) -> Array:
+        """The steering vectors, each times its source's amplitude.
+
+        An echo comes from other ``directions``, and ``shifts`` move each trial's sensors from their positions.
+        """
         if not self.sources:
             return np.zeros((self.sensors, 0))
         angles = self._fixed_angles if angles is None else angles
         points = self.layout.points
         if self.bandwidth:
             points = frequency * (points - points.mean(axis=0))
+        if shifts is not None:
+            points = points + frequency * shifts
         vectors = geometry.steering(points, angles if directions is None else directions)
         if self.coupling:
             vectors = geometry.coupling_matrix(self.layout.points, self.coupling, self.coupling_phase_deg) @ vectors
@@ -173,22 +193,29 @@ class Scene:
     def _direct(self, frequency: float) -> Array:
         return self.mixing(frequency)
 
-    def _arrivals(self, streams: Streams, angles: Array | None) -> Iterator[Array]:
+    def _arrivals(self, streams: Streams, angles: Array | None, sharing: Array | None) -> Iterator[Array]:
         """What the sensors hear of each part of the sources' band, directly and in each echo."""
         errors = []
         if self.gain_error_db or self.phase_error_deg:
             gain, phase = streams.each(lambda rng: rng.standard_normal((2, self.sensors, 1))).swapaxes(0, 1)
             errors = [10 ** (self.gain_error_db * gain / 20), np.exp(1j * np.radians(self.phase_error_deg) * phase)]
+        shifts = None
+        if self.position_error:
+            shifts = self.position_error * streams.each(lambda rng: rng.standard_normal((self.sensors, 2)))
         frequencies = effects.band_frequencies(self.bandwidth)
-        sending = effects.sending(streams, self.sources, self.snapshots, self.duty) if self.duty < 1 else None
+        senders = self.sources if sharing is None else sharing.shape[2]
+        sending = effects.sending(streams, senders, self.snapshots, self.duty) if self.duty < 1 else None
         echoes = list(effects.echo_angles(streams, self.sources, self.echoes)) if self.echoes else []
         for frequency in frequencies:
-            sent = sources.waveforms(streams, self.sources, self.snapshots, self.signal, self.correlation)
+            sent = sources.waveforms(streams, senders, self.snapshots, self.signal, self.correlation)
             if sending is not None:
                 sent *= sending
+            if sharing is not None:
+                sent = sharing @ sent
+            is_fixed = angles is None and shifts is None
             paths = [
-                self._direct(frequency) if angles is None else self.mixing(frequency, angles),
-                *(self.mixing(frequency, angles, e) * 10 ** (-self.echo_db / 20) for e in echoes),
+                self._direct(frequency) if is_fixed else self.mixing(frequency, angles, None, shifts),
+                *(self.mixing(frequency, angles, e, shifts) * 10 ** (-self.echo_db / 20) for e in echoes),
             ]
             for delay, mixing in enumerate(paths):
                 response = math.prod(errors, start=mixing / math.sqrt(len(frequencies)))

@@ -8,7 +8,7 @@ from statistics import mean
 
 from sedan_cli.base.positions import Layout
 from sedan_cli.base.text import guard, plural
-from sedan_cli.config.result_format import COLUMNS, FORMAT_VERSION, SCORE_COLUMNS, wilson
+from sedan_cli.config.result_format import COLUMNS, FORMAT_VERSION, LATER_KEYS, SCORE_COLUMNS, wilson
 from sedan_cli.experiment.tables import tally_cells
 from sedan_cli.scoring.scores import Score
 from sedan_cli.scoring.stacks import Stack
@@ -19,7 +19,8 @@ _HEADINGS = "  PCD   95% interval  under   over  failed  sure but wrong"
 
 def csv_text(scores: Sequence[Score]) -> str:
     text, names = io.StringIO(), _scenario_names(scores)
-    writer = csv.DictWriter(text, [*COLUMNS, *SCORE_COLUMNS], lineterminator="\n")
+    later_keys = [key for key in LATER_KEYS if any(key in stack.scene_columns for stack in names)]
+    writer = csv.DictWriter(text, [*COLUMNS, *later_keys, *SCORE_COLUMNS], lineterminator="\n")
     writer.writeheader()
     for score in scores:
         writer.writerow(
