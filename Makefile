@@ -2,7 +2,7 @@ PYTHON ?= python3
 TRIALS ?= 1000
 OUT ?= results
 BIN := .venv/bin
-CONFIGS := case1 case2 case3 weaker_gmn field stress hardware nested
+CONFIGS := case1 case2 case3 weaker_gmn field stress hardware nested paths
 
 REAL_SETS := usrp_wifi powder intel_wifi rfsoc rfsoc_sums radar_noise amino_emission amino_excitation \
 	submarine sonar_covariances radar_reflectors
@@ -47,6 +47,7 @@ gallery: .venv/installed
 
 fit: .venv/installed-dev
 	$(BIN)/python -m training.fit_auto
+	$(BIN)/python -m training.fit_paths
 	$(BIN)/python -m training.fit_wideband
 
 studies: .venv/installed-dev
@@ -54,5 +55,6 @@ studies: .venv/installed-dev
 	$(BIN)/python -m benchmarks.accuracy.false_alarms
 	$(BIN)/python -m benchmarks.accuracy.random_family
 	$(BIN)/python -m benchmarks.accuracy.hardware
+	$(BIN)/python -m benchmarks.accuracy.plane_waves
 	$(BIN)/python -m benchmarks.accuracy.talkers
 	$(BIN)/python -m benchmarks.accuracy.limits $(RECORDING)

@@ -10,6 +10,7 @@ from benchmarks.speed import recordings, trials
 
 GROUPS = (
     trials.estimators,
+    trials.plane_waves,
     trials.small_arrays,
     trials.worker_memory,
     trials.exports,

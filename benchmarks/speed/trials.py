@@ -47,6 +47,27 @@ def estimators(folder: Path) -> Iterator[Figure]:
     yield Figure("Case 1 trial / Gram product and eigh", ratio, at_most=1.8, detail=f"{detail} for {len(matrices)}")
 
 
+def plane_waves(folder: Path) -> Iterator[Figure]:
+    """A whole trial of a run, with its draw."""
+    experiment = load_experiment(CASE1.with_name("paths.yaml"))
+    scenes = {item.label: item.scene for item in experiment.scenarios}
+    of_paths = tuple(contender for contender in experiment.contenders if contender.name == "paths")
+    for label, target in (("faint", 5), ("two-groups", 5), ("two-groups-rough", 5), ("paper-faint", 25)):
+        batch = Batch(scenes[label], 0, 100, 140, of_paths)
+        yield Figure(
+            f"ms a trial of paths, {label}", min(_milliseconds_a_trial(batch) for _ in range(8)), at_most=target
+        )
+    x = Scene(16, 1_000_000, 3, 0.0).matrix(0, 0)
+    ratio, detail = time_ratio(partial(estimate, x, "paths"), partial(estimate, x, "auto"), rounds=5)
+    yield Figure("paths / auto, 16 × 1,000,000", ratio, at_most=1.1, detail=detail)
+
+
+def _milliseconds_a_trial(batch: Batch) -> float:
+    began = time.process_time()
+    done = run_batch(batch).stop - batch.start
+    return 1000 * (time.process_time() - began) / done
+
+
 def write_config(folder: Path, sensors: int, snapshots: int, estimators: str) -> Path:
     path = folder / f"{sensors}x{snapshots}.yaml"
     sources = min(sensors // 2, snapshots // 2, 3)

@@ -33,8 +33,8 @@ class Layout:
     points: Array  # sensors × (x, y), in wavelengths
 
     @classmethod
-    def line(cls, sensors: int) -> "Layout":
-        return cls.of(np.arange(sensors) / 2, sensors)
+    def line(cls, sensors: int, spacing: float = 0.5) -> "Layout":
+        return cls.of(np.arange(sensors) * spacing, sensors)
 
     @classmethod
     def of(cls, positions: ArrayLike, sensors: int) -> "Layout":

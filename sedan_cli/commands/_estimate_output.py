@@ -11,7 +11,7 @@ import click
 
 from sedan_cli.base.errors import Warn
 from sedan_cli.base.progress import Progress, clear_of_bars
-from sedan_cli.base.text import guard
+from sedan_cli.base.text import cell_text, guard
 from sedan_cli.estimators.result import CLOSE_CLARITY, Estimate
 from sedan_cli.recordings.counting import Windows
 from sedan_cli.recordings.request import Request
@@ -36,13 +36,14 @@ def echo_report(name: str, result: FileEstimate, request: Request) -> None:
         ("read", result.read_as),
         ("size", _size(result, request.reading.covariance)),
         *_count_lines(result, request.method.under(request.settings).marked(result.method)),
-        *_evidence_lines(result),
+        *_direction_lines(result),
+        *_evidence_lines(result, request.method.counts_waves),
         *(("note", note) for note in result.notes),
     ]
     click.echo("\n".join([name, *(f"  {label:7}{text}" for label, text in lines)]))
 
 
-def echo_json(name: str, result: FileEstimate) -> None:
+def echo_json(name: str, result: FileEstimate, request: Request) -> None:
     record = {
         "file": name,
         **_decision(result),
@@ -60,6 +61,8 @@ def echo_json(name: str, result: FileEstimate) -> None:
         "notes": result.notes,
         "warnings": result.warnings,
     }
+    if request.wants_directions or result.angles_deg is not None:
+        record |= _directions(result)
     if result.heard is not None:
         record["heard"] = result.heard.round(3).tolist()
     click.echo(json.dumps(record))
@@ -77,8 +80,7 @@ class WindowWriter:
 
     def __init__(self, as_json: bool) -> None:
         self._as_json = as_json
-        self._csv = csv.DictWriter(sys.stdout, WINDOW_COLUMNS, lineterminator="\n")
-        self._has_header = False
+        self._csv: csv.DictWriter[str] | None = None
 
     def write(self, name: str, windows: Windows) -> None:
         recording = windows.recording
@@ -94,14 +96,17 @@ class WindowWriter:
         estimate = window.estimate
         row: dict[str, object] = {"file": name, "start": window.start, "stop": window.stop, "time_s": window.time_s}
         row |= _decision(estimate) if estimate else {"count": None, "method": windows.counter.name}
+        directions = _directions(estimate) if windows.has_directions else {}
         if self._as_json:
+            row |= directions
             size = {"sensors": windows.recording.sensors, "snapshots": windows.length}
             print(json.dumps(row | size | {"probabilities": _probabilities(estimate) if estimate else None}))
             return
-        if not self._has_header:
+        if self._csv is None:
+            self._csv = csv.DictWriter(sys.stdout, [*WINDOW_COLUMNS, *directions], lineterminator="\n")
             self._csv.writeheader()
-            self._has_header = True
-        self._csv.writerow(row | {"file": guard(name)})
+        cells = {column: None if values is None else cell_text(tuple(values)) for column, values in directions.items()}
+        self._csv.writerow(row | cells | {"file": guard(name)})
 
 
 def _size(result: FileEstimate, is_covariance: bool) -> str:
@@ -132,7 +137,16 @@ def _count_lines(result: Estimate, method: str) -> Iterator[Line]:
         yield "close", f"the runner-up is {runner_up}, with probability {odds[runner_up]:.2f}"
 
 
-def _evidence_lines(result: FileEstimate) -> Iterator[Line]:
+def _direction_lines(result: Estimate) -> Iterator[Line]:
+    if result.angles_deg is None or not result.count:
+        return
+    shown = [f"{angle:.1f}°" for angle in result.angles_deg.round(1) + 0.0]
+    if result.powers_db is not None:
+        shown = [f"{angle} ({round(power)} dB)" for angle, power in zip(shown, result.powers_db, strict=True)]
+    yield "from", ", ".join(shown)
+
+
+def _evidence_lines(result: FileEstimate, counts_waves: bool) -> Iterator[Line]:
     count = result.count
     if result.others:
         yield "others", ", ".join(f"{method} {other}" for method, other in result.others.items())
@@ -142,12 +156,19 @@ def _evidence_lines(result: FileEstimate) -> Iterator[Line]:
         yield "heard", f"{', '.join(shares)} of the time"
     elif len(result.levels_db) and (count or result.heard is None):
         shown = [f"{level:.1f}" for level in result.levels_db[: count + LEVELS_PAST_THE_COUNT]]
-        yield "levels", f"{' '.join([*shown[:count], '|', *shown[count:]])} dB"
+        if not counts_waves:  # which are no eigenvalues
+            shown.insert(count, "|")
+        yield "levels", f"{' '.join(shown)} dB"
 
 
 def _decision(estimate: Estimate) -> dict[str, object]:
     clarity = None if estimate.clarity is None else round(estimate.clarity, 4)
     return {"count": estimate.count, "method": estimate.method, "runner_up": estimate.runner_up, "clarity": clarity}
+
+
+def _directions(estimate: Estimate | None) -> dict[str, list[float] | None]:
+    found = {name: getattr(estimate, name, None) for name in ("angles_deg", "powers_db")}
+    return {name: None if values is None else values.round(3).tolist() for name, values in found.items()}
 
 
 def _probabilities(estimate: Estimate) -> list[float] | None:

@@ -50,8 +50,11 @@ advanced = group("Advanced")
 @covariance("--snapshots", metavar="N", help="The snapshots behind the covariance.")
 @cleaning("--remove-mean", is_flag=True, help="Take each channel's DC offset out.")
 @cleaning("--drop-nan", is_flag=True, help="Leave out snapshots with NaN or infinity.")
+@geometry("--directions", is_flag=True, help="Also find the sources' directions; --method paths always does.")
 @geometry("--line-array", is_flag=True, help="The sensors are a uniform line: also ask the methods that need one.")
-@geometry("--positions", metavar="LIST", help="Sensor positions in wavelengths, as 0,0.5,1.5 or a file; for coarray.")
+@geometry("--spacing", metavar="D", help="Between the sensors of --line-array, in wavelengths.  [default: 0.5]")
+@geometry("--positions", metavar="LIST", help="In wavelengths: 0,0.5,1.5 on a line, '0,0; 0.5,0; 0,0.5', or a file.")
+@geometry("--wavelength", metavar="W", help="Positions and spacing are then in its unit, such as metres.")
 @geometry("--forward-backward", is_flag=True, help="Forward-backward averaging, on a uniform line.")
 @geometry("--smoothing", metavar="L", help="Spatial smoothing over L subarrays, on a uniform line.")
 @advanced("--weak-sources", is_flag=True, help="auto counts weak components that look like echoes or leaks.")
@@ -66,6 +69,7 @@ def estimate(files: tuple[Path, ...], as_json: bool, **flags: Any) -> None:
       sedan estimate capture.mat --plot evidence.png
       sedan estimate meeting.wav --channels 2-5
       sedan estimate capture.iq --dtype int16 --sensors 4 --window 10000
+      sedan estimate radar.npy --method paths --line-array --spacing 0.002 --wavelength 0.0039
       sedan estimate *.npy --method mdl --json
     """
     request = Request.of(flags)
@@ -81,7 +85,7 @@ def estimate(files: tuple[Path, ...], as_json: bool, **flags: Any) -> None:
                 with open_windows(paths, own, warn) as windows:
                     window_writer.write(name, windows)
             elif as_json:
-                echo_json(name, count_file(paths, own, warn, ask_everyone=True))
+                echo_json(name, count_file(paths, own, warn, ask_everyone=True), own)
             else:
                 echo_report(name, count_file(paths, own, warn, ask_everyone=False), own)
         except (InputError, MemoryError) as error:

@@ -38,9 +38,10 @@ def methods(plugin_paths: tuple[Path, ...]) -> None:
         except InputError as error:
             warn(str(error))
     for method in listed.values():
+        size = "M" if method.counts_waves else "K"
         click.echo(method.marked(method.name))
         click.echo(f"  assumes   {method.assumes}")
-        click.echo(f"  takes     {_TAKES[method.needs]}; K of at least {method.min_size}")
+        click.echo(f"  takes     {_TAKES[method.needs]}; {size} of at least {method.min_size}")
         click.echo(f"  standing  {method.standing}")
         _echo_options(method.options)
         if method.variant:

@@ -34,6 +34,7 @@ class Contender:
     version: str
     key: str
     plugin: Plugin | None
+    directions: bool = False  # whether the errors of its directions are measured too
 
     def method(self) -> Method:
         return find_method(self.name, load_methods([self.plugin] if self.plugin else []))

@@ -15,9 +15,11 @@ from sedan_cli.base.numbers import Number
 from sedan_cli.config import grid, yaml_tree
 from sedan_cli.config.contenders import Contender, read_contenders
 from sedan_cli.config.python_tree import as_node
+from sedan_cli.config.result_format import DIRECTION_COLUMNS
 from sedan_cli.config.sweep import Variable, read_sweep
 from sedan_cli.config.values import ValueReader
 from sedan_cli.config.yaml_tree import ConfigError, Node
+from sedan_cli.estimators.method import Option
 from sedan_cli.plugins.loading import Plugin, PluginFunction, load_methods, noise_plugins, read_plugins
 from sedan_cli.scenes.scene import ALIASES, KEYS
 
@@ -31,7 +33,7 @@ RUN_NUMBERS = {
     "max_sources": Number(1, 1e9, whole=True),
     "precision": Number(1e-5, 0.5),
 }
-_KEYS = ("name", "sweep", *KEYS, "scenarios", "estimators", *RUN_NUMBERS)
+_KEYS = ("name", "sweep", *KEYS, "scenarios", "estimators", "directions", *RUN_NUMBERS)
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,10 @@ class Experiment:
     trials: int
     seed: int
     precision: float | None
+
+    @property
+    def directions(self) -> bool:
+        return any(contender.directions for contender in self.contenders)
 
     def overridden(self, trials: int | None, seed: int | None) -> "Experiment":
         return replace(self, trials=trials or self.trials, seed=self.seed if seed is None else seed)
@@ -101,15 +107,18 @@ def _read(
     name = _read_name(top["name"]) if "name" in top else path.stem if path else "experiment"
     sweep = read_sweep(top["sweep"]) if "sweep" in top else {}
     grids = grid.read_grids(top, ValueReader(sweep, noise_plugins(plugins)), sweep)
-    _require_free_names(sweep, {key for axes in grids.values() for key in axes})
+    directions = "directions" in top and _read_switch("directions", top["directions"])
+    keys = [key for axes in grids.values() for key in axes]
+    _require_free_names(sweep, [*keys, *DIRECTION_COLUMNS] if directions else keys)
     listed = top.get("estimators", None if further else Node(root.line, text="sedan"))
     max_sources = int(numbers.get("max_sources", 0)) or None
+    contenders = [] if scenes_only else read_contenders(listed, further, max_sources, plugins)
     return Experiment(
         path=path,
         name=name,
         sweep=sweep,
         grids=grids,
-        contenders=[] if scenes_only else read_contenders(listed, further, max_sources, plugins),
+        contenders=[replace(contender, directions=directions) for contender in contenders],
         scenarios=[scenario for label, axes in grids.items() for scenario in grid.expand(label, axes, sweep)],
         trials=int(numbers.get("trials", DEFAULT_TRIALS)),
         seed=int(numbers.get("seed", 0)),
@@ -130,6 +139,11 @@ def _require_known_version(node: Node | None) -> None:
         with node.blamed("version"):
             if RUN_NUMBERS["version"].one(node.scalar()) > FORMAT_VERSION:
                 raise InputError(f"format {node.text} is newer than this sedan reads ({FORMAT_VERSION}); upgrade sedan")
+
+
+def _read_switch(key: str, node: Node) -> bool:
+    with node.blamed(key):
+        return bool(Option(bool, False).from_text(key, node.scalar()))
 
 
 def _read_name(node: Node) -> str:

@@ -39,6 +39,8 @@ COLUMNS = (
 LATER_KEYS = tuple(name for name in FURTHER_KEYS if name not in COLUMNS)
 # Where a config has variables or formulas, these follow: each variable's label and each key's formula, as JSON.
 SWEEP_COLUMNS = ("sweep_labels", "formulas")
+# With `directions: true`, these come last.
+DIRECTION_COLUMNS = ("rmse_deg", "ospa_deg", "crb_deg")
 # A score of labelled files has these besides. Its rows leave blank what a file does not say of its scene.
 SCORE_COLUMNS = ("sure_wrong", "file")
 TAKEN_NAMES = set(map(fold, [*COLUMNS, *SWEEP_COLUMNS, "trial", "count"]))

@@ -1,21 +1,33 @@
 """The front door: a matrix and a method in, a count with its evidence out."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sedan_cli.base.errors import InputError
+from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.keywords import switch
 from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.custom import installed_names, method_of
 from sedan_cli.estimators.deciding import decide
+from sedan_cli.estimators.directions.manifold import Manifold
+from sedan_cli.estimators.directions.waves import (
+    NO_WAVES,
+    Waves,
+    alias_remarks,
+    likeliest_fit,
+    poor_fit_remarks,
+    why_no_directions,
+)
 from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
 from sedan_cli.estimators.result import Estimate, levels_db, runner_up_and_clarity
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.smoothing import smoothed
+from sedan_cli.estimators.spectra.validation import vector_as_snapshot
+from sedan_cli.estimators.verdict import Verdict
 
 
 def estimate(
@@ -23,12 +35,15 @@ def estimate(
     method: str | Callable[..., Any] = DEFAULT_METHOD,
     *,
     positions: ArrayLike | None = None,
+    directions: bool | None = None,
     **options: OptionValue,
 ) -> Estimate:
     """Count the sources in ``x``, a real or complex matrix of sensors × snapshots. ``x`` is not modified.
 
     ``method`` is a name from ``sedan methods``, which also lists the options, or an estimator function of your own.
     ``positions`` are x, or (x, y), for each sensor, in wavelengths; the default is a half-wavelength line.
+    With ``directions``, the result also has ``angles_deg`` and ``powers_db``. For "paths", or with ``smoothing``,
+    ``x`` may be one complex vector: a snapshot, or a time series.
     Raises `InputError`, a ``ValueError``, for data or options that cannot give a count.
 
     >>> rng = np.random.default_rng(0)
@@ -37,7 +52,10 @@ def estimate(
     3
     """
     chosen = _choose(method)
-    return _estimate(decompose(x, chosen.reads_vectors), chosen, positions, options)
+    request = _Request.of(chosen, positions, directions, options)
+    if chosen.takes_one_snapshot(request.settings):
+        x = vector_as_snapshot(x)
+    return request.answer(decompose(x, chosen.reads_vectors))
 
 
 def estimate_covariance(
@@ -46,18 +64,19 @@ def estimate_covariance(
     *,
     snapshots: int | None = None,
     positions: ArrayLike | None = None,
+    directions: bool | None = None,
     **options: OptionValue,
 ) -> Estimate:
     """Count the sources in a covariance matrix. Most methods need the number of ``snapshots`` behind it."""
-    chosen = _choose(method)
-    return _estimate(decompose_covariance(matrix, snapshots), chosen, positions, options)
+    return _Request.of(_choose(method), positions, directions, options).answer(decompose_covariance(matrix, snapshots))
 
 
-def explain(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Estimate:
+def explain(data: Decomposition, method: Method, settings: Mapping[str, Any], directions: bool = False) -> Estimate:
     """The count of a stack of one, with its evidence."""
     verdict = decide(data, method, settings)
-    data = smoothed(data, settings["smoothing"], settings["forward_backward"])
     count = int(verdict.counts[0])
+    waves, on_directions = _directions(data, method, verdict, directions)
+    data = smoothed(data, settings["smoothing"], settings["forward_backward"])
     probabilities = None if verdict.support is None else verdict.support[0]
     runner_up, clarity, notes = None, None, verdict.doubts(0) + verdict.notes(0)
     if not data.noise_free:
@@ -73,19 +92,50 @@ def explain(data: Decomposition, method: Method, settings: Mapping[str, Any]) ->
         runner_up=runner_up,
         clarity=clarity,
         probabilities=probabilities,
-        notes=notes,
+        notes=notes + on_directions,
+        angles_deg=waves and waves.angles_deg,
+        powers_db=waves and waves.powers_db,
     )
 
 
-def _estimate(data: Decomposition, method: Method, positions: Any, options: Mapping[str, OptionValue]) -> Estimate:
-    if positions is not None and "positions" in method.options:  # a user's estimator with an option of that name
-        positions, options = None, {**options, "positions": positions}
-    settings = method.settings(options)
-    if positions is not None:
-        data.positions = Layout.of(positions, data.n_sensors)
-        if method.needs_uniform_line(settings) and not data.positions.is_uniform_line:
-            raise InputError("these positions are no uniform line, which this method or option needs")
-    return explain(data, method, settings)
+class _Request(NamedTuple):
+    method: Method
+    settings: Mapping[str, Any]
+    positions: Any
+    directions: bool
+
+    @classmethod
+    def of(cls, method: Method, positions: Any, directions: Any, options: Mapping[str, OptionValue]) -> "_Request":
+        """A user's estimator may have an option with the name of one of these arguments, and then it gets that."""
+        given = {"positions": positions, "directions": directions}
+        own = {name: given.pop(name) for name in list(given) if name in method.options and given[name] is not None}
+        with blaming("directions"):
+            wants_directions = switch(given.get("directions") or False)
+        return cls(method, method.settings({**options, **own}), given.get("positions"), wants_directions)
+
+    def answer(self, data: Decomposition) -> Estimate:
+        if self.positions is not None:
+            data.positions = Layout.of(self.positions, data.n_sensors)
+            if self.method.needs_uniform_line(self.settings) and not data.positions.is_uniform_line:
+                raise InputError("these positions are no uniform line, which this method or option needs")
+        return explain(data, self.method, self.settings, self.directions)
+
+
+def _directions(
+    data: Decomposition, method: Method, verdict: Verdict, are_asked: bool
+) -> tuple[Waves | None, tuple[str, ...]]:
+    """The method's own, or else those of maximum likelihood, with notes on them."""
+    count, notes = int(verdict.counts[0]), []
+    if (waves := verdict.own_waves(0)) is None:
+        if not are_asked or method.counts_waves:
+            return None, ()
+        if reason := why_no_directions(data, count):
+            return None, (reason,)
+        if not count:
+            return NO_WAVES, ()
+        fit = likeliest_fit(data, 0, count)
+        waves, notes = Waves.of(fit), list(poor_fit_remarks(data, 0, fit))
+    return waves, (*notes, *alias_remarks(Manifold.of(data.layout), waves.angles_deg))
 
 
 def _choose(method: object) -> Method:

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeVar, overload
@@ -11,6 +11,7 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, describe
+from sedan_cli.estimators.directions.waves import Waves
 from sedan_cli.estimators.method import COMMON_OPTIONS, Method, Option, OptionValue
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.validation import as_double
@@ -58,7 +59,8 @@ def estimator(name: str | None = None, *, assumes: str = ...) -> Callable[[Funct
 def estimator(name: Any = None, *, assumes: str = "not stated") -> Any:
     """Mark a function as an estimator, under ``name`` or its own.
 
-    It takes an `Observation` and returns a count, or a count and its scores for k = 1, 2, …. Further arguments
+    It takes an `Observation` and returns a count, or a count and its scores for k = 1, 2, …, or
+    ``{"count": k, "angles_deg": [...]}`` with directions of its own. Further arguments
     need defaults and become its options; one called ``max_sources`` receives the largest count to consider.
     """
     if callable(name):
@@ -123,10 +125,23 @@ def _as_method(function: Callable[..., Any], name: str, assumes: str) -> Method:
     def call(data: Decomposition, max_sources: int, /, **settings: OptionValue) -> Verdict:
         if wants_cap:
             settings["max_sources"] = max_sources
-        answer = function(Observation(data), **settings)
-        count, scores = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, ())
-        if isinstance(count, bool) or not isinstance(count, Real) or not 0 <= float(count) < 2**31 or float(count) % 1:
-            raise TypeError(f"{name} returned {count!r:.60}, which is not a count")
-        return Verdict(np.array([int(float(count))]), [np.array(scores, dtype=float)], 1, None)
+        return _verdict(name, function(Observation(data), **settings))
 
     return Method(name, call, name, assumes, "a plugin", options, is_plugin=True, needs="snapshots")
+
+
+def _verdict(name: str, answer: Any) -> Verdict:
+    count, scores, angles = answer, (), None
+    if isinstance(answer, tuple) and len(answer) == 2:
+        count, scores = answer
+    elif isinstance(answer, Mapping) and "count" in answer and answer.keys() <= {"count", "scores", "angles_deg"}:
+        count, scores, angles = answer["count"], answer.get("scores", ()), answer.get("angles_deg")
+    if isinstance(count, bool) or not isinstance(count, Real) or not 0 <= float(count) < 2**31 or float(count) % 1:
+        raise TypeError(f"{name} returned {count!r:.60}, which is not a count")
+    waves = None
+    if angles is not None:
+        angles = np.sort(np.array(angles, dtype=float).ravel())
+        if len(angles) != count or not np.isfinite(angles).all():
+            raise TypeError(f"{name} returned {len(angles)} angles for a count of {count}; give a finite one for each")
+        waves = [Waves(angles, None)]
+    return Verdict(np.array([int(float(count))]), [np.array(scores, dtype=float)], 1, None, waves=waves)

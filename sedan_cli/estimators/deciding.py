@@ -1,12 +1,13 @@
 """Apply a method to a stack of trials, with the options that all methods share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError, describe, locate
+from sedan_cli.estimators.directions.waves import Waves
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import DEFAULT_METHOD
 from sedan_cli.estimators.result import levels_db
@@ -15,11 +16,18 @@ from sedan_cli.estimators.spectra.smoothing import smoothed
 from sedan_cli.estimators.verdict import Verdict, capped, no_notes
 
 FAILED = -1  # in place of a count
+ONE_SNAPSHOT = "; one snapshot can be counted by paths, or on a uniform line with smoothing"
 
 
 class Failure(NamedTuple):
     trial: int
     message: str
+
+
+class Counts(NamedTuple):
+    counts: Array  # or `FAILED`
+    failure: Failure | None  # the first
+    own_waves: Callable[[int], Waves | None]  # of a trial, where the method found its directions
 
 
 def decide(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Verdict:
@@ -28,7 +36,7 @@ def decide(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> 
     _require_applicable(data, method)
     most = max(data.n_sensors, data.positions.lags - 1) if data.positions else data.n_sensors
     max_sources = min(settings["max_sources"] or most, most)
-    if data.noise_free:
+    if data.noise_free and not method.counts_waves:
         verdict = _by_rank(data, max_sources, method)
     else:
         verdict = method.function(data, max_sources, **{name: settings[name] for name in method.options})
@@ -47,17 +55,18 @@ def attempt(data: Decomposition, method: Method, settings: Mapping[str, Any]) ->
         return describe(error)[:500] + (locate(error) if method.is_plugin else "")
 
 
-def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> tuple[Array, Failure | None]:
-    """Each trial's count or `FAILED`, and the first failure. A stack that fails is done again trial by trial."""
+def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Counts:
+    """A stack that fails is done again trial by trial."""
     if data.trials == 1 or not method.is_plugin:
         outcome = attempt(data, method, settings)
         if isinstance(outcome, Verdict):
-            return outcome.counts, None
+            return Counts(outcome.counts, None, outcome.own_waves)
         if data.trials == 1:
-            return np.array([FAILED]), Failure(0, outcome)
-    counts, failures = zip(*(count_each(single, method, settings) for single in data.singles()), strict=True)
-    failed = (Failure(trial, failure.message) for trial, failure in enumerate(failures) if failure)
-    return np.concatenate(counts), next(failed, None)
+            return Counts(np.array([FAILED]), Failure(0, outcome), lambda trial: None)
+    singles = [count_each(single, method, settings) for single in data.singles()]
+    failed = (Failure(trial, one.failure.message) for trial, one in enumerate(singles) if one.failure)
+    counts = np.concatenate([one.counts for one in singles])
+    return Counts(counts, next(failed, None), lambda trial: singles[trial].own_waves(0))
 
 
 def _require_applicable(data: Decomposition, method: Method) -> None:
@@ -66,11 +75,12 @@ def _require_applicable(data: Decomposition, method: Method) -> None:
     if method.needs == "snapshot count" and data.n_snapshots is None:
         raise InputError(f"{method.name} needs the number of snapshots behind the covariance (--snapshots N)")
     size = min(data.n_sensors, data.n_snapshots or data.n_sensors)
-    if size < method.min_size or (not data.noise_free and data.rank < method.min_size):
+    if not method.takes_size(data.n_sensors, size if data.noise_free else data.rank):
         lost = f" of rank {data.rank}" if size >= method.min_size else ""
+        way_out = ONE_SNAPSHOT if size == 1 else ""
         raise InputError(
             f"a {data.n_sensors} × {data.n_snapshots or data.n_sensors} matrix{lost} is too small for {method.name}, "
-            f"which needs at least {method.min_size} sensors and {method.min_size} snapshots"
+            f"which needs at least {method.min_size} sensors and {method.min_size} snapshots{way_out}"
         )
 
 
@@ -87,6 +97,9 @@ def _within_range(verdict: Verdict, levels: Array, dynamic_range_db: float) -> V
     within = (levels >= -dynamic_range_db).sum(axis=1)
     # A coarray can count more sources than there are components, and loses none while all are within range.
     within = np.where(within == levels.shape[1], np.maximum(within, verdict.counts), within)
+    for trial, waves in enumerate(verdict.waves or ()):
+        if waves is not None and waves.powers_db is not None:
+            within[trial] = (waves.powers_db >= -dynamic_range_db).sum()
 
     def notes(trial: int) -> tuple[str, ...]:
         count, left_out = verdict.counts[trial], verdict.counts[trial] - within[trial]

@@ -115,7 +115,8 @@ class Method:
     min_size: int = 2  # of both sensors and snapshots
     answers_zero: bool = True
     most: Callable[[Size], int] = lambda size: size.k - 1  # the largest count that it can give
-    geometry: Literal["line", "grid"] | None = None  # what it needs of the array
+    geometry: Literal["line", "grid", "any"] | None = None  # what it needs of the array
+    counts_waves: bool = False  # and not components, so the rank sets it no limit and one snapshot will do
     takes_smoothing: bool = True
     mark: Literal["reconstruction", "fitted"] | None = None  # shown wherever its name is
     variant: Variant | None = None
@@ -144,10 +145,17 @@ class Method:
         sensors = len(layout.points) - settings["smoothing"] + 1
         snapshots *= settings["smoothing"] * (2 if settings["forward_backward"] else 1)
         lags = layout.lags if self.geometry == "grid" and not smooths(settings) else sensors
-        if self.is_plugin or min(sensors, snapshots, lags) < self.min_size:
+        if self.is_plugin or not self.takes_size(min(sensors, lags), snapshots):
             return None
         most = self.under(settings).most(Size(sensors, min(sensors, snapshots), lags))
         return min(most, settings["max_sources"] or most)
+
+    def takes_size(self, sensors: int, snapshots: int) -> bool:
+        """After any smoothing."""
+        return sensors >= self.min_size and snapshots >= (1 if self.counts_waves else self.min_size)
+
+    def takes_one_snapshot(self, settings: Mapping[str, OptionValue]) -> bool:
+        return self.counts_waves or settings["smoothing"] != 1
 
     def needs_uniform_line(self, settings: Mapping[str, OptionValue]) -> bool:
         return self.geometry == "line" or smooths(settings)

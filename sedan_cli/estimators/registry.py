@@ -16,6 +16,7 @@ from sedan_cli.estimators.methods import (
     thresholds,
 )
 from sedan_cli.estimators.methods.auto.rule import AUTO
+from sedan_cli.estimators.methods.paths.rule import PATHS
 
 DEFAULT_METHOD = "auto"
 _RESERVED = [
@@ -42,6 +43,7 @@ _LATER = [
     bayesian.MINKA,
     criteria.NE,
     coarray.COARRAY,
+    PATHS,
 ]
 BUILT_IN = {method.name: method for method in (*_RESERVED, *_LATER)}
 RESERVED_NAMES = {fold(method.name): method.name for method in _RESERVED}

@@ -25,13 +25,18 @@ class Estimate:
     """The power of each possible source in dB, relative to the strongest. For snapshots these are the covariance's
     non-zero eigenvalues."""
     runner_up: int | None
-    """The next most likely count ("auto" and "wideband" only)."""
+    """The next most likely count ("auto", "paths" and "wideband" only)."""
     clarity: float | None
-    """The count's lead over the runner-up, from 0 for a tie to 1 ("auto" and "wideband" only)."""
+    """The count's lead over the runner-up, from 0 for a tie to 1 ("auto", "paths" and "wideband" only)."""
     probabilities: Array | None = field(default=None, repr=False)
-    """The probability of each count from 0 ("auto" and "wideband" only)."""
+    """The probability of each count from 0 ("auto", "paths" and "wideband" only)."""
     notes: tuple[str, ...]
     """Anything that qualifies the count."""
+    angles_deg: Array | None = None
+    """Each source's direction, rising, from the y axis towards x ("paths", or with ``directions=True``). None where
+    the data give none, and then a note says why."""
+    powers_db: Array | None = field(default=None, repr=False)
+    """The power from each of those directions, relative to the strongest."""
     activity: Array | None = field(default=None, repr=False)
     """Whether each possible source is heard at each of ``times`` ("wideband" only; empty without delays)."""
     times: Array | None = field(default=None, repr=False)

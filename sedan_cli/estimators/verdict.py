@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.directions.waves import Waves
 
 
 def no_notes(trial: int) -> tuple[str, ...]:
@@ -20,6 +21,12 @@ class Verdict(NamedTuple):
     notes: Callable[[int], tuple[str, ...]] = no_notes  # on one trial; a function, since a run reads none
     support: Array | None = None  # for each trial, a weight on each count from 0, summing to 1
     doubts: Callable[[int], tuple[str, ...]] = no_notes  # on weak components, which a dynamic range settles
+    waves: Sequence[Waves | None] | None = None  # for each trial, from a method that finds directions itself
+
+    def own_waves(self, trial: int) -> Waves | None:
+        """As many as were counted."""
+        waves = self.waves[trial] if self.waves else None
+        return waves and waves.strongest(int(self.counts[trial]))
 
 
 def lowest(scores: Array, first: int, max_sources: int) -> Verdict:

@@ -13,9 +13,11 @@ from threadpoolctl import ThreadpoolController
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError, describe
 from sedan_cli.config.contenders import Contender
-from sedan_cli.estimators.deciding import Failure, count_each
+from sedan_cli.estimators.deciding import Counts, Failure, count_each
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.spectra.decomposing import decompose_stack
+from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.experiment.direction_errors import direction_errors
 from sedan_cli.experiment.provenance import versions
 from sedan_cli.plugins.fingerprints import installed_digest
 from sedan_cli.scenes.scene import Scene
@@ -42,6 +44,7 @@ class Batch:
 class BatchResult:
     stop: int  # before the batch's own where the deadline came first
     counts: Array  # contenders × trials
+    errors: Array | None  # of direction, as contenders × trials × 2, where they were asked for
     failures: list[Failure | None]  # each contender's first
     seconds: float
     alone_seconds: list[float | None]  # each contender's for one trial, if the batch had timed ones
@@ -72,8 +75,11 @@ def run_batch(batch: Batch) -> BatchResult:
             reached = trials.stop
             pace = (time.perf_counter() - began) / (reached - batch.start)
             size = min(most, int(STACK_SECONDS / pace))
-    counts = work.counts[:, : reached - batch.start]
-    return BatchResult(reached, counts, work.failures, time.perf_counter() - began, work.alone_seconds, versions())
+    done = slice(reached - batch.start)
+    counts, errors = work.counts[:, done], None if work.errors is None else work.errors[:, done]
+    return BatchResult(
+        reached, counts, errors, work.failures, time.perf_counter() - began, work.alone_seconds, versions()
+    )
 
 
 class _Work:
@@ -81,6 +87,8 @@ class _Work:
         self._batch = batch
         self.methods = [_method(contender) for contender in batch.contenders]
         self.counts = np.empty((len(self.methods), batch.stop - batch.start), np.int32)
+        self.errors = np.empty((*self.counts.shape, 2)) if batch.contenders[0].directions else None
+        self._finding_seconds = 0.0
         self.failures: list[Failure | None] = [None] * len(self.methods)
         self.alone_seconds: list[float | None] = [None] * len(self.methods)
 
@@ -89,18 +97,29 @@ class _Work:
         for members, data in decompose_stack(x, any(self.methods[index].reads_vectors for index in chosen)):
             data.positions = self._batch.scene.layout
             for index in chosen:
-                counts, failure = count_each(data, self.methods[index], self._batch.contenders[index].settings)
-                self.counts[index, members + (trials.start - self._batch.start)] = counts
-                if failure:
+                counted = count_each(data, self.methods[index], self._batch.contenders[index].settings)
+                places = members + (trials.start - self._batch.start)
+                self.counts[index, places] = counted.counts
+                if self.errors is not None:
+                    self.errors[index, places] = self._errors(data, counted, places)
+                if failure := counted.failure:
                     failure = failure._replace(trial=trials[members[failure.trial]])
                     self.failures[index] = min(failure, self.failures[index] or failure)
 
     def count_alone(self, x: Array, trials: range) -> None:
         """Each contender by itself, so that its time is all its own. The best leaves out imports and compiling."""
         for index, best in enumerate(self.alone_seconds):
-            began = time.perf_counter()
+            began, self._finding_seconds = time.perf_counter(), 0.0
             self.count(x, trials, [index])
-            self.alone_seconds[index] = min((time.perf_counter() - began) / len(trials), best or math.inf)
+            seconds = time.perf_counter() - began - self._finding_seconds
+            self.alone_seconds[index] = min(seconds / len(trials), best or math.inf)
+
+    def _errors(self, data: Decomposition, counted: Counts, places: Array) -> Array:
+        began, batch = time.perf_counter(), self._batch
+        true_angles = batch.scene.truth(batch.seed, (batch.start + places).tolist())[0]
+        errors = direction_errors(data, counted, true_angles)
+        self._finding_seconds += time.perf_counter() - began
+        return errors
 
 
 def run_guarded(batch: Batch) -> BatchResult | RunError:

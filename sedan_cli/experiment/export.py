@@ -83,6 +83,7 @@ def _record(experiment: Experiment, complete: bool, workers: list[dict[str, str]
         "seed": experiment.seed,
         "trials": experiment.trials,
         "precision": experiment.precision,
+        **({"directions": True} if experiment.directions else {}),
         "versions": versions(),
         "worker_versions": workers,
         "estimators": [

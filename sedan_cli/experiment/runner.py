@@ -112,11 +112,16 @@ class Runner:
         if result is None:
             self._retry(batch)
             return 0
-        for contender, counts, failure, seconds in zip(
-            batch.contenders, result.counts, result.failures, result.alone_seconds, strict=True
-        ):
-            series = series_key(batch.scene, batch.seed, contender)
-            self._store.add(series, batch.start, counts, batch.scene.sources, failure, seconds)
+        for index, contender in enumerate(batch.contenders):
+            self._store.add(
+                series_key(batch.scene, batch.seed, contender),
+                batch.start,
+                result.counts[index],
+                batch.scene.sources,
+                result.failures[index],
+                result.alone_seconds[index],
+                None if result.errors is None else result.errors[index],
+            )
         if result.versions not in self._seen_versions:
             self._seen_versions.append(result.versions)
         done = result.stop - batch.start

@@ -7,6 +7,7 @@ trial always has the same count, so reading takes each trial once and nothing is
 import hashlib
 import heapq
 import itertools
+import math
 import sqlite3
 import time
 import zlib
@@ -25,9 +26,12 @@ from sedan_cli.base.errors import InputError, RunError
 from sedan_cli.base.files import make_folder, write_text
 from sedan_cli.config.contenders import Contender
 from sedan_cli.estimators.deciding import FAILED, Failure
+from sedan_cli.estimators.directions.waves import FINDER_VERSION
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
 
 COMMIT_SECONDS = 1.0
+# Errors of direction are whole multiples of this, so that their sum does not depend on how the trials were batched.
+ERROR_UNIT = 1e-12
 # Step n takes a store from format n to n + 1; an empty one has format 0.
 _MIGRATIONS = (
     [
@@ -46,6 +50,11 @@ _MIGRATIONS = (
         "ALTER TABLE chunks ADD COLUMN counts BLOB",
         # For one trial, in the chunks that were timed.
         "ALTER TABLE chunks ADD COLUMN seconds REAL",
+    ],
+    [
+        # Two little-endian int64 a trial, deflated, in units of `ERROR_UNIT`: the mean squared error of direction, or
+        # -1 if the count is wrong, and the OSPA distance. Null in a series without directions.
+        "ALTER TABLE chunks ADD COLUMN errors BLOB",
     ],
 )
 FORMAT_VERSION = len(_MIGRATIONS)
@@ -71,6 +80,7 @@ class _Chunk(NamedTuple):
     failure: str | None
     counts: bytes | None
     seconds: float | None
+    errors: bytes | None
 
 
 class Stretch(NamedTuple):
@@ -79,6 +89,7 @@ class Stretch(NamedTuple):
     outcomes: Array
     counts: Array | None  # None where format 1 stored them
     failure: Failure | None
+    errors: Array | None
 
 
 @dataclass(frozen=True)
@@ -89,6 +100,8 @@ class Tally:
     failed: int
     first_failure: Failure | None
     histogram: Mapping[int, int] | None  # how often each count was given; None unless all are known
+    rmse_deg: float | None = None  # over the trials with the right count
+    ospa_deg: float | None = None
 
     @property
     def trials(self) -> int:
@@ -102,10 +115,30 @@ class Tally:
         return sum(count * times for count, times in self.histogram.items()) / (self.trials - self.failed)
 
 
+@dataclass
+class _Mean:
+    """Of stored errors, without those that are marked as missing."""
+
+    units: int = 0
+    trials: int = 0
+
+    def add(self, errors: Array) -> None:
+        present = errors[errors >= 0].tolist()
+        self.units += sum(present)
+        self.trials += len(present)
+
+    @property
+    def value(self) -> float | None:
+        return ERROR_UNIT * self.units / self.trials if self.trials else None
+
+
 def series_key(scene: Scene, seed: int, contender: Contender) -> bytes:
     # A user's noise model keeps its random numbers through an edit, but not its counts.
     code = f" {scene.noise.plugin.digest}" if scene.noise.plugin else ""
-    return hashlib.sha256(f"{DRAW_VERSION} {scene.identity}{code} {seed} {contender.key}".encode()).digest()[:16]
+    finder = f" directions {FINDER_VERSION}" if contender.directions else ""
+    return hashlib.sha256(f"{DRAW_VERSION} {scene.identity}{code} {seed} {contender.key}{finder}".encode()).digest()[
+        :16
+    ]
 
 
 class Store:
@@ -141,11 +174,20 @@ class Store:
         sources: int,
         failure: Failure | None,
         seconds: float | None = None,
+        errors: Array | None = None,
     ) -> None:
         outcomes = _OUTCOMES[np.array([0, sources, sources + 1]).searchsorted(counts, "right")]
         trial, message = failure or (None, None)
+        units = None if errors is None else _deflate(np.nan_to_num((errors / ERROR_UNIT).round(), nan=-1), "<i8")
         chunk = _Chunk(
-            start, start + len(counts), _deflate(outcomes, "u1"), trial, message, _deflate(counts, "<i4"), seconds
+            start,
+            start + len(counts),
+            _deflate(outcomes, "u1"),
+            trial,
+            message,
+            _deflate(counts, "<i4"),
+            seconds,
+            units,
         )
         self._pending[series].append(chunk)
 
@@ -157,7 +199,7 @@ class Store:
         if self._pending:
             rows = [(series, *chunk) for series, chunks in self._pending.items() for chunk in chunks]
             with self._transaction():
-                self._db.executemany("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+                self._db.executemany("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._pending.clear()
         self._committed_at = time.monotonic()
 
@@ -183,16 +225,17 @@ class Store:
                 with self._explained():
                     outcomes = _inflate(chunk.outcomes, "u1")[fresh]
                     counts = None if chunk.counts is None else _inflate(chunk.counts, "<i4")[fresh]
+                    errors = None if chunk.errors is None else _inflate(chunk.errors, "<i8").reshape(-1, 2)[fresh]
                 failure = None
                 if chunk.failed_trial is not None and chunk.failed_trial < trials:
                     failure = Failure(chunk.failed_trial, chunk.failure or "")
-                yield Stretch(outcomes, counts, failure)
+                yield Stretch(outcomes, counts, failure, errors)
                 reached += len(outcomes)
 
     def tally(self, series: bytes, trials: int) -> Tally:
         totals = np.zeros(len(Outcome), int)
         histogram: Counter[int] = Counter()
-        failure, all_known = None, True
+        failure, all_known, squares, distances = None, True, _Mean(), _Mean()
         for stretch in self.stretches(series, trials):
             totals += np.bincount(stretch.outcomes, minlength=len(Outcome))
             failure = failure or stretch.failure
@@ -200,9 +243,14 @@ class Store:
                 all_known = False
             else:
                 histogram.update(stretch.counts.tolist())
+            if stretch.errors is not None:
+                squares.add(stretch.errors[:, 0])
+                distances.add(stretch.errors[:, 1])
         del histogram[FAILED]
         correct, under, over, failed = totals.tolist()
-        return Tally(correct, under, over, failed, failure, dict(sorted(histogram.items())) if all_known else None)
+        counts = dict(sorted(histogram.items())) if all_known else None
+        rmse_deg = squares.value and math.sqrt(squares.value)
+        return Tally(correct, under, over, failed, failure, counts, rmse_deg, distances.value)
 
     def seconds(self, series: bytes) -> float | None:
         """The best committed time for one trial."""

@@ -108,8 +108,10 @@ def _first_failures(
 
 
 def _too_small(experiment: Experiment, contender: Contender) -> list[bool]:
-    smallest = contender.method().min_size
-    return [min(item.scene.sensors, item.scene.snapshots) < smallest for item in experiment.scenarios]
+    method, subarrays = contender.method(), int(contender.settings["smoothing"] or 1)
+    return [
+        not method.takes_size(item.scene.sensors, item.scene.snapshots * subarrays) for item in experiment.scenarios
+    ]
 
 
 def _default_angles(counts: set[int]) -> list[str]:

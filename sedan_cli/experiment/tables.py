@@ -5,6 +5,7 @@ import io
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import (
     COLUMNS,
     COUNTS,
+    DIRECTION_COLUMNS,
     FORMAT_VERSION,
     FURTHER_KEYS,
     LABEL_COLUMNS,
@@ -25,19 +27,23 @@ from sedan_cli.config.result_format import (
 )
 from sedan_cli.estimators.deciding import FAILED
 from sedan_cli.experiment.store import Store, Tally, series_key
+from sedan_cli.scenes.bound import cramer_rao_deg
 from sedan_cli.scenes.noise import NOISE_PARAMETERS
-from sedan_cli.scenes.scene import MAIN_KEYS
+from sedan_cli.scenes.scene import MAIN_KEYS, Scene
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Tallies = Sequence[Sequence[Tally]]  # by scenario, then by estimator
+_bound = lru_cache(maxsize=1)(cramer_rao_deg)  # a scenario's rows follow each other
 
 
 def result_text(experiment: Experiment, tallies: Tallies) -> str:
     extras = _extra_columns(experiment)
     has_sweep = extras or any(scenario.formulas for scenario in experiment.scenarios)
     columns = [*COLUMNS, *(SWEEP_COLUMNS if has_sweep else ()), *extras, *_later_keys(experiment)]
+    if experiment.directions:
+        columns += DIRECTION_COLUMNS
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
@@ -59,6 +65,7 @@ def result_text(experiment: Experiment, tallies: Tallies) -> str:
                         "format_version": FORMAT_VERSION,
                         **shared,
                         **tally_cells(tally),
+                        **(_direction_cells(scene, experiment.seed, tally) if experiment.directions else {}),
                     }
                 )
     return text.getvalue()
@@ -108,6 +115,13 @@ def tally_cells(tally: Tally) -> dict[str, object]:
         **{name: getattr(tally, name) for name in COUNTS},
         **{name: "" if value is None else f"{value:.12g}" for name, value in shares.items()},
         "histogram": " ".join(f"{count}={times}" for count, times in (tally.histogram or {}).items()),
+    }
+
+
+def _direction_cells(scene: Scene, seed: int, tally: Tally) -> dict[str, str]:
+    values = tally.rmse_deg, tally.ospa_deg, _bound(scene, seed, tally.trials)
+    return {
+        name: "" if value is None else f"{value:.6g}" for name, value in zip(DIRECTION_COLUMNS, values, strict=True)
     }
 
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.estimators.methods.wideband.frames import Framing
 from sedan_cli.estimators.result import Estimate
@@ -35,12 +36,18 @@ def count_file(paths: Sequence[Path], request: Request, warn: WarningLog, ask_ev
 
         draw_evidence(_short_name(paths), counter.title, counted.data, counted.estimate, request.counting.plot)
     estimate = replace(counted.estimate, notes=counted.estimate.notes + others.notes)
+    sensors, snapshots = (
+        recording.sensors,
+        request.counting.snapshots if request.reading.covariance else recording.snapshots,
+    )
+    if sensors == 1:  # a vector, which was counted as one snapshot
+        sensors, snapshots = recording.snapshots, 1
     return FileEstimate(
         **vars(estimate),
         warnings=warn.messages,
         others=others.counts,
-        sensors=recording.sensors,
-        snapshots=request.counting.snapshots if request.reading.covariance else recording.snapshots,
+        sensors=sensors,
+        snapshots=snapshots,
         sensors_used=counted.sensors_used,
         snapshots_used=counted.snapshots_used,
         sample_rate=recording.sample_rate,
@@ -56,6 +63,7 @@ class Windows:
         assert request.counting.window
         self.recording, self.length = recording, request.counting.window
         self._name, self._plot, self._warn = name, request.counting.plot, warn
+        self.has_directions = request.wants_directions
         if self.length > recording.snapshots:
             raise InputError(f"--window {self.length} is longer than its {recording.snapshots} snapshots")
         self._starts = range(0, recording.snapshots - self.length + 1, request.counting.hop or self.length)
@@ -69,17 +77,19 @@ class Windows:
         if unused := self.recording.snapshots - self._starts[-1] - self.length:
             self._warn(f"the last {unused} snapshots do not fill a window and were left out")
         rate, counts = self.recording.sample_rate, array("f")
+        angles: list[Array | None] = []
         for start in self._starts:
             window = Window(start, start + self.length, round(start / rate, 9) if rate else None, self._count(start))
             if self._plot:
                 counts.append(math.nan if window.count is None else window.count)
+                angles.append(window.angles_deg)
             yield window
         if self._plot:
             from sedan_cli.report.evidence import draw_counts_over_time
 
             middles = [(start + self.length / 2) / (rate or 1) for start in self._starts]
             unit = "s" if rate else "snapshot"
-            draw_counts_over_time(self._name, self.counter.title, middles, counts, unit, self._plot)
+            draw_counts_over_time(self._name, self.counter.title, middles, counts, angles, unit, self._plot)
 
     def _count(self, start: int) -> Estimate | None:
         try:

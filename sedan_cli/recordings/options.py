@@ -27,9 +27,14 @@ from sedan_cli.base.text import plain
 
 _PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
 # Each flag on the left makes sense only with that on the right.
-_GOES_WITH = {"hop": "window", "snapshots": "covariance", "fft_size": "frequency"}
+_GOES_WITH = {"hop": "window", "snapshots": "covariance", "fft_size": "frequency", "spacing": "line_array"}
 _NEED_SNAPSHOTS = ("window", "frequency", "remove_mean", "drop_nan", "channel_files", "analytic", "sample_rate")
-_OVERRULED_BY = (("analytic", "frequency"), ("analytic", "iq_pairs"), ("sensor_axis", "sensors_in"))
+_OVERRULED_BY = (
+    ("analytic", "frequency"),
+    ("analytic", "iq_pairs"),
+    ("sensor_axis", "sensors_in"),
+    ("spacing", "positions"),
+)
 
 
 def _numbering(value: Any) -> tuple[int, ...]:
@@ -122,11 +127,14 @@ class CountOptions:
     snapshots: Annotated[int | None, whole(2)] = None
     remove_mean: Annotated[bool, switch] = False
     drop_nan: Annotated[bool, switch] = False
-    window: Annotated[int | None, whole(2)] = None
+    window: Annotated[int | None, whole(1)] = None
     hop: Annotated[int | None, whole(1)] = None
     band: Annotated[tuple[float, float] | None, _band] = None
     line_array: Annotated[bool, switch] = False
     positions: Annotated[Any, unchecked] = None
+    spacing: Annotated[float | None, number(1e-12, 1e12)] = None
+    wavelength: Annotated[float | None, number(1e-12, 1e12)] = None
+    directions: Annotated[bool, switch] = False
     # The method checks the rest.
     forward_backward: Annotated[bool, switch] = False
     smoothing: Annotated[int | str | None, unchecked] = None
@@ -142,6 +150,8 @@ def require_consistent(*options: ReadOptions | CountOptions) -> None:
     for name, needed in _GOES_WITH.items():
         if name in given and needed not in given:
             raise InputError(f"{as_flag(name)} goes with {as_flag(needed)}")
+    if "wavelength" in given and not given & {"positions", "spacing"}:
+        raise InputError("--wavelength goes with --positions or --spacing, which are then in its unit")
     for name in _NEED_SNAPSHOTS:
         if {name, "covariance"} <= given:
             raise InputError(f"{as_flag(name)} needs snapshots, so it cannot go with --covariance")

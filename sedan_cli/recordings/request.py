@@ -19,7 +19,7 @@ from sedan_cli.recordings.positions import read_positions
 # Each asks for a narrowband count.
 _NARROWBAND_FLAGS = (
     *("frequency", "analytic", "iq_pairs", "covariance", "smoothing", "forward_backward", "line_array", "positions"),
-    *("exact", "weak_sources", "option"),
+    *("exact", "weak_sources", "option", "directions"),
 )
 # These are short for an --option.
 _OPTION_FLAGS = ("forward_backward", "smoothing", "max_sources", "dynamic_range", "weak_sources")
@@ -34,7 +34,20 @@ class Request:
     method: Method  # for snapshots
     settings: Mapping[str, Any]
     wideband: Literal["asked", "if it suits", "no"]  # in place of the method
-    positions: Array | None
+    positions: Array | None  # in wavelengths
+
+    @property
+    def spacing(self) -> float:
+        """Of a uniform line, in wavelengths."""
+        return self.counting.spacing / (self.counting.wavelength or 1) if self.counting.spacing else 0.5
+
+    @property
+    def describes_the_array(self) -> bool:
+        return self.counting.line_array or self.positions is not None
+
+    @property
+    def wants_directions(self) -> bool:
+        return self.counting.directions or self.method.counts_waves
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Request":
@@ -45,6 +58,8 @@ class Request:
         method = method or find_method(DEFAULT_METHOD)
         with blaming("--positions"):
             positions = None if counting.positions is None else read_positions(counting.positions)
+        if positions is not None and counting.wavelength:
+            positions = positions / counting.wavelength
         if counting.plot:
             from sedan_cli.report.figure import require_image_name
 

@@ -54,6 +54,10 @@ class Window:
     def count(self) -> int | None:
         return None if self.estimate is None else self.estimate.count
 
+    @property
+    def angles_deg(self) -> Array | None:
+        return None if self.estimate is None else self.estimate.angles_deg
+
 
 @dataclass(frozen=True)
 class Timeline:

@@ -14,7 +14,7 @@ from sedan_cli.recordings.counter import Counted
 from sedan_cli.recordings.request import Request
 
 # The second opinions that are worth a reader's time: they rest on different assumptions.
-USEFUL_OTHERS = ("auto", "sedan", "growth-ratio", "ratio", "mdl", "issm", "coarray")
+USEFUL_OTHERS = ("auto", "sedan", "growth-ratio", "ratio", "mdl", "issm", "coarray", "paths")
 
 
 class SecondOpinions(NamedTuple):
@@ -46,7 +46,6 @@ def ask_others(counted: Counted, request: Request, everyone: bool) -> SecondOpin
 
 def _known_geometries(data: Decomposition, request: Request) -> tuple[str, ...]:
     """None, unless the user has said something of the array."""
-    is_described = request.counting.line_array or request.positions is not None
-    if not (is_described or request.method.geometry or smooths(request.settings)):
+    if not (request.describes_the_array or request.method.geometry or smooths(request.settings)):
         return ()
-    return ("grid", "line") if data.layout.is_uniform_line else ("grid",)
+    return ("any", "grid", "line") if data.layout.is_uniform_line else ("any", "grid")

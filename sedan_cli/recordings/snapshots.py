@@ -1,8 +1,11 @@
 """Count the narrowband sources in a recording's snapshots."""
 
+import numpy as np
+
 from sedan_cli.base.errors import InputError, Warn, describe, locate
 from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.api import explain
+from sedan_cli.estimators.deciding import ONE_SNAPSHOT
 from sedan_cli.estimators.result import Estimate
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
@@ -19,9 +22,14 @@ class SnapshotCounter:
         self._recording, self._request, self._warn = recording, request, warn
         self.name = request.method.name
         self.title = request.method.under(request.settings).marked(request.method.title)
+        self._takes_one_snapshot = request.method.takes_one_snapshot(request.settings)
+        # A lone channel is a snapshot that was saved as a vector, or a time series, which is counted as one.
+        self._is_vector = recording.sensors == 1 and self._takes_one_snapshot and not request.reading.covariance
+        if request.wants_directions and not request.describes_the_array:
+            warn("the sensors were taken as a half-wavelength line; --positions or --line-array says where they are")
 
     def require_window(self, length: int) -> None:
-        if min(self._recording.sensors, length) < self._request.method.min_size:
+        if not self._takes(self._recording.sensors, length):
             raise InputError(f"windows of {self._recording.sensors} × {length} are too small for {self.name}")
 
     def count(self, start: int, stop: int) -> Counted:
@@ -34,14 +42,23 @@ class SnapshotCounter:
             )
         return Counted(estimate, data.n_sensors, data.n_snapshots, data)
 
+    def _takes(self, sensors: int, snapshots: int) -> bool:
+        if self._is_vector:
+            sensors, snapshots = snapshots, sensors
+        smallest = self._request.method.min_size
+        return sensors >= smallest and (snapshots >= smallest or self._takes_one_snapshot)
+
     def _cleaned(self, start: int, stop: int) -> Cleaned:
         recording, smallest = self._recording, self._request.method.min_size
         x = recording.read(start, stop)
-        if min(x.shape) < smallest:
+        if not self._takes(*x.shape):
+            way_out = ONE_SNAPSHOT if min(x.shape) == 1 and x.dtype.kind == "c" else ""
             raise InputError(
                 f"it reads as {recording.sensors} × {recording.snapshots} (sensors × snapshots), which is too small "
-                f"for {self.name}: that takes at least {smallest} of each"
+                f"for {self.name}: that takes at least {smallest} of each{way_out}"
             )
+        if self._is_vector or x.shape[1] == 1:  # no channel can be told dead or copied
+            return Cleaned(x.reshape(-1, 1), np.arange(x.size))
         if self._request.reading.covariance:
             return clean_covariance(x, recording.indices, self._warn)
         cleaned = clean(x, recording.indices, self._request.counting, self._warn, start)
@@ -77,28 +94,28 @@ class SnapshotCounter:
             data = decompose_covariance(cleaned.x, request.counting.snapshots)
         else:
             data = decompose(cleaned.x)
-        whole = self._layout()
+        whole = self._layout(len(cleaned.x) if self._is_vector else self._recording.sensors)
         data.positions = Layout(whole.points[cleaned.channels])
-        data.channels = self._recording.indices[cleaned.channels]
+        data.channels = None if self._is_vector else self._recording.indices[cleaned.channels]
         if request.method.needs_uniform_line(request.settings) and not data.positions.is_uniform_line:
             why = "without its dropped channels the array is" if whole.is_uniform_line else "these --positions are"
             raise InputError(f"{why} no uniform line, which this method or option needs")
         return data
 
-    def _layout(self) -> Layout:
+    def _layout(self, sensors: int) -> Layout:
         """Positions may be given for the chosen channels, or for all of the file's."""
         recording, positions = self._recording, self._request.positions
         if positions is None:
-            return Layout.line(recording.sensors)
+            return Layout.line(sensors, self._request.spacing)
         given = max(positions.shape) if 1 in positions.shape else len(positions)
-        if recording.channels and given > max(recording.sensors, *recording.channels):
+        if recording.channels and given > max(sensors, *recording.channels):
             return Layout(Layout.of(positions, given).points[recording.indices])
-        return Layout.of(positions, recording.sensors)
+        return Layout.of(positions, sensors)
 
     def _estimate(self, data: Decomposition) -> Estimate:
         method = self._request.method
         try:
-            return explain(data, method, self._request.settings)
+            return explain(data, method, self._request.settings, self._request.counting.directions)
         except Exception as error:
             if isinstance(error, InputError) or not method.is_plugin:
                 raise

@@ -45,6 +45,10 @@ def draw_curves(exhibit: Exhibit, options: PlotOptions) -> Figure:
             if exhibit.metric.column == "mean_count":
                 axes.plot(panel[exhibit.swept].to_numpy(float), panel["sources"].to_numpy(float), **_TRUTH)
                 keys["true count"] = Line2D([], [], **_TRUTH)
+            if exhibit.metric.column == "rmse_deg" and panel["crb_deg"].notna().any():
+                bound = panel.drop_duplicates(exhibit.swept)
+                axes.plot(bound[exhibit.swept].to_numpy(float), bound["crb_deg"].to_numpy(float), **_TRUTH)
+                keys["Cramér-Rao bound"] = Line2D([], [], **_TRUTH)
             _scale_x(axes, panel[exhibit.swept].to_numpy(float))
             _scale_y(axes, exhibit, options)
             x_title = axis_title(exhibit.swept, exhibit.frame)
@@ -67,6 +71,8 @@ def _scale_x(axes: Axes, x: Array) -> None:
 
 def _scale_y(axes: Axes, exhibit: Exhibit, options: PlotOptions) -> None:
     values = exhibit.frame["value"]
+    if exhibit.metric.column == "rmse_deg":
+        values = pd.concat([values, exhibit.frame["crb_deg"]])
     if options.log_y and (values > 0).any():
         axes.set_yscale("log")
         axes.set_ylim(values[values > 0].min() / 2, 1.3 if exhibit.metric.is_rate else 2 * values.max())

@@ -1,7 +1,7 @@
 """Figures for one recording: the evidence for its count, and its count over time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sedan_cli.estimators.result import Estimate
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.directions.fitting import Field, beam_powers
+from sedan_cli.estimators.registry import BUILT_IN
+from sedan_cli.estimators.result import Estimate, levels_db
 from sedan_cli.estimators.spectra.angles import pairwise_angles
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.report.figure import drawing, save
@@ -17,6 +20,7 @@ from sedan_cli.report.histograms import draw_histogram
 from sedan_cli.report.style import BLUE, GREY, VERMILION
 
 HISTOGRAM_SNAPSHOTS = 500
+SPECTRUM_POINTS, SPECTRUM_RANGE_DB = 1441, 40
 
 
 def draw_evidence(name: str, method: str, data: Decomposition | None, estimate: Estimate, path: Path) -> None:
@@ -27,15 +31,20 @@ def draw_evidence(name: str, method: str, data: Decomposition | None, estimate: 
 
 
 def _draw_components(title: str, data: Decomposition, estimate: Estimate) -> Figure:
-    with_angles = data.x is not None and data.rank > estimate.count and data.snapshots.shape[2] > 2
-    panels = 1 + bool(len(estimate.scores)) + with_angles
-    with drawing(3.5 * panels, 3.4) as figure:
-        axes = iter(figure.subplots(1, panels, squeeze=False)[0])
-        _draw_levels(next(axes), estimate)
-        if len(estimate.scores):
-            _draw_scores(next(axes), estimate)
-        if with_angles:
-            _draw_angles(next(axes), data, estimate.count)
+    has_directions = estimate.angles_deg is not None and data.rank > 0
+    has_angles = data.x is not None and data.rank > estimate.count and data.snapshots.shape[2] > 2
+    panels: list[Callable[[Axes], None]] = []
+    if len(estimate.levels_db) > 1 or not has_directions:
+        panels.append(lambda axes: _draw_levels(axes, estimate))
+    if len(estimate.scores):
+        panels.append(lambda axes: _draw_scores(axes, estimate))
+    if has_directions:
+        panels.append(lambda axes: _draw_spatial_spectrum(axes, data, estimate))
+    elif has_angles:
+        panels.append(lambda axes: _draw_angles(axes, data, estimate.count))
+    with drawing(3.5 * len(panels), 3.4) as figure:
+        for draw, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+            draw(axes)
         figure.suptitle(title)
     return figure
 
@@ -64,23 +73,38 @@ def _draw_activity(title: str, estimate: Estimate) -> Figure:
 
 
 def draw_counts_over_time(
-    name: str, method: str, middles: Sequence[float], counts: Sequence[float], unit: str, path: Path
+    name: str,
+    method: str,
+    middles: Sequence[float],
+    counts: Sequence[float],
+    angles: Sequence[Array | None],
+    unit: str,
+    path: Path,
 ) -> None:
-    with drawing(7.2, 2.8) as figure:
-        axes = figure.add_subplot()
+    """With the directions below the counts, where any window has some."""
+    points = [(middle, angle) for middle, own in zip(middles, angles, strict=True) if own is not None for angle in own]
+    with drawing(7.2, 5 if points else 2.8) as figure:
+        axes, *below = figure.subplots(2 if points else 1, sharex=True, squeeze=False)[:, 0]
         axes.step(middles, counts, where="mid", color=BLUE, marker="o" if len(counts) <= 100 else "", markersize=3)
-        highest = max(np.nan_to_num(counts).max(), 1)
-        axes.set(xlabel=f"Middle of the window ({unit})", ylabel="Sources", ylim=(-0.3, highest + 0.5))
+        axes.set(ylabel="Sources", ylim=(-0.3, max(np.nan_to_num(counts).max(), 1) + 0.5))
         axes.set_title(f"{name}: count by {method}")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.grid()
+        for lower in below:
+            lower.plot(*zip(*points, strict=True), ".", color=VERMILION, markersize=4)
+            lower.set_ylabel("Direction (°)")
+        for each in figure.axes:
+            each.grid()
+        figure.axes[-1].set_xlabel(f"Middle of the window ({unit})")
     save(figure, [path])
 
 
 def _draw_levels(axes: Axes, estimate: Estimate) -> None:
     index, count = np.arange(1, len(estimate.levels_db) + 1), estimate.count
-    axes.plot(index[:count], estimate.levels_db[:count], "o", color=VERMILION, label="counted")
-    axes.plot(index[count:], estimate.levels_db[count:], ".", color=GREY, label="the rest")
+    if estimate.method in BUILT_IN and BUILT_IN[estimate.method].counts_waves:
+        axes.plot(index, estimate.levels_db, ".", color=GREY, label="coherent waves share one")
+    else:
+        axes.plot(index[:count], estimate.levels_db[:count], "o", color=VERMILION, label="counted")
+        axes.plot(index[count:], estimate.levels_db[count:], ".", color=GREY, label="the rest")
     axes.set(title="Eigenvalues", xlabel="Component", ylabel="Level (dB)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
     _legend_below(axes)
@@ -89,9 +113,25 @@ def _draw_levels(axes: Axes, estimate: Estimate) -> None:
 def _draw_scores(axes: Axes, estimate: Estimate) -> None:
     axes.plot(estimate.candidates, estimate.scores, ".-", color=BLUE, label="score")
     axes.axvline(estimate.count, color=VERMILION, linestyle="--", label="count")
-    name = {"sedan": "η", "auto": "Log odds against no source"}.get(estimate.method, "Score")
+    name = {"sedan": "η", **dict.fromkeys(["auto", "paths"], "Log odds against no source")}.get(
+        estimate.method, "Score"
+    )
     axes.set(title="Score curve", xlabel="Candidate count k", ylabel=name)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+    _legend_below(axes)
+
+
+def _draw_spatial_spectrum(axes: Axes, data: Decomposition, estimate: Estimate) -> None:
+    assert estimate.angles_deg is not None
+    field = Field.of(data, 0)
+    angles = np.linspace(*field.manifold.span_deg, SPECTRUM_POINTS)
+    levels = levels_db(beam_powers(field, field.manifold.bearings(angles)) + 1e-30)
+    axes.plot(angles, levels, color=BLUE, linewidth=1, label="beamformer")
+    for number, angle in enumerate(estimate.angles_deg):
+        axes.axvline(angle, color=VERMILION, linestyle="--", linewidth=1, label=None if number else "sources")
+    axes.set(title="Spatial spectrum", xlabel="Direction (°)", ylabel="Level (dB)", xlim=field.manifold.span_deg)
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], -SPECTRUM_RANGE_DB), top=-0.05 * max(levels.min(), -SPECTRUM_RANGE_DB))
+    axes.xaxis.set_major_locator(MaxNLocator(nbins=6, steps=[3, 6, 9]))
     _legend_below(axes)
 
 

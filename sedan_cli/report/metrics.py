@@ -17,6 +17,7 @@ class Metric(NamedTuple):
 
 
 _NO_COUNTS = "the result has no counts, as when its trials are from store format 1; run it again with --fresh"
+_NO_DIRECTIONS = "the result has no such errors; they need 'directions: true' in the config, and some right counts"
 METRICS = {
     "pcd": Metric("Probability of correct detection", "correct", best="highest"),
     "over": Metric("Rate of overcounting", "over"),
@@ -29,6 +30,8 @@ METRICS = {
         False,
         lacking="there is no .times.json of the same run beside it, or that has no times; run it again with --fresh",
     ),
+    "rmse": Metric("RMSE of direction (°)", "rmse_deg", False, lacking=_NO_DIRECTIONS),
+    "ospa": Metric("OSPA error of direction (°)", "ospa_deg", False, lacking=_NO_DIRECTIONS),
     "roc": Metric("Detection rate, P(count ≥ r)", "under"),
 }
 FALSE_ALARMS = Metric("False-alarm rate", "over")

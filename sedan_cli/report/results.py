@@ -19,6 +19,7 @@ from sedan_cli.base.text import guard, plain, unguard
 from sedan_cli.config.result_format import (
     COLUMNS,
     COUNTS,
+    DIRECTION_COLUMNS,
     FORMAT_VERSION,
     FURTHER_KEYS,
     LABEL_COLUMNS,
@@ -36,11 +37,11 @@ from sedan_cli.scenes.keys import NoiseChoice, Words
 from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
 
 MAX_BYTES = 1 << 30
-_TALLIES = (*COUNTS, "mean_count", "max_count", "format_version")
+_TALLIES = (*COUNTS, "mean_count", "max_count", "format_version", *DIRECTION_COLUMNS)
 _REQUIRED = ("estimator", *MAIN_KEYS, "trials", "correct")
 _NAMES = {fold(column): column for column in (*COLUMNS, *SWEEP_COLUMNS)}
 # A variable of one of these names goes first.
-_OPTIONAL_NAMES = {fold(column): column for column in (*LATER_KEYS, *SCORE_COLUMNS)}
+_OPTIONAL_NAMES = {fold(column): column for column in (*LATER_KEYS, *DIRECTION_COLUMNS, *SCORE_COLUMNS)}
 _KEYWORDS = [name for name, key in KEYS.items() if isinstance(key.takes, Words | NoiseChoice)]
 
 

@@ -41,6 +41,7 @@ _FIXED = {
     "gde": Style(VERMILION, (3, 1, 180), ":"),
     "minka": Style(GREY, (8, 1, 0), "--"),
     "ne": Style(WINE, (4, 1, 45), ":"),
+    "paths": Style(VERMILION, (6, 0, 0), "-"),
     "coarray": Style(INDIGO, (7, 1, 0), "-"),
 }
 # For users' labels; no built-in estimator has these.

@@ -46,7 +46,7 @@ class Scene:
     """Each field is a config key and a CSV column. A new one goes last, with a default that changes no matrix."""
 
     sensors: Annotated[int, Key(Number(2, MAX_SENSORS, whole=True), "Sensors M", "M = {}", ("M",))]
-    snapshots: Annotated[int, Key(Number(2, MAX_ENTRIES // 2, whole=True), "Snapshots N", "N = {}", ("N",))]
+    snapshots: Annotated[int, Key(Number(1, MAX_ENTRIES // 2, whole=True), "Snapshots N", "N = {}", ("N",))]
     sources: Annotated[int, Key(Number(0, MAX_SENSORS, whole=True), "Sources r", "r = {}", ("r",))]
     snr_db: Annotated[float | None, Key(_SNR, "SNR (dB)", "SNR = {} dB", ("snr",))] = None
     noise: Annotated[Noise, Key(NoiseChoice(), phrase="{}")] = WHITE
@@ -101,8 +101,6 @@ class Scene:
         if self.sources >= self.sensors and self.sources >= (lags := self.layout.lags):
             has = f"the {lags} consecutive lags of these " if lags > self.sensors else ""
             raise SceneError("sources", f"{self.sources} sources need more than {has}{self.sensors} sensors")
-        if self.sources >= self.snapshots:
-            raise SceneError("sources", f"{self.sources} sources need more than {self.snapshots} snapshots")
 
     @cached_property
     def identity(self) -> str:

@@ -103,7 +103,7 @@ def test_scenarios_override_and_sweep():
         ({"estimators": "[{method: rmt, false_alarm: 5}]"}, "line 5: false_alarm: false_alarm must be from"),
         ({"estimators": "[]"}, "line 5: estimators: the list is empty"),
         ({"sources": "1:8"}, "line 3: sources: 8 sources need more than 8 sensors"),
-        ({"snapshots": 2}, "line 3: sources: 2 sources need more than 2 snapshots"),
+        ({"snapshots": 0}, "line 2: snapshots: .*1"),
         ({"sources": 2.5}, "line 3: sources: must be a whole number"),
         ({"sources": None}, "sources: missing"),
         ({"snr_db": None}, "snr_db: missing"),
@@ -170,6 +170,7 @@ def test_the_shipped_configs():
         "field": 20,
         "stress": 18,
         "hardware": 22,
+        "paths": 20,
         "nested": 5,
         "weaker_gmn": 4,
     }

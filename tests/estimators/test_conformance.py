@@ -18,7 +18,7 @@ VARIANTS = [
     ("nbic", {"spectrum": "singular"}),
     ("mdl", {"smoothing": 3, "forward_backward": True}),
 ]
-READ_THE_ORDER = ["auto"]
+READ_THE_ORDER = ["auto", "paths"]
 SHAPES = [(64, 40), (24, 24), (16, 200), (8, 8500)]
 
 
@@ -130,7 +130,7 @@ def test_every_small_size_gives_a_count_or_says_too_small(method):
                         estimate(x, method.name)
                 else:
                     result = estimate(x, method.name)
-                    assert 0 <= result.count < (sensors if method.geometry == "grid" else min(x.shape))
+                    assert 0 <= result.count < (sensors if method.geometry in ("grid", "any") else min(x.shape))
                     assert np.isfinite(result.scores).all()
 
 

@@ -93,3 +93,8 @@ def activations(columns: Array, layers: Layers) -> list[Array]:
             np.maximum(sums, 0, out=sums)
         outputs.append(sums)
     return outputs
+
+
+def softmax(scores: Array) -> Array:
+    odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    return odds / odds.sum(axis=-1, keepdims=True)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sedan_cli.base.errors import InputError
+from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.spectra.decomposing import UnlikeTrialsError, decompose_covariance, decompose_stack
 from sedan_cli.estimators.spectra.decomposition import Decomposition
@@ -20,6 +21,8 @@ def _smooth(data: Decomposition, subarrays: int, forward_backward: bool) -> Deco
     length = data.n_sensors - subarrays + 1
     if length < 2:
         raise InputError(f"{data.n_sensors} sensors are too few for smoothing over {subarrays} subarrays")
+    if length * subarrays > MAX_SENSORS**2:
+        raise InputError(f"{subarrays} subarrays of {length} are too many to decompose; smooth over fewer")
     mirrors = 2 if forward_backward else 1
     # Any factor of the covariance will do in place of the snapshots.
     factor = data.x if data.x is not None else data.eigenvectors * np.sqrt(data.eigenvalues[:, None])

@@ -1,5 +1,7 @@
 """Checks on a caller's matrix, made once at the door."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,7 +10,7 @@ from sedan_cli.base.errors import InputError
 
 
 def as_matrix(values: ArrayLike) -> Array:
-    """A numeric matrix of at least 2 × 2, without a copy where ``values`` is one already."""
+    """A numeric matrix of with 2 sensors or more, without a copy where ``values`` is one already."""
     if np.ma.is_masked(values):
         raise InputError("the data have masked entries; fill them or drop those snapshots")
     try:
@@ -20,11 +22,21 @@ def as_matrix(values: ArrayLike) -> Array:
     if x.ndim != 2:
         found = {0: "a scalar", 1: "a vector"}.get(x.ndim, f"a {x.ndim}-dimensional array")
         raise InputError(f"the data must be a 2-D matrix of sensors × snapshots, not {found} of shape {x.shape}")
-    if min(x.shape) < 2:
+    if len(x) < 2 or x.shape[1] < (1 if x.dtype.kind == "c" else 2):
         raise InputError(
-            f"a {x.shape[0]} × {x.shape[1]} matrix is too small to count: it takes at least 2 sensors and 2 snapshots"
+            f"a {x.shape[0]} × {x.shape[1]} matrix is too small to count: it takes at least 2 sensors, and 2 snapshots "
+            "or one complex one"
         )
     return x
+
+
+def vector_as_snapshot(values: ArrayLike) -> ArrayLike:
+    """A complex vector or single row as a column, and anything else as it is."""
+    with suppress(ValueError):  # as_matrix names that fault
+        x = np.asanyarray(values)
+        if x.dtype.kind == "c" and (x.ndim == 1 or (x.ndim == 2 and len(x) == 1)):
+            return x.reshape(-1, 1)
+    return values
 
 
 def require_finite(x: Array) -> None:

@@ -1,12 +1,9 @@
 """Score each count by its evidence, and answer the most probable."""
 
-import numpy as np
-
-from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.method import Caution, Method, Option
 from sedan_cli.estimators.methods.auto.evidence import WEAK_SOURCES, evidence
 from sedan_cli.estimators.methods.auto.remarks import echo_remarks, remarks
-from sedan_cli.estimators.methods.network import fitted_network
+from sedan_cli.estimators.methods.network import fitted_network, softmax
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict, capped
 
@@ -17,7 +14,7 @@ def auto(data: Decomposition, max_sources: int, weak_sources: bool) -> Verdict:
     columns = network.columns(evidence(data, weak_sources))
     scores = network.scores_of(columns)
     # Evidence for a count beyond the cap still says that there are at least so many sources.
-    probabilities = capped(_softmax(scores), max_sources)
+    probabilities = capped(softmax(scores), max_sources)
     counts = probabilities.argmax(axis=1)
 
     def doubts(trial: int) -> tuple[str, ...]:
@@ -49,8 +46,3 @@ AUTO = Method(
     caution=Caution.below(4, "take correlated noise for a source"),
     version="3",
 )
-
-
-def _softmax(scores: Array) -> Array:
-    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True)

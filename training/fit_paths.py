@@ -1,0 +1,50 @@
+"""Fit the weights of `paths`, and write them into the package. It reads `auto`, so that is fitted first."""
+
+from functools import partial
+from pathlib import Path
+
+import click
+from threadpoolctl import threadpool_limits
+
+from sedan_cli.estimators.directions.fitting import Field
+from sedan_cli.estimators.methods.paths.evidence import evidence
+from sedan_cli.estimators.methods.paths.rule import incoherent_sources, snapshots_of
+from sedan_cli.estimators.methods.paths.search import growing_fits
+from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
+from sedan_cli.estimators.spectra.products import adjoint
+from training.fitting import Example, Plan, fit, in_parallel, one_row_is_true, weights_path
+from training.path_family import draw_path_case
+
+SEED = 1  # figures come from other seeds
+SCENES = 60_000
+PLAN = Plan(hidden=(64, 32), epochs=50, weight_decay=0.2, errors=one_row_is_true)
+COVARIANCE_EVERY = 12
+
+
+def example(seed: int, index: int) -> Example | None:
+    """Some are given as a covariance without its N. A scene whose search stopped short teaches nothing."""
+    case = draw_path_case(seed, index)
+    if index % COVARIANCE_EVERY == 0 and case.x.shape[1] > 2 * len(case.x):
+        data = decompose_covariance(case.x @ adjoint(case.x), None)
+    else:
+        data = decompose(case.x)
+    data.positions = case.layout
+    (of_auto,) = incoherent_sources(data)
+    fits = growing_fits(Field.of(data, 0), snapshots_of(data), int(of_auto.argmax()))
+    if case.fits and case.sources >= len(fits):
+        return None
+    return Example.of(evidence(fits, snapshots_of(data), of_auto), case.sources if case.fits else len(fits))
+
+
+@click.command()
+@click.option("--scenes", default=SCENES)
+@click.option("--out", type=click.Path(path_type=Path), default=weights_path("paths"))
+def main(scenes: int, out: Path) -> None:
+    examples = in_parallel(partial(example, SEED), scenes)
+    with threadpool_limits(1):
+        out.write_text(fit(examples, SEED, PLAN).to_json(), encoding="utf-8")
+    click.echo(f"wrote {out}, from {len(examples):,} scenes")
+
+
+if __name__ == "__main__":
+    main()
