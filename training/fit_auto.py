@@ -1,12 +1,7 @@
 """Fit the weights of `auto` on the families of random scenes, and write them into the package."""
 
-from functools import partial
-from pathlib import Path
-
-import click
 import numpy as np
 from numpy.random import Generator
-from threadpoolctl import threadpool_limits
 
 from sedan_cli.estimators.methods.auto.evidence import evidence
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
@@ -15,7 +10,7 @@ from sedan_cli.estimators.spectra.products import adjoint
 from sedan_cli.estimators.spectra.smoothing import smoothed
 from training.family import Case, draw_case
 from training.field_family import draw_field_case
-from training.fitting import Example, Plan, fit, in_parallel, one_row_is_true, weights_path
+from training.fitting import Example, Plan, fitting_command, one_row_is_true
 from training.line_scenes import draw_close_pair, draw_smoothed_case, draw_wide_band
 from training.wide_family import draw_wide_case
 
@@ -61,15 +56,5 @@ def _as_given(rng: Generator, case: Case) -> Decomposition:
     return decompose(rng.permutation(case.x, axis=1) if form > 1 - SHUFFLED_SHARE else case.x)
 
 
-@click.command()
-@click.option("--scenes", default=SCENES)
-@click.option("--out", type=click.Path(path_type=Path), default=weights_path("auto"))
-def main(scenes: int, out: Path) -> None:
-    examples = in_parallel(partial(example, SEED), scenes)
-    with threadpool_limits(1):
-        out.write_text(fit(examples, SEED, PLAN).to_json(), encoding="utf-8")
-    click.echo(f"wrote {out}, from {len(examples):,} scenes")
-
-
 if __name__ == "__main__":
-    main()
+    fitting_command("auto", example, SCENES, SEED, PLAN)()

@@ -1,18 +1,12 @@
 """Fit the weights of `paths`, and write them into the package. It reads `auto`, so that is fitted first."""
 
-from functools import partial
-from pathlib import Path
-
-import click
-from threadpoolctl import threadpool_limits
-
 from sedan_cli.estimators.directions.fitting import Field
 from sedan_cli.estimators.methods.paths.evidence import evidence
 from sedan_cli.estimators.methods.paths.rule import incoherent_sources, snapshots_of
 from sedan_cli.estimators.methods.paths.search import growing_fits
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.products import adjoint
-from training.fitting import Example, Plan, fit, in_parallel, one_row_is_true, weights_path
+from training.fitting import Example, Plan, fitting_command, one_row_is_true
 from training.path_family import draw_path_case
 
 SEED = 1  # figures come from other seeds
@@ -36,15 +30,5 @@ def example(seed: int, index: int) -> Example | None:
     return Example.of(evidence(fits, snapshots_of(data), of_auto), case.sources if case.fits else len(fits))
 
 
-@click.command()
-@click.option("--scenes", default=SCENES)
-@click.option("--out", type=click.Path(path_type=Path), default=weights_path("paths"))
-def main(scenes: int, out: Path) -> None:
-    examples = in_parallel(partial(example, SEED), scenes)
-    with threadpool_limits(1):
-        out.write_text(fit(examples, SEED, PLAN).to_json(), encoding="utf-8")
-    click.echo(f"wrote {out}, from {len(examples):,} scenes")
-
-
 if __name__ == "__main__":
-    main()
+    fitting_command("paths", example, SCENES, SEED, PLAN)()

@@ -4,10 +4,11 @@ import itertools
 import math
 import multiprocessing
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import click
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -96,6 +97,23 @@ def _gradients(examples: list[Example], mean: Array, spread: Array, layers: Laye
         if layer is not layers[0]:
             error = (error @ layer[:-1].T) * (given > 0)
     return gradients[::-1]
+
+
+def fitting_command(
+    method: str, example: Callable[[int, int], Example | None], scenes: int, seed: int, plan: Plan
+) -> click.Command:
+    """For a method that is fitted on scenes, each of which ``example`` makes from the seed and its index."""
+
+    @click.command()
+    @click.option("--scenes", default=scenes)
+    @click.option("--out", type=click.Path(path_type=Path), default=weights_path(method))
+    def main(scenes: int, out: Path) -> None:
+        examples = in_parallel(partial(example, seed), scenes)
+        with threadpool_limits(1):
+            out.write_text(fit(examples, seed, plan).to_json(), encoding="utf-8")
+        click.echo(f"wrote {out}, from {len(examples):,} scenes")
+
+    return main
 
 
 def weights_path(method: str) -> Path:

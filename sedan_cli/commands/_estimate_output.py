@@ -11,7 +11,7 @@ import click
 
 from sedan_cli.base.errors import Warn
 from sedan_cli.base.progress import Progress, clear_of_bars
-from sedan_cli.base.text import cell_text, guard
+from sedan_cli.base.text import cell_text, guard, plural
 from sedan_cli.estimators.result import CLOSE_CLARITY, Estimate
 from sedan_cli.recordings.counting import Windows
 from sedan_cli.recordings.request import Request
@@ -115,7 +115,7 @@ def _size(result: FileEstimate, is_covariance: bool) -> str:
     if is_covariance:
         size = f"covariance of {result.sensors} sensors, from {result.snapshots or 'an unknown number of'} snapshots"
     elif result.times is None:
-        size = f"{result.sensors} sensors × {result.snapshots} snapshots"
+        size = f"{result.sensors} sensors × {plural(result.snapshots or 0, 'snapshot')}"
     else:
         assert result.snapshots and result.sample_rate
         size = f"{result.sensors} channels × {result.snapshots / result.sample_rate:.4g} s"

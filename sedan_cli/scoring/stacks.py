@@ -74,7 +74,7 @@ def read_stack(path: Path, warn: Warn) -> Stack:
         lengths = np.full(cases, columns) if snapshots else _snapshots_behind(variables, cases)
         record = SceneRecord.in_file(path)
         layout = _layout(variables, record, sensors)
-    if snapshots and sensors > 16 * columns:
+    if snapshots and sensors > 16 * columns > 16:
         warn_of_file(
             f"it reads as {sensors} sensors × {columns} snapshots; if that is the wrong way round, transpose X"
         )

@@ -19,6 +19,7 @@ from tests.helpers import ROOT, matrix
 from training import fit_auto
 from training.family import draw_case
 from training.field_family import draw_field_case
+from training.fitting import fit
 from training.wide_family import draw_wide_case
 
 STRESS = load_experiment(ROOT / "configs" / "stress.yaml").scenarios
@@ -111,10 +112,10 @@ def test_what_the_count_leaves_out_is_named():
 
 def test_the_fit_is_seeded_and_learns():
     examples = list(filter(None, (fit_auto.example(5, index) for index in range(300))))
-    layers = fit_auto.fit(examples, 0, fit_auto.PLAN._replace(epochs=150)).layers
+    layers = fit(examples, 0, fit_auto.PLAN._replace(epochs=150)).layers
     right = [network.activations(inputs, layers)[-1].argmax() == truth for _, inputs, truth in examples]
     assert np.mean(right) > 0.8
-    first, again = (fit_auto.fit(examples, 0, fit_auto.PLAN._replace(epochs=3)).to_json() for _ in range(2))
+    first, again = (fit(examples, 0, fit_auto.PLAN._replace(epochs=3)).to_json() for _ in range(2))
     assert first == again
 
 

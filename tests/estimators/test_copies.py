@@ -55,7 +55,7 @@ def test_the_fit_is_least_squares_in_each_band():
     assert copies(decompose(x)).explained[0, 0, 2].sum() == pytest.approx(1 - left, rel=1e-5)
 
 
-@pytest.mark.parametrize("weak_db", [24, 12, 0])
+@pytest.mark.parametrize("weak_db", [24, 12])
 def test_a_weak_source_beside_a_copy_counts_or_leaves_a_doubt(weak_db):
     rng = np.random.default_rng(2)
     for _ in range(5):

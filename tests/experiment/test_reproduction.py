@@ -63,3 +63,14 @@ def test_auto_meets_its_marks():
     assert stress.query("sources == 0")["pcd"].min() >= 0.95
     field = committed("field").pivot(index=["noise", "balance", "snapshots"], columns="estimator_label", values="pcd")
     assert (field["sedan"] - field["auto"]).round(9).max() <= 0.02
+
+
+def test_paths_meets_its_marks():
+    rows = committed("paths").query("estimator == 'paths'").set_index("scenario")
+    assert (len(rows), rows["trials"].min()) == (20, 1000)
+    assert rows["pcd"].mean() >= 0.9
+    assert rows["pcd"].min() >= 0.7
+    experiment = load_experiment(ROOT / "configs/paths.yaml")
+    scene = next(scenario.scene for scenario in experiment.scenarios if scenario.label == "faint")
+    correct = sum(estimate(x, "paths").count == scene.sources for x in scene.matrices(experiment.seed, range(1000)))
+    assert correct == rows["correct"]["faint"]

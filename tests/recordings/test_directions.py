@@ -44,7 +44,7 @@ def test_geometry_is_never_assumed_unasked(sedan):
 
 @pytest.mark.parametrize("shape", [(24,), (1, 24), (24, 1), (1, 24, 1)])
 def test_one_snapshot_in_a_file(sedan, shape):
-    savemat("x.mat", {"x": matrix(24, 1, 2, 20.0, angles_deg=ANGLES, signal="qpsk").reshape(shape)})
+    savemat("x.mat", {"x": matrix(24, 1, 2, 20.0, angles_deg=ANGLES, signal="qpsk").reshape(shape), "angles": ANGLES})
     result = sedan_cli.estimate_file("x.mat", method="paths", line_array=True, plot="x.png")
     assert (result.sensors, result.snapshots, result.warnings) == (24, 1, ())
     assert result.angles_deg == pytest.approx(ANGLES, abs=0.4)

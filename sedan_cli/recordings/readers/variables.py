@@ -152,6 +152,8 @@ def _named(variables: Sequence[Variable], typed: str) -> list[Variable]:
 
 def _plausible(variables: Sequence[Variable], options: ReadOptions) -> Variable:
     arrays = [variable for variable in variables if len(variable.sides) > 1 and variable.size]
+    if not arrays and len(vectors := [variable for variable in variables if _is_complex_vector(variable)]) == 1:
+        return vectors[0]  # one snapshot, or one time series
     filters: list[Callable[[Variable], bool]] = [
         lambda variable: bool(axes_holding(variable.shape, options.sensors or 0)),
         lambda variable: not _looks_like_positions(variable, variables),
@@ -187,6 +189,10 @@ def _larger_vectors(chosen: Variable, variables: Sequence[Variable], options: Re
         )
         if length * len(vectors) > chosen.size and not is_ruled_out:
             yield from vectors
+
+
+def _is_complex_vector(variable: Variable) -> bool:
+    return len(variable.sides) == 1 and variable.size > 0 and variable.array.corner().dtype.kind == "c"
 
 
 def _is_axis(vector: Variable) -> bool:
