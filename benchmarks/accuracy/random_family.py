@@ -1,7 +1,7 @@
 """Every estimator that needs no geometry, on scenes that `auto` was not developed on. Prints Markdown."""
 
 import multiprocessing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -72,16 +72,19 @@ def draw_shuffled(draw: Callable[[int, int], Case], seed: int, index: int) -> Ca
     return replace(case, x=np.random.default_rng([seed, index]).permutation(case.x, axis=1))
 
 
-def measure(draw: Callable[[int, int], Case], seed: int, index: int) -> dict[str, object]:
+def measure(
+    draw: Callable[[int, int], Case], seed: int, index: int, names: Iterable[str] = CONTENDERS
+) -> dict[str, object]:
     case = draw(seed, index)
     data, scene = decompose(case.x), case.scene
     results = {}
-    for name, (method, given) in CONTENDERS.items():
+    for name in names:
+        method, given = CONTENDERS[name]
         with suppress(InputError):  # too few sensors for it, which is a wrong answer
             results[name] = explain(data, method, method.settings(given))
     auto = results["auto"]
     return {
-        **{name: name in results and results[name].count == scene.sources for name in CONTENDERS},
+        **{name: name in results and results[name].count == scene.sources for name in names},
         **{key: getattr(scene, key) for key in ("sensors", "snapshots", "sources")},
         "noise": case.noise,
         "effects": case.effects,
@@ -107,8 +110,8 @@ def calibration(cases: pd.DataFrame, every_count: bool) -> pd.DataFrame:
 def report(
     title: str, cases: pd.DataFrame, situations: dict[str, Callable[[pd.DataFrame], pd.Series]]
 ) -> Iterator[str]:
-    ranked = sorted(CONTENDERS, key=lambda name: -cases[name].mean())
-    rows = [[name, *(f"{cases[name][pick(cases)].mean():.2f}" for pick in situations.values())] for name in ranked]
+    ranked = sorted(filter(cases.__contains__, CONTENDERS), key=lambda name: -cases[name].mean())
+    rows = [[name, *(f"{cases[name][pick(cases)].mean():.3f}" for pick in situations.values())] for name in ranked]
     yield as_markdown(
         Table(f"PCD on {len(cases):,} scenes of the {title} family", [["Estimator", *situations]], rows, 1)
     )
@@ -132,10 +135,12 @@ FAMILIES = (
 @click.command()
 @click.option("--seed", default=2026)
 @click.option("--scenes", default=6000)
-def main(seed: int, scenes: int) -> None:
+@click.option("--only", multiple=True, type=click.Choice(list(CONTENDERS)), help="Beside auto; the default is all.")
+def main(seed: int, scenes: int, only: tuple[str, ...]) -> None:
+    names = ["auto", *only] if only else list(CONTENDERS)
     with multiprocessing.get_context("spawn").Pool(usable_cpus(), threadpool_limits, (1,)) as pool:
         for title, draw, situations in FAMILIES:
-            cases = pd.DataFrame(pool.map(partial(measure, draw, seed), range(scenes), chunksize=20))
+            cases = pd.DataFrame(pool.map(partial(measure, draw, seed, names=names), range(scenes), chunksize=20))
             click.echo("\n".join(report(title, cases, situations)))
 
 

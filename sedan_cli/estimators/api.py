@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sedan_cli.base.errors import InputError, blaming
-from sedan_cli.base.keywords import switch
+from sedan_cli.base.errors import InputError
 from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.custom import installed_names, method_of
 from sedan_cli.estimators.deciding import decide
@@ -109,9 +108,9 @@ class _Request(NamedTuple):
         """A user's estimator may have an option with the name of one of these arguments, and then it gets that."""
         given = {"positions": positions, "directions": directions}
         own = {name: given.pop(name) for name in list(given) if name in method.options and given[name] is not None}
-        with blaming("directions"):
-            wants_directions = switch(given.get("directions") or False)
-        return cls(method, method.settings({**options, **own}), given.get("positions"), wants_directions)
+        if given.get("directions") not in (None, True, False):
+            raise InputError(f"directions must be True or False, not {directions!r:.60}")
+        return cls(method, method.settings({**options, **own}), given.get("positions"), bool(given.get("directions")))
 
     def answer(self, data: Decomposition) -> Estimate:
         if self.positions is not None:
