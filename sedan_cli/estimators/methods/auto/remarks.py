@@ -18,6 +18,8 @@ ECHO_DB = 8.0
 LIKELY_ENOUGH = 0.05
 BURST_SNAPSHOTS = 4
 DEAD_CHANNEL_DB = 15.0
+# The weights were fitted on smoothed data of at least so many snapshots.
+FEWEST_SMOOTHED = 10
 
 
 def remarks(data: Decomposition, trial: int, count: int) -> Iterator[str]:
@@ -25,6 +27,8 @@ def remarks(data: Decomposition, trial: int, count: int) -> Iterator[str]:
     yield from narrow_band_remarks(data, trial, count)
     yield from dict.fromkeys(_faults(data, trial).values())
     yield from _weak_channel(data, trial, count)
+    if count and data.is_smoothed and (data.independent_snapshots or FEWEST_SMOOTHED) < FEWEST_SMOOTHED:
+        yield "after smoothing so few snapshots, auto can find a source in noise alone; paths is made for such data"
 
 
 def echo_remarks(
