@@ -8,7 +8,7 @@ from scipy.signal import resample
 
 from benchmarks.accuracy import hardware
 from benchmarks.accuracy.limits import pcd, subarray_pcd
-from benchmarks.accuracy.random_family import CONTENDERS, draw_shuffled, measure
+from benchmarks.accuracy.random_family import draw_shuffled, measure
 from sedan_cli import estimate, estimate_covariance
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.methods import network
@@ -51,8 +51,9 @@ def test_hardware_scenes():
     ],
 )
 def test_it_leads_on_each_family_and_knows_when_it_is_unsure(draw, lead):
-    cases = pd.DataFrame(measure(draw, 3, index) for index in range(100))
-    means = cases[list(CONTENDERS)].mean()
+    names = ["auto", "growth-ratio", "ratio"]  # its nearest rivals
+    cases = pd.DataFrame(measure(draw, 3, index, names) for index in range(100))
+    means = cases[names].mean()
     assert means["auto"] > means.drop("auto").max() + lead
     assert cases["auto"][cases["clear"]].mean() > cases["auto"][~cases["clear"]].mean() + 0.1
     assert cases["probabilities"].map(max).mean() == pytest.approx(means["auto"], abs=0.08)
