@@ -24,6 +24,7 @@ test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q sedan_cli
 	$(BIN)/pytest -q -n 2
 
 reproduce: .venv/installed
@@ -41,8 +42,8 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed
 
 # Runs the page's own commands.
-gallery: .venv/installed
-	grep '^sedan ' docs/gallery.md | PATH="$(BIN):$$PATH" sh -e
+gallery: .venv/installed-dev
+	grep -E '^(sedan|python) ' docs/gallery.md | PATH="$(BIN):$$PATH" sh -e
 	mkdir -p docs/gallery && cp gallery/figures/*.png docs/gallery/
 
 fit: .venv/installed-dev

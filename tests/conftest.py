@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from click.testing import CliRunner
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.commands import main
+from sedan_cli.experiment.pool import LocalPool
 from tests.helpers import ROOT
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=100)
@@ -21,12 +23,34 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+class LastingPool(LocalPool):
+    """Real workers that outlive a run, since starting them is most of a small run's time."""
+
+    def close(self):
+        if any(worker.batches for worker in self._workers):
+            super().close()
+
+
+@pytest.fixture(scope="session")
+def lasting_pools():
+    pools = {}
+    yield lambda size: pools.setdefault(size, LastingPool(size))
+    for pool in pools.values():
+        LocalPool.close(pool)
+
+
 @pytest.fixture
-def sedan():
-    """Run a command in this process, and check its exit code."""
+def sedan(lasting_pools):
+    """Run a command in this process, and check its exit code.
+
+    A plugin may depend on the folder or the environment that its worker began with, and so gets new ones.
+    """
 
     def invoke(*arguments, code=0):
-        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        words = list(map(str, arguments))
+        has_plugin = any(word.startswith("--plugin") for word in words)
+        with mock.patch("sedan_cli.experiment.session.LocalPool", LocalPool if has_plugin else lasting_pools):
+            result = CliRunner().invoke(main, words, catch_exceptions=False)
         assert result.exit_code == code, result.output
         return result
 

@@ -162,3 +162,10 @@ def coarray(x, grid=None):
     lags = min(set(range(len(pairs) + 1)) - set(pairs))
     gaps = -np.diff(np.linalg.eigvalsh([[np.mean(pairs[i - j]) for j in range(lags)] for i in range(lags)])[::-1])
     return [gaps[k:].var() / gaps[k - 1 :].var() for k in range(1, min(lags - 3, 3 * lags // 4) + 1)]
+
+
+def ssm(x):
+    u, size = eigenpairs(x)[1], min(x.shape)
+    gram = x.conj().T @ x
+    soft = x @ np.linalg.solve(gram + gram.trace() / size * np.eye(len(gram)), x.conj().T)
+    return [np.linalg.norm(u[:, :k] @ u[:, :k].conj().T - soft) ** 2 for k in range(size)]

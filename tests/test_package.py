@@ -76,7 +76,7 @@ def test_the_core_knows_nothing_of_files_or_commands(layer):
 def test_methods_lists_every_estimator_with_its_standing(sedan):
     output = sedan("methods").stdout
     assert output.count("standing") == len(BUILT_IN) + 1  # and wideband
-    assert output.count("(reconstruction)") == 2
+    assert output.count("(reconstruction)") == 4
     assert "nbic (fitted)" in output
     assert "covariance=sample" in output
 

@@ -11,7 +11,7 @@ from sedan_cli.scenes.scene import Scene
 
 SIZES = [(4, 20), (4, 200), (10, 300), (16, 16), (16, 400), (64, 40), (64, 80)]
 STACK = 100
-NAMES = ("rmt", "sedan-threshold")
+NAMES = ("rmt", "sedan-threshold", "shrinkage")
 
 
 def false_alarm_rates(sensors: int, snapshots: int, real: bool, trials: int, **options: float) -> list[float]:

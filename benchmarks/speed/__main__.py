@@ -12,6 +12,7 @@ GROUPS = (
     trials.estimators,
     trials.plane_waves,
     trials.small_arrays,
+    trials.batched_plugin,
     trials.worker_memory,
     trials.exports,
     trials.runs,

@@ -17,6 +17,7 @@ from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.experiment.batch import Batch, run_batch
 from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.experiment.store import Store
+from sedan_cli.plugins.loading import read_plugins
 from sedan_cli.scenes.scene import Scene
 from tests import literal
 
@@ -92,7 +93,26 @@ def run_and_store(batch: Batch, store: Store) -> None:
     result = run_batch(batch)
     assert result.stop == batch.stop
     for counts in result.counts:
-        store.add(b"", 0, counts, batch.scene.sources, None)
+        store.add(b"", 0, counts, result.sources, None)
+
+
+_IDLE_PLUGIN = """
+import sedan_cli
+
+@sedan_cli.estimator(batched=True)
+def idle(data):
+    return (data.eigenvalues > 2).sum(axis=1)
+"""
+
+
+def batched_plugin(folder: Path) -> Iterator[Figure]:
+    """The plugin reads the eigenvalues and does next to nothing with them."""
+    (folder / "idle.py").write_text(_IDLE_PLUGIN)
+    experiment = load_experiment(write_config(folder, 10, 100, "idle, mdl"), read_plugins([folder / "idle.py"]))
+    with contextlib.closing(Store(folder)) as store:
+        batches = (Batch(experiment.scenarios[0].scene, 0, 0, 4000, (one,)) for one in experiment.contenders)
+        ratio, detail = time_ratio(*(partial(run_and_store, batch, store) for batch in batches))
+    yield Figure("a batched plugin / mdl, 10 × 100", ratio, at_most=1.5, detail=f"{detail} for 4000")
 
 
 def worker_memory(folder: Path) -> Iterator[Figure]:
@@ -118,9 +138,13 @@ def exports(folder: Path) -> Iterator[Figure]:
             export, partial(draw_and_save, mixing, 100, 10_000, folder / "y.npz"), 5, time.perf_counter
         )
         yield Figure(f"10,000 matrices to .{suffix} / NumPy's draw and savez", ratio, at_most=2, detail=detail)
-    few, many = (
-        run_sedan("simulate", config, "--trial", f"1:{n}", "--out", folder / "x.h5")[1] for n in (10**4, 10**5)
-    )
+    mixed = folder / "mixed.yaml"
+    mixed.write_text("{M: 8, N: 100, r: {random: [1, 5]}, snr: [{random: [0, 20]}, {random: [20, 40]}]}")
+    flags = ["simulate", mixed, "--all", "--training", "--out", folder / "x.h5", "--trial"]
+    by_hand = partial(draw_and_save, mixing, 100, 10_000, folder / "y.npz")
+    ratio, detail = time_ratio(partial(quietly, *flags, "1:5000"), by_hand, 5, time.perf_counter)
+    yield Figure("a mixed training set of 10,000 to .h5 / the same", ratio, at_most=2, detail=detail)
+    few, many = (run_sedan(*flags, f"1:{trials}")[1] for trials in (5000, 50_000))
     yield Figure("ten times the matrices to .h5, memory", many / few, at_most=1.1, detail=f"{many:.0f} MB")
 
 

@@ -22,9 +22,28 @@ def resolve(typed: str, known: Iterable[str], what: str, aliases: Mapping[str, s
     spellings |= {fold(name): name for name in names}
     if fold(typed) in spellings:
         return spellings[fold(typed)]
-    nearest = difflib.get_close_matches(fold(typed), spellings, n=1)
+    near = [spelling for spelling in spellings if _is_misspelt(fold(typed), spelling)]
+    nearest = difflib.get_close_matches(fold(typed), near, n=1, cutoff=0)
     suggestion = f"; did you mean '{spellings[nearest[0]]}'?" if nearest else "."
     raise InputError(f"unknown {what} {typed[:60]!r}{suggestion} Choose from: {listed(names, 40) or 'none'}")
+
+
+def _is_misspelt(typed: str, name: str) -> bool:
+    """A name that merely shares some letters has another meaning, and to suggest it would mislead."""
+    start = _shared_start(typed, name)
+    end = _shared_start(typed[start:][::-1], name[start:][::-1])
+    wrong, right = typed[start : len(typed) - end], name[start : len(name) - end]
+    if len(wrong) == 2 and wrong == right[::-1]:
+        return True
+    # Short names, and names with another first letter, are apart by one letter on purpose: aic, bic, nbic.
+    if not start or max(len(typed), len(name)) < 4:
+        return False
+    return max(len(wrong), len(right)) == 1 or difflib.SequenceMatcher(None, typed, name).ratio() >= 0.85
+
+
+def _shared_start(one: str, other: str) -> int:
+    pairs = list(zip(one, other, strict=False))
+    return next((index for index, (a, b) in enumerate(pairs) if a != b), len(pairs))
 
 
 def listed(names: Sequence[str], most: int = 20) -> str:

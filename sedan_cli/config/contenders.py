@@ -45,7 +45,7 @@ class Contender:
 
 
 def read_contenders(
-    listed: Node | None, further: Node | None, max_sources: int | None, plugins: Sequence[Plugin]
+    listed: Node | None, further: Node | None, limits: Mapping[str, int], plugins: Sequence[Plugin]
 ) -> list[Contender]:
     """The listed estimators, any ``further`` ones, and those of each plugin from which none is listed."""
     custom = load_methods(plugins)
@@ -53,7 +53,7 @@ def read_contenders(
     contenders: dict[str, Contender] = {}
 
     def add(entry: _Entry, may_repeat: bool) -> None:
-        contender = _contender(entry, max_sources, origins.get(entry.method.name))
+        contender = _contender(entry, limits, origins.get(entry.method.name))
         if contender.label in contenders and not (may_repeat and contenders[contender.label] == contender):
             raise InputError(f"duplicate estimator {contender.label!r}; remove one, or give each its own label")
         contenders[contender.label] = contender
@@ -115,9 +115,9 @@ def _is_numeric(option: Option) -> bool:
     return option.kind in (int, float) or type(option.default) is int
 
 
-def _contender(entry: _Entry, max_sources: int | None, plugin: Plugin | None) -> Contender:
+def _contender(entry: _Entry, limits: Mapping[str, int], plugin: Plugin | None) -> Contender:
     method, given = entry.method, entry.given
-    settings = method.settings({"max_sources": max_sources, **given})
+    settings = method.settings({**limits, **given})
     changed = {name: value for name, value in settings.items() if value != method.defaults[name]}
     swept = {name: settings[name] for name in entry.swept}
     if entry.label is None:

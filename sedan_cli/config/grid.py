@@ -13,8 +13,10 @@ from sedan_cli.base.text import cell_text
 from sedan_cli.config.sweep import Variable
 from sedan_cli.config.values import EVEN, NUMERIC, ValueReader, names_in, require_small, settled
 from sedan_cli.config.yaml_tree import ConfigError, Node, read_label
+from sedan_cli.scenes.checks import SceneError
 from sedan_cli.scenes.keys import PerSource, Positions
-from sedan_cli.scenes.scene import ALIASES, KEYS, Scene, SceneError
+from sedan_cli.scenes.scene import ALIASES, KEYS, Scene
+from sedan_cli.scenes.uniform import Uniform
 
 # A key with a value for each source or sensor, and the key that its length gives.
 _COUNTED = {PerSource: "sources", Positions: "sensors"}
@@ -37,6 +39,7 @@ class Axis:
     values: tuple[Any, ...]
     line: int
     doubt: str = ""  # what else it may have been meant to say
+    listed: tuple[Any, ...] = ()  # as they were typed, where that was a list of single values
 
 
 def read_axes(nodes: Mapping[str, Node], reader: ValueReader, inherited: Mapping[str, Axis]) -> dict[str, Axis]:
@@ -44,9 +47,10 @@ def read_axes(nodes: Mapping[str, Node], reader: ValueReader, inherited: Mapping
     own = {}
     for key in filter(KEYS.__contains__, nodes):
         with nodes[key].blamed(key):
-            values = tuple(dict.fromkeys(reader.values(key, nodes[key])))
+            typed = tuple(reader.values(key, nodes[key]))
+            values = tuple(dict.fromkeys(typed))
             doubt = _range_in_a_list(key, nodes[key], values[0]) if isinstance(KEYS[key].takes, PerSource) else ""
-            own[key] = Axis(values, nodes[key].line, doubt)
+            own[key] = Axis(values, nodes[key].line, doubt, typed if len(typed) == len(nodes[key].items or ()) else ())
     for key in filter(own.__contains__, KEYS):
         if (counted := _COUNTED.get(type(KEYS[key].takes))) and isinstance(own[key].values[0], tuple):
             own.setdefault(counted, Axis((len(own[key].values[0]),), own[key].line))
@@ -86,7 +90,7 @@ def read_grids(
 
 
 def expand(label: str, axes: Mapping[str, Axis], sweep: Mapping[str, Variable]) -> list[Scenario]:
-    derived = _derived_keys(axes)
+    derived = _derived_keys(axes, sweep)
     # Formulas can make one scene twice.
     scenarios: dict[tuple[Variables, Scene], Scenario] = {}
     for chosen in itertools.product(*(variable.values for variable in sweep.values())):
@@ -109,8 +113,10 @@ def _worked_out(
     known = {name: Fraction(repr(value)) for name, value in numbers.items() if isinstance(value, int | float)}
     for key in derived:
         with Node(axes[key].line).blamed(key):
+            if drawn := sorted(names_in(values[key]) - known.keys()):
+                raise InputError(f"its formula uses {drawn[0]}, which is drawn anew each trial")
             values[key] = settled(values[key], known)
-        if key in NUMERIC:
+        if key in NUMERIC and not isinstance(values[key], Uniform):
             known[key] = Fraction(repr(values[key]))
     return values
 
@@ -135,11 +141,11 @@ def _scene(given: Mapping[str, Any], label: str, variables: Variables, axes: Map
         raise ConfigError(axis.line, error.key, message) from error
 
 
-def _derived_keys(axes: Mapping[str, Axis]) -> list[str]:
+def _derived_keys(axes: Mapping[str, Axis], sweep: Mapping[str, Variable]) -> list[str]:
     """The keys with formulas, each after those that it needs."""
     needs = {key: names for key, axis in axes.items() if (names := names_in(axis.values))}
     for key, names in needs.items():
-        for name in sorted(names):
+        for name in sorted(names - sweep.keys()):
             if name in NUMERIC and name not in axes and getattr(Scene, name, None) is None:
                 raise ConfigError(axes[key].line, key, f"its formula uses {name}, which this scene does not set")
     try:

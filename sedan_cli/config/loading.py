@@ -15,7 +15,7 @@ from sedan_cli.base.numbers import Number
 from sedan_cli.config import grid, yaml_tree
 from sedan_cli.config.contenders import Contender, read_contenders
 from sedan_cli.config.python_tree import as_node
-from sedan_cli.config.result_format import DIRECTION_COLUMNS
+from sedan_cli.config.result_format import DIRECTION_COLUMNS, RANDOM_COLUMNS
 from sedan_cli.config.sweep import Variable, read_sweep
 from sedan_cli.config.values import ValueReader
 from sedan_cli.config.yaml_tree import ConfigError, Node
@@ -31,8 +31,10 @@ RUN_NUMBERS = {
     "trials": Number(1, 1e9, whole=True),
     "seed": Number(0, 2**128, whole=True),
     "max_sources": Number(1, 1e9, whole=True),
+    "min_sources": Number(0, 1e9, whole=True),
     "precision": Number(1e-5, 0.5),
 }
+_LIMITS = ("min_sources", "max_sources")  # for every estimator
 _KEYS = ("name", "sweep", *KEYS, "scenarios", "estimators", "directions", *RUN_NUMBERS)
 
 
@@ -101,25 +103,27 @@ def _read(
         top = root.mapping(_KEYS, "key", ALIASES)
     numbers = {}
     for key in filter(RUN_NUMBERS.__contains__, top):
-        if not (top[key].is_empty and key in ("max_sources", "precision")):
+        if not (top[key].is_empty and key in (*_LIMITS, "precision")):
             with top[key].blamed(key):
                 numbers[key] = RUN_NUMBERS[key].one(top[key].scalar())
     name = _read_name(top["name"]) if "name" in top else path.stem if path else "experiment"
     sweep = read_sweep(top["sweep"]) if "sweep" in top else {}
     grids = grid.read_grids(top, ValueReader(sweep, noise_plugins(plugins)), sweep)
     directions = "directions" in top and _read_switch("directions", top["directions"])
-    keys = [key for axes in grids.values() for key in axes]
-    _require_free_names(sweep, [*keys, *DIRECTION_COLUMNS] if directions else keys)
+    _require_free_names(sweep, (key for axes in grids.values() for key in axes))
+    _require_free_names(sweep, DIRECTION_COLUMNS if directions else ())
+    scenarios = [scenario for label, axes in grids.items() for scenario in grid.expand(label, axes, sweep)]
+    _require_free_names(sweep, RANDOM_COLUMNS if any(item.scene.random_keys for item in scenarios) else ())
     listed = top.get("estimators", None if further else Node(root.line, text="sedan"))
-    max_sources = int(numbers.get("max_sources", 0)) or None
-    contenders = [] if scenes_only else read_contenders(listed, further, max_sources, plugins)
+    limits = {key: int(numbers[key]) for key in _LIMITS if key in numbers}
+    contenders = [] if scenes_only else read_contenders(listed, further, limits, plugins)
     return Experiment(
         path=path,
         name=name,
         sweep=sweep,
         grids=grids,
         contenders=[replace(contender, directions=directions) for contender in contenders],
-        scenarios=[scenario for label, axes in grids.items() for scenario in grid.expand(label, axes, sweep)],
+        scenarios=scenarios,
         trials=int(numbers.get("trials", DEFAULT_TRIALS)),
         seed=int(numbers.get("seed", 0)),
         precision=numbers.get("precision"),

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from sedan_cli.base.names import fold
 from sedan_cli.base.numbers import Number
 from sedan_cli.scenes.noise import NOISE_PARAMETERS
-from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
+from sedan_cli.scenes.scene import KEYS, MAIN_KEYS, RANDOM_KEYS
 
 FORMAT_VERSION = 1
 COUNTS = ("trials", "correct", "under", "over", "failed")
@@ -41,6 +41,11 @@ LATER_KEYS = tuple(name for name in FURTHER_KEYS if name not in COLUMNS)
 SWEEP_COLUMNS = ("sweep_labels", "formulas")
 # With `directions: true`, these come last.
 DIRECTION_COLUMNS = ("rmse_deg", "ospa_deg", "crb_deg")
+# Where a row pools several true counts: how often each was answered with each count, as in 2:2=90 2:1=9 2:failed=1.
+CONFUSION, NO_COUNT = "confusion", "failed"
+# A table with a row for each trial gives a random key's drawn value, and its span in one of these.
+SPAN_COLUMNS = {key: f"{key}_range" for key in RANDOM_KEYS}
+RANDOM_COLUMNS = (CONFUSION, *SPAN_COLUMNS.values())
 # A score of labelled files has these besides. Its rows leave blank what a file does not say of its scene.
 SCORE_COLUMNS = ("sure_wrong", "file")
 TAKEN_NAMES = set(map(fold, [*COLUMNS, *SWEEP_COLUMNS, "trial", "count"]))

@@ -1,18 +1,28 @@
 """Configs that are valid, and probably not what was meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.positions import Layout
 from sedan_cli.base.text import cell_text
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.values import EVEN, names_in
 from sedan_cli.scenes import geometry, sources
-from sedan_cli.scenes.scene import Scene
+from sedan_cli.scenes.scene import Angles, Scene
 
 # On other arrays than a line, two steering vectors this alike share a beam.
 SAME_BEAM = 0.7
 MOST_SOURCES_COMPARED = 256
+CONVENTION = (
+    "Angles run from broadside (the y axis) towards the x axis, along which the default line lies, so that line covers "
+    "-90° to 90°. For an angle θ from the line's axis, give 90 - θ: 30° to 150° is [-60, 60]"
+)
+_FOR_EACH_SOURCE = {
+    "correlation": "to make only some sources coherent, use groups, as in 'groups: [1, 1, 2]'",
+    "snr_db": "to give each source its own, use source_snr_db",
+}
 
 
 def warnings(experiment: Experiment) -> Iterator[str]:
@@ -21,9 +31,12 @@ def warnings(experiment: Experiment) -> Iterator[str]:
     used = names_in(tuple(axis.values for axis in axes))
     yield from (f"no scene key uses the variable {name}" for name in experiment.sweep if name not in used)
     scenes = [scenario.scene for scenario in experiment.scenarios]
+    yield from dict.fromkeys(_lists_meant_per_source(experiment))
     yield from _crowded_defaults(experiment)
+    yield from _angles_that_look_alike(scenes)
     layouts = {scene.layout for scene in scenes}
-    most_sources = max(scene.sources for scene in scenes)
+    fewest_sources = min(scene.source_counts[0] for scene in scenes)
+    most_sources = max(scene.most_sources for scene in scenes)
     for contender in experiment.contenders:
         method = contender.method()
         if method.needs_uniform_line(contender.settings) and not all(layout.is_uniform_line for layout in layouts):
@@ -33,6 +46,65 @@ def warnings(experiment: Experiment) -> Iterator[str]:
         cap = contender.settings["max_sources"]
         if isinstance(cap, int) and cap < most_sources:
             yield f"{contender.label} is capped at {cap} sources, and some of these scenes have {most_sources}"
+        floor = contender.settings["min_sources"]
+        if isinstance(floor, int) and floor > fewest_sources:
+            yield f"{contender.label} has min_sources {floor}, and some of these scenes have {fewest_sources}"
+
+
+def _lists_meant_per_source(experiment: Experiment) -> Iterator[str]:
+    """A sweep rises and repeats nothing, while a list for the sources is as long as they are many."""
+    for label, axes in experiment.grids.items():
+        counts = {item.scene.sources for item in experiment.scenarios if item.label == label}
+        for key, advice in _FOR_EACH_SOURCE.items():
+            listed = axes[key].listed if key in axes else ()
+            if not all(isinstance(value, float) for value in listed):
+                continue
+            if len(set(listed)) < len(listed) or (len(listed) in counts and listed != tuple(sorted(listed))):
+                typed = ", ".join(map(cell_text, listed))
+                yield f"{key}: [{typed}] is a sweep, with one value for all sources; {advice}"
+
+
+def _angles_that_look_alike(scenes: Iterable[Scene]) -> Iterator[str]:
+    """The first case only, since one convention is behind them all."""
+    for layout, angles in dict.fromkeys((scene.layout, scene.angles_deg) for scene in scenes if scene.sources):
+        if angles is not None and (fault := _behind_a_line(layout, angles) or _aliased(layout, angles)):
+            yield f"angles_deg: {fault}. {CONVENTION}"
+            return
+
+
+def _behind_a_line(layout: Layout, angles: Angles) -> str | None:
+    """A line hears a source behind it as its mirror image in front."""
+    _, extents, (_, normal) = np.linalg.svd(layout.points - layout.points.mean(axis=0), full_matrices=False)
+    if extents[1] > 1e-9 * extents[0]:
+        return None
+    broadside = (np.degrees(np.arctan2(*normal)).round(9) + 90) % 180 - 90
+    given = np.array(angles) if isinstance(angles, tuple) else np.linspace(angles.high, angles.low, 361)
+    ahead = np.cos(np.radians(given - broadside)).round(9)
+    # On a line of another direction, either side may be meant as the front.
+    if not (ahead < 0).any() or (broadside and not (ahead > 0).any()):
+        return None
+    angle = given[(ahead < 0).argmax()]
+    mirrored = (2 * broadside - angle) % 360 - 180
+    return f"a line array cannot tell {_degrees(angle)} from its mirror image, {_degrees(mirrored)}"
+
+
+def _aliased(layout: Layout, angles: Angles) -> str | None:
+    if not isinstance(angles, tuple) or not 1 < len(angles) <= MOST_SOURCES_COMPARED:
+        return None
+    likeness, first, second = _likest_pair(geometry.steering(layout.points, np.array(angles)))
+    if likeness < 1 - 1e-12:
+        return None
+    return f"{_degrees(angles[first])} and {_degrees(angles[second])} have the same steering vector on this array"
+
+
+def _likest_pair(vectors: Array) -> tuple[float, int, int]:
+    alike = np.triu(np.abs(vectors.conj().T @ vectors), 1) / len(vectors)
+    first, second = np.unravel_index(alike.argmax(), alike.shape)
+    return alike.max(), int(first), int(second)
+
+
+def _degrees(angle: float) -> str:
+    return f"{cell_text(round(float(angle), 1))}°"
 
 
 def _crowded_defaults(experiment: Experiment) -> Iterator[str]:
@@ -40,27 +112,26 @@ def _crowded_defaults(experiment: Experiment) -> Iterator[str]:
         label for label, axes in experiment.grids.items() if "angles_deg" in axes and EVEN in axes["angles_deg"].values
     }
     scenes = [scenario.scene for scenario in experiment.scenarios if scenario.label not in meant]
-    defaults = [scene for scene in scenes if scene.angles_deg is None and 1 < scene.sources <= MOST_SOURCES_COMPARED]
-    distinct = {(scene.layout, scene.sources): scene for scene in defaults}
-    crowded = {key: text for key, scene in distinct.items() if (text := _closest_pair(scene))}
+    defaults = [(scene.layout, scene.most_sources) for scene in scenes if scene.angles_deg is None]
+    compared = [(layout, count) for layout, count in dict.fromkeys(defaults) if 1 < count <= MOST_SOURCES_COMPARED]
+    crowded = {key: text for key in compared if (text := _closest_pair(*key))}
     if crowded:
-        affected = sum((scene.layout, scene.sources) in crowded for scene in defaults)
+        affected = sum(key in crowded for key in defaults)
         yield (
             f"in {affected} of {len(experiment.scenarios)} scenarios, two of the default angles lie within a "
             f"beamwidth: {next(iter(crowded.values()))}; set angles_deg, to '{EVEN}' if that is meant"
         )
 
 
-def _closest_pair(scene: Scene) -> str | None:
-    angles, points = sources.spread_angles(scene.sources), scene.layout.points
+def _closest_pair(layout: Layout, count: int) -> str | None:
+    angles, points = sources.spread_angles(count), layout.points
     vectors = geometry.steering(points, angles)
-    alike = np.triu(np.abs(vectors.conj().T @ vectors), 1) / scene.sensors
-    first, second = np.unravel_index(alike.argmax(), alike.shape)
-    pair = f"{cell_text(angles[first].round(1))}° and {cell_text(angles[second].round(1))}°"
-    where = f"with {scene.sources} sources, {scene.sensors} sensors"
-    if not scene.layout.is_uniform_line:
-        return f"{where} can hardly tell {pair} apart" if alike.max() >= SAME_BEAM else None
+    likeness, first, second = _likest_pair(vectors)
+    pair = f"{_degrees(angles[first])} and {_degrees(angles[second])}"
+    where = f"with {count} sources, {len(points)} sensors"
+    if not layout.is_uniform_line:
+        return f"{where} can hardly tell {pair} apart" if likeness >= SAME_BEAM else None
     phase_steps = vectors[1] / vectors[0]
     turns = abs(np.angle(phase_steps[first] / phase_steps[second])) / (2 * np.pi)
     apart = np.degrees(np.arcsin(min(turns / np.linalg.norm(points[1] - points[0]), 1)))
-    return f"{where} see {pair} as {apart:.2g}° apart" if turns < 1 / scene.sensors else None
+    return f"{where} see {pair} as {apart:.2g}° apart" if turns < 1 / len(points) else None

@@ -20,6 +20,7 @@ from sedan_cli.scenes.keys import NoiseChoice, PerSource, Positions, Words
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise, NoiseModel, NoisePlugin
 from sedan_cli.scenes.scene import ALIASES, KEYS
 from sedan_cli.scenes.sources import RandomAngles
+from sedan_cli.scenes.uniform import Uniform
 
 MAX_SCENARIOS = 100_000
 # Says that the default angles are meant. The scene is the same as without it.
@@ -37,14 +38,17 @@ class ValueReader:
     noise_plugins: Mapping[str, NoisePlugin] = field(default_factory=dict)
 
     def values(self, key: str, node: Node) -> list[Any]:
+        may_be_random = KEYS[key].may_be_random
         match takes := KEYS[key].takes:
+            case Number() if may_be_random and any(item.find("random") for item in node.each()):
+                return [value for item in node.each() for value in self._random_or_fixed(takes, item, key)]
             case Number():
                 return self.numbers(takes, node, key)
             case Words():
                 return _words(takes, node, key)
-            case PerSource() if takes.may_be_random and node.find("random"):
+            case PerSource() if may_be_random and node.find("random"):
                 return self._random_angles(takes.number, node, key)
-            case PerSource() if takes.may_be_random and fold(node.text or "") == EVEN:
+            case PerSource() if may_be_random and fold(node.text or "") == EVEN:
                 return [EVEN]
             case PerSource():
                 return [None if node.is_empty or node.items == () else tuple(self.numbers(takes.number, node, key))]
@@ -86,6 +90,14 @@ class ValueReader:
         if typed in ALIASES and typed not in self.variables:
             return ALIASES[typed]
         return resolve(typed, [*NUMERIC, *self.variables], "name", ALIASES)
+
+    def _random_or_fixed(self, number: Number, node: Node, key: str) -> list[Any]:
+        if not node.find("random"):
+            return self.numbers(number, node, key)
+        ends = self.numbers(number, node.mapping(["random"], "key of a random value")["random"], key)
+        if len(ends) != 2:
+            raise InputError("random takes the two ends of the span, as in {random: [1, 4]}")
+        return [combined(Uniform.between, ends, f"random {cell_text(tuple(ends))}")]
 
     def _random_angles(self, number: Number, node: Node, key: str) -> list[Any]:
         parts = node.mapping(["random", "apart"], "key of random angles")
@@ -180,6 +192,8 @@ def _looks_like_arithmetic(text: str) -> bool:
 def _ranges(number: Number, node: Node) -> list[Range]:
     if node.pairs is None:
         return number.ranges(node.scalar())
+    if node.find("random"):
+        raise InputError(f"only {', '.join(name for name, key in KEYS.items() if key.may_be_random)} can be random")
     parts = node.mapping(("start", "stop", "step"), "range key", {"from": "start", "to": "stop", "end": "stop"})
     if "start" not in parts or "stop" not in parts:
         raise InputError("a range needs both start and stop")

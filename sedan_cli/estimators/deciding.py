@@ -13,7 +13,7 @@ from sedan_cli.estimators.registry import DEFAULT_METHOD
 from sedan_cli.estimators.result import levels_db
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.smoothing import smoothed
-from sedan_cli.estimators.verdict import Verdict, capped, no_notes
+from sedan_cli.estimators.verdict import Verdict, at_least, capped, no_notes
 
 FAILED = -1  # in place of a count
 ONE_SNAPSHOT = "; one snapshot can be counted by paths, or on a uniform line with smoothing"
@@ -40,9 +40,11 @@ def decide(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> 
         verdict = _by_rank(data, max_sources, method)
     else:
         verdict = method.function(data, max_sources, **{name: settings[name] for name in method.options})
-    if settings["dynamic_range_db"] is None:
-        return verdict
-    return _within_range(verdict, levels_db(data.eigenvalues), settings["dynamic_range_db"])
+    if settings["dynamic_range_db"] is not None:
+        verdict = _within_range(verdict, levels_db(data.eigenvalues), settings["dynamic_range_db"])
+    if (floor := method.floor(settings)) > most:
+        raise InputError(f"min_sources is {floor}, more than {data.n_sensors} sensors can count")
+    return at_least(verdict, floor) if floor else verdict
 
 
 def attempt(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Verdict | str:
@@ -57,7 +59,7 @@ def attempt(data: Decomposition, method: Method, settings: Mapping[str, Any]) ->
 
 def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Counts:
     """A stack that fails is done again trial by trial."""
-    if data.trials == 1 or not method.is_plugin:
+    if data.trials == 1 or method.is_batched:
         outcome = attempt(data, method, settings)
         if isinstance(outcome, Verdict):
             return Counts(outcome.counts, None, outcome.own_waves)
@@ -107,4 +109,5 @@ def _within_range(verdict: Verdict, levels: Array, dynamic_range_db: float) -> V
         return verdict.notes(trial) + ((note,) if left_out > 0 else ())
 
     support = None if verdict.support is None else capped(verdict.support, within)
-    return verdict._replace(counts=np.minimum(verdict.counts, within), notes=notes, support=support, doubts=no_notes)
+    counts = np.minimum(verdict.counts, within)
+    return verdict._replace(counts=counts, notes=notes, support=support, doubts=no_notes, costs=None)

@@ -64,6 +64,7 @@ class Option:
 
 COMMON_OPTIONS = {
     "max_sources": Option(int, None, "consider no count above this", low=1),
+    "min_sources": Option(int, None, "consider no count below this", low=0),
     "dynamic_range_db": Option(float, None, "leave out components this far below the strongest", low=0),
     "forward_backward": Option(bool, False, "forward-backward averaging; uniform line arrays only"),
     "smoothing": Option(int, 1, "subarrays for spatial smoothing; uniform line arrays only", low=1),
@@ -110,7 +111,8 @@ class Method:
     standing: str
     options: Mapping[str, Option] = field(default_factory=dict)
     reads_vectors: bool = False  # a hint that they should be computed along with the eigenvalues
-    is_plugin: bool = False  # users' code sees one trial at a time
+    is_plugin: bool = False
+    is_batched: bool = True  # else it sees one trial at a time
     needs: Literal["snapshots", "snapshot count", "covariance"] = "snapshot count"
     min_size: int = 2  # of both sensors and snapshots
     answers_zero: bool = True
@@ -142,8 +144,7 @@ class Method:
 
     def largest_count(self, layout: Layout, snapshots: int, settings: Mapping[str, Any]) -> int | None:
         """The end of its range on data of full rank, where that is known."""
-        sensors = len(layout.points) - settings["smoothing"] + 1
-        snapshots *= settings["smoothing"] * (2 if settings["forward_backward"] else 1)
+        sensors, snapshots = smoothed_size(len(layout.points), snapshots, settings)
         lags = layout.lags if self.geometry == "grid" and not smooths(settings) else sensors
         if self.is_plugin or not self.takes_size(min(sensors, lags), snapshots):
             return None
@@ -171,8 +172,20 @@ class Method:
             values[name] = self.all_options[name].checked(name, value)
         if not self.takes_smoothing and smooths(values):
             raise InputError(f"{self.name} needs independent snapshots, so it cannot follow smoothing or averaging")
+        if self.floor(values) > int(values["max_sources"] or self.floor(values)):
+            raise InputError(f"min_sources is {values['min_sources']}, above max_sources, {values['max_sources']}")
         return values
+
+    def floor(self, settings: Mapping[str, Any]) -> int:
+        """The least count to consider. A user's estimator with its own option of that name sees to it itself."""
+        return 0 if "min_sources" in self.options else settings["min_sources"] or 0
 
 
 def smooths(settings: Mapping[str, OptionValue]) -> bool:
     return bool(settings["forward_backward"]) or settings["smoothing"] != 1
+
+
+def smoothed_size(sensors: int, snapshots: int, settings: Mapping[str, Any]) -> tuple[int, int]:
+    """The shape of the matrix that a method sees."""
+    subarrays = settings["smoothing"]
+    return sensors - subarrays + 1, snapshots * subarrays * (2 if settings["forward_backward"] else 1)

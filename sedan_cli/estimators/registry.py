@@ -13,6 +13,7 @@ from sedan_cli.estimators.methods import (
     random_matrix,
     sedan,
     shift_invariance,
+    sphericity,
     thresholds,
 )
 from sedan_cli.estimators.methods.auto.rule import AUTO
@@ -44,6 +45,8 @@ _LATER = [
     criteria.NE,
     coarray.COARRAY,
     PATHS,
+    thresholds.SSM,
+    sphericity.SHRINKAGE,
 ]
 BUILT_IN = {method.name: method for method in (*_RESERVED, *_LATER)}
 RESERVED_NAMES = {fold(method.name): method.name for method in _RESERVED}

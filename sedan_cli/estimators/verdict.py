@@ -22,6 +22,7 @@ class Verdict(NamedTuple):
     support: Array | None = None  # for each trial, a weight on each count from 0, summing to 1
     doubts: Callable[[int], tuple[str, ...]] = no_notes  # on weak components, which a dynamic range settles
     waves: Sequence[Waves | None] | None = None  # for each trial, from a method that finds directions itself
+    costs: Array | None = None  # what the rule minimised, for each count that it considered from ``first``
 
     def own_waves(self, trial: int) -> Waves | None:
         """As many as were counted."""
@@ -32,7 +33,7 @@ class Verdict(NamedTuple):
 def lowest(scores: Array, first: int, max_sources: int) -> Verdict:
     """Pick each trial's k with the lowest score, where ``scores[:, 0]`` belongs to k = ``first``."""
     allowed = scores[:, : max_sources - first + 1]
-    return Verdict(first + allowed.argmin(axis=1), scores, first, first + allowed.shape[1] - 1)
+    return Verdict(first + allowed.argmin(axis=1), scores, first, first + allowed.shape[1] - 1, costs=allowed)
 
 
 def highest(scores: Array, first: int, max_sources: int) -> Verdict:
@@ -50,3 +51,24 @@ def capped(support: Array, largest: Array | int) -> Array:
     counts, cap = np.arange(support.shape[1]), np.reshape(largest, (-1, 1))
     beyond = (support * (counts > cap)).sum(axis=1, keepdims=True)
     return (support * (counts <= cap) + beyond * (counts == cap))[:, : cap.max() + 1]
+
+
+def at_least(verdict: Verdict, floor: int) -> Verdict:
+    """The best count from ``floor`` on, by the method's own measure. Without one, a lower count becomes ``floor``."""
+    best, support = np.full(len(verdict.counts), floor), verdict.support
+    if support is not None:
+        support = np.pad(support, [(0, 0), (0, max(floor + 1 - support.shape[1], 0))])
+        support[:, :floor] = 0
+        support[:, floor] += 1e-300  # for a method that was certain of a lower count
+        support /= support.sum(axis=1, keepdims=True)
+        best = support.argmax(axis=1)
+    elif verdict.costs is not None and 0 < floor - verdict.first < verdict.costs.shape[1]:
+        best += verdict.costs[:, floor - verdict.first :].argmin(axis=1)
+    is_raised = verdict.counts < floor
+
+    def notes(trial: int) -> tuple[str, ...]:
+        note = f"without min_sources the count would be {verdict.counts[trial]}"
+        return verdict.notes(trial) + ((note,) if is_raised[trial] else ())
+
+    waves = verdict.waves and [None if raised else own for raised, own in zip(is_raised, verdict.waves, strict=True)]
+    return verdict._replace(counts=np.where(is_raised, best, verdict.counts), notes=notes, support=support, waves=waves)

@@ -7,19 +7,18 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, blaming
 from sedan_cli.base.text import cell_text
 from sedan_cli.config.loading import RUN_NUMBERS, Experiment, load_from_python
-from sedan_cli.config.selection import pick_scene
+from sedan_cli.config.selection import pick_scenarios
 from sedan_cli.experiment.export import Outputs
-from sedan_cli.experiment.matrices import stacks
 from sedan_cli.experiment.session import InterruptedRunError, Session
+from sedan_cli.experiment.simulation import Simulation
 from sedan_cli.experiment.tables import as_table
+from sedan_cli.experiment.trial_tables import truth_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,6 +75,20 @@ def run(
     return table
 
 
+class _Picking(TypedDict, total=False):
+    trials: int | Iterable[int] | None
+    seed: int | None
+    scenario: str | None
+    where: Mapping[str, Any] | None
+    plugins: Plugins
+    all: bool | None
+    training: bool | None
+
+
+@overload
+def simulate(config: Config, *, truth: Literal[False] = False, **keywords: Unpack[_Picking]) -> Array: ...
+@overload
+def simulate(config: Config, *, truth: Literal[True], **keywords: Unpack[_Picking]) -> tuple[Array, "pd.DataFrame"]: ...
 def simulate(
     config: Config,
     *,
@@ -84,26 +97,38 @@ def simulate(
     scenario: str | None = None,
     where: Mapping[str, Any] | None = None,
     plugins: Plugins = (),
-) -> Array:
+    all: bool | None = None,
+    training: bool | None = None,
+    truth: bool = False,
+) -> Any:
     """The matrices that a run of the config gives its estimators, as trials × sensors × snapshots.
 
-    ``trials`` is their number, or their indices from 0. Where the config has several scenes, a ``scenario``'s label
-    and the values of keys or variables in ``where`` pick one.
+    ``trials`` is their number for each scene, or their indices from 0. Where the config has several scenes, a
+    ``scenario``'s label and the values of keys or variables in ``where`` pick one, or ``all`` takes each that matches
+    in turn. With ``training`` the matrices are ones that no run uses: an estimator that is fitted on a run's own would
+    be scored on what it has seen. With ``truth`` the result is the matrices and a DataFrame with a row for each, whose
+    ``sources`` is the true count. ``all`` is the default with either of these.
 
     >>> simulate({"sensors": 8, "snapshots": 100, "sources": 2, "snr_db": 0}, trials=5).shape
     (5, 8, 100)
     """
     number = None if isinstance(trials, Iterable) else trials
     experiment = _overridden(load_from_python(config, (), plugins, scenes_only=True), number, seed)
-    scene = pick_scene(experiment, scenario, None, {key: cell_text(value) for key, value in (where or {}).items()})
+    wanted = {key: cell_text(value) for key, value in (where or {}).items()}
+    scenarios = pick_scenarios(experiment, scenario, None, wanted, bool(training or truth) if all is None else all)
     indices = (
         [_whole("seed", "trials", t) for t in trials] if isinstance(trials, Iterable) else range(experiment.trials)
     )
-    x, filled = np.empty((len(indices), scene.sensors, scene.snapshots), complex), 0
-    for stack in stacks(scene, experiment.seed, indices):
-        x[filled : filled + len(stack)] = stack
-        filled += len(stack)
-    return x
+    job = Simulation(experiment, scenarios, indices, for_training=bool(training))
+    if not truth:
+        return job.whole("X")
+    if training is None:
+        warnings.warn(
+            "these are the matrices that a run of this config tests on: pass training=True to fit an estimator on "
+            "others, or training=False if these are meant",
+            stacklevel=2,
+        )
+    return job.whole("X"), truth_table(experiment, scenarios, job.seed, indices)
 
 
 def _overridden(experiment: Experiment, trials: object, seed: object) -> Experiment:

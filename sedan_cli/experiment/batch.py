@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -13,10 +14,9 @@ from threadpoolctl import ThreadpoolController
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError, describe
 from sedan_cli.config.contenders import Contender
-from sedan_cli.estimators.deciding import Counts, Failure, count_each
+from sedan_cli.estimators.deciding import Failure, count_each
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.spectra.decomposing import decompose_stack
-from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.experiment.direction_errors import direction_errors
 from sedan_cli.experiment.provenance import versions
 from sedan_cli.plugins.fingerprints import installed_digest
@@ -44,6 +44,7 @@ class Batch:
 class BatchResult:
     stop: int  # before the batch's own where the deadline came first
     counts: Array  # contenders × trials
+    sources: Array  # each trial's true count
     errors: Array | None  # of direction, as contenders × trials × 2, where they were asked for
     failures: list[Failure | None]  # each contender's first
     seconds: float
@@ -66,20 +67,27 @@ def run_batch(batch: Batch) -> BatchResult:
         while reached < batch.stop and (reached == batch.start or time.perf_counter() - began < DEADLINE_SECONDS):
             is_timed = reached < TIMED_TRIALS
             trials = range(reached, min(reached + max(min(size, TIMED_STACK) if is_timed else size, 1), batch.stop))
-            x = scene.matrices(batch.seed, trials)
-            if is_timed:
-                work.count_alone(x, trials)
-            else:
-                work.count(x, trials, range(len(work.methods)))
-            del x
+            work.count_stack(trials, is_timed)
             reached = trials.stop
             pace = (time.perf_counter() - began) / (reached - batch.start)
             size = min(most, int(STACK_SECONDS / pace))
     done = slice(reached - batch.start)
-    counts, errors = work.counts[:, done], None if work.errors is None else work.errors[:, done]
     return BatchResult(
-        reached, counts, errors, work.failures, time.perf_counter() - began, work.alone_seconds, versions()
+        stop=reached,
+        counts=work.counts[:, done],
+        sources=work.sources[done],
+        errors=None if work.errors is None else work.errors[:, done],
+        failures=work.failures,
+        seconds=time.perf_counter() - began,
+        alone_seconds=work.alone_seconds,
+        versions=versions(),
     )
+
+
+class _Stack(NamedTuple):
+    trials: range
+    x: Array
+    true_angles: Array | None  # where directions were asked for
 
 
 class _Work:
@@ -87,39 +95,44 @@ class _Work:
         self._batch = batch
         self.methods = [_method(contender) for contender in batch.contenders]
         self.counts = np.empty((len(self.methods), batch.stop - batch.start), np.int32)
+        self.sources = np.empty(batch.stop - batch.start, np.int32)
         self.errors = np.empty((*self.counts.shape, 2)) if batch.contenders[0].directions else None
         self._finding_seconds = 0.0
         self.failures: list[Failure | None] = [None] * len(self.methods)
         self.alone_seconds: list[float | None] = [None] * len(self.methods)
 
-    def count(self, x: Array, trials: range, chosen: Sequence[int]) -> None:
+    def count_stack(self, trials: range, is_timed: bool) -> None:
+        drawn = self._batch.scene.trials(self._batch.seed, trials)
+        self.sources[trials.start - self._batch.start : trials.stop - self._batch.start] = drawn.counts
+        stack = _Stack(trials, drawn.matrices(), None if self.errors is None else drawn.truth()[0])
+        if is_timed:
+            self._count_alone(stack)
+        else:
+            self._count(stack, range(len(self.methods)))
+
+    def _count(self, stack: _Stack, chosen: Sequence[int]) -> None:
         """The chosen contenders share one decomposition."""
-        for members, data in decompose_stack(x, any(self.methods[index].reads_vectors for index in chosen)):
+        for members, data in decompose_stack(stack.x, any(self.methods[index].reads_vectors for index in chosen)):
             data.positions = self._batch.scene.layout
+            places = members + (stack.trials.start - self._batch.start)
             for index in chosen:
                 counted = count_each(data, self.methods[index], self._batch.contenders[index].settings)
-                places = members + (trials.start - self._batch.start)
                 self.counts[index, places] = counted.counts
-                if self.errors is not None:
-                    self.errors[index, places] = self._errors(data, counted, places)
+                if self.errors is not None and stack.true_angles is not None:
+                    began = time.perf_counter()
+                    self.errors[index, places] = direction_errors(data, counted, stack.true_angles[members])
+                    self._finding_seconds += time.perf_counter() - began
                 if failure := counted.failure:
-                    failure = failure._replace(trial=trials[members[failure.trial]])
+                    failure = failure._replace(trial=stack.trials[members[failure.trial]])
                     self.failures[index] = min(failure, self.failures[index] or failure)
 
-    def count_alone(self, x: Array, trials: range) -> None:
+    def _count_alone(self, stack: _Stack) -> None:
         """Each contender by itself, so that its time is all its own. The best leaves out imports and compiling."""
         for index, best in enumerate(self.alone_seconds):
             began, self._finding_seconds = time.perf_counter(), 0.0
-            self.count(x, trials, [index])
+            self._count(stack, [index])
             seconds = time.perf_counter() - began - self._finding_seconds
-            self.alone_seconds[index] = min(seconds / len(trials), best or math.inf)
-
-    def _errors(self, data: Decomposition, counted: Counts, places: Array) -> Array:
-        began, batch = time.perf_counter(), self._batch
-        true_angles = batch.scene.truth(batch.seed, (batch.start + places).tolist())[0]
-        errors = direction_errors(data, counted, true_angles)
-        self._finding_seconds += time.perf_counter() - began
-        return errors
+            self.alone_seconds[index] = min(seconds / len(stack.trials), best or math.inf)
 
 
 def run_guarded(batch: Batch) -> BatchResult | RunError:

@@ -13,7 +13,10 @@ CUT_OFF_DEG = 10.0
 
 
 def direction_errors(data: Decomposition, counted: Counts, true_angles: Array) -> Array:
-    """For each trial, the mean squared error if the count is right and else NaN, and the OSPA distance."""
+    """For each trial, the mean squared error if the count is right and else NaN, and the OSPA distance.
+
+    A trial with fewer sources than others has NaN among its ``true_angles``.
+    """
     manifold = Manifold.of(data.layout)
     errors = np.empty((data.trials, 2))
     for trial, truth in enumerate(true_angles):
@@ -21,7 +24,7 @@ def direction_errors(data: Decomposition, counted: Counts, true_angles: Array) -
         if found is None:
             errors[trial] = np.nan, CUT_OFF_DEG
         else:
-            errors[trial] = errors_of(manifold.in_front(found), manifold.in_front(truth))
+            errors[trial] = errors_of(manifold.in_front(found), manifold.in_front(truth[~np.isnan(truth)]))
     return errors
 
 

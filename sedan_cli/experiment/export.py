@@ -12,7 +12,8 @@ from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import FORMAT_VERSION, TIMES_SUFFIX, TRIALS_SUFFIX, result_digest
 from sedan_cli.experiment.provenance import versions
 from sedan_cli.experiment.store import Store, series_key
-from sedan_cli.experiment.tables import Tallies, result_text, trial_lines
+from sedan_cli.experiment.tables import Tallies, result_text
+from sedan_cli.experiment.trial_tables import trial_lines
 from sedan_cli.scenes.noise import Noise
 
 

@@ -11,8 +11,9 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.config.contenders import Contender
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import Z_95
-from sedan_cli.experiment.store import Outcome, Store, series_key
+from sedan_cli.experiment.store import Store, series_key
 from sedan_cli.experiment.tables import Tallies
+from sedan_cli.experiment.tally import Outcome
 
 
 class Difference(NamedTuple):

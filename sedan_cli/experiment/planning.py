@@ -4,11 +4,17 @@ import itertools
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import wilson
 from sedan_cli.experiment.batch import Batch
-from sedan_cli.experiment.store import Store, Tally, series_key
+from sedan_cli.experiment.store import Store, series_key
+from sedan_cli.experiment.tally import Tally
 from sedan_cli.scenes.scene import Scene
+from sedan_cli.scenes.uniform import Uniform
+
+_BLOCK = 10_000  # trials whose streams are held at once
 
 
 def all_series(experiment: Experiment, scene: Scene) -> list[bytes]:
@@ -53,9 +59,22 @@ def stored_tallies(store: Store, experiment: Experiment) -> tuple[list[list[Tall
     rows, complete = [], True
     for scenario in experiment.scenarios:
         trials = target_trials(store, experiment, scenario.scene)
-        rows.append([store.tally(series, trials) for series in all_series(experiment, scenario.scene)])
+        rows.append(_tallies(store, experiment, scenario.scene, trials))
         complete &= all(tally.trials == trials for tally in rows[-1])
     return rows, complete
+
+
+def _tallies(store: Store, experiment: Experiment, scene: Scene, trials: int) -> list[Tally]:
+    """Where the true count is random, it is drawn again for the confusion, as far as trials are stored."""
+    every_series = all_series(experiment, scene)
+    tallies = [store.tally(series, trials) for series in every_series]
+    if not isinstance(scene.sources, Uniform):
+        return tallies
+    sources = np.empty(max(tally.trials for tally in tallies), np.int16)
+    for start in range(0, len(sources), _BLOCK):
+        block = range(len(sources))[start : start + _BLOCK]
+        sources[start : block.stop] = scene.trials(experiment.seed, block).counts
+    return [store.tally(series, len(sources), sources) for series in every_series]
 
 
 def _margin(tally: Tally) -> float:

@@ -117,7 +117,7 @@ class Runner:
                 series_key(batch.scene, batch.seed, contender),
                 batch.start,
                 result.counts[index],
-                batch.scene.sources,
+                result.sources,
                 result.failures[index],
                 result.alone_seconds[index],
                 None if result.errors is None else result.errors[index],

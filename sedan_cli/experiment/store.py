@@ -7,15 +7,12 @@ trial always has the same count, so reading takes each trial once and nothing is
 import hashlib
 import heapq
 import itertools
-import math
 import sqlite3
 import time
 import zlib
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,13 +22,12 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError
 from sedan_cli.base.files import make_folder, write_text
 from sedan_cli.config.contenders import Contender
-from sedan_cli.estimators.deciding import FAILED, Failure
+from sedan_cli.estimators.deciding import Failure
 from sedan_cli.estimators.directions.waves import FINDER_VERSION
+from sedan_cli.experiment.tally import ERROR_UNIT, Stretch, Tally, outcomes_of, tally_of
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
 
 COMMIT_SECONDS = 1.0
-# Errors of direction are whole multiples of this, so that their sum does not depend on how the trials were batched.
-ERROR_UNIT = 1e-12
 # Step n takes a store from format n to n + 1; an empty one has format 0.
 _MIGRATIONS = (
     [
@@ -60,18 +56,6 @@ _MIGRATIONS = (
 FORMAT_VERSION = len(_MIGRATIONS)
 
 
-class Outcome(IntEnum):
-    """Stored, one byte a trial: never renumber."""
-
-    CORRECT = 0
-    UNDER = 1
-    OVER = 2
-    FAILED = 3
-
-
-_OUTCOMES = np.array([Outcome.FAILED, Outcome.UNDER, Outcome.CORRECT, Outcome.OVER], np.uint8)  # as the count rises
-
-
 class _Chunk(NamedTuple):
     start: int
     stop: int
@@ -81,55 +65,6 @@ class _Chunk(NamedTuple):
     counts: bytes | None
     seconds: float | None
     errors: bytes | None
-
-
-class Stretch(NamedTuple):
-    """Consecutive trials of one series."""
-
-    outcomes: Array
-    counts: Array | None  # None where format 1 stored them
-    failure: Failure | None
-    errors: Array | None
-
-
-@dataclass(frozen=True)
-class Tally:
-    correct: int
-    under: int
-    over: int
-    failed: int
-    first_failure: Failure | None
-    histogram: Mapping[int, int] | None  # how often each count was given; None unless all are known
-    rmse_deg: float | None = None  # over the trials with the right count
-    ospa_deg: float | None = None
-
-    @property
-    def trials(self) -> int:
-        return self.correct + self.under + self.over + self.failed
-
-    @property
-    def mean_count(self) -> float | None:
-        """Over the trials that gave a count."""
-        if not self.histogram:
-            return None
-        return sum(count * times for count, times in self.histogram.items()) / (self.trials - self.failed)
-
-
-@dataclass
-class _Mean:
-    """Of stored errors, without those that are marked as missing."""
-
-    units: int = 0
-    trials: int = 0
-
-    def add(self, errors: Array) -> None:
-        present = errors[errors >= 0].tolist()
-        self.units += sum(present)
-        self.trials += len(present)
-
-    @property
-    def value(self) -> float | None:
-        return ERROR_UNIT * self.units / self.trials if self.trials else None
 
 
 def series_key(scene: Scene, seed: int, contender: Contender) -> bytes:
@@ -171,12 +106,12 @@ class Store:
         series: bytes,
         start: int,
         counts: Array,
-        sources: int,
+        sources: Array | int,
         failure: Failure | None,
         seconds: float | None = None,
         errors: Array | None = None,
     ) -> None:
-        outcomes = _OUTCOMES[np.array([0, sources, sources + 1]).searchsorted(counts, "right")]
+        outcomes = outcomes_of(counts, sources)
         trial, message = failure or (None, None)
         units = None if errors is None else _deflate(np.nan_to_num((errors / ERROR_UNIT).round(), nan=-1), "<i8")
         chunk = _Chunk(
@@ -232,25 +167,8 @@ class Store:
                 yield Stretch(outcomes, counts, failure, errors)
                 reached += len(outcomes)
 
-    def tally(self, series: bytes, trials: int) -> Tally:
-        totals = np.zeros(len(Outcome), int)
-        histogram: Counter[int] = Counter()
-        failure, all_known, squares, distances = None, True, _Mean(), _Mean()
-        for stretch in self.stretches(series, trials):
-            totals += np.bincount(stretch.outcomes, minlength=len(Outcome))
-            failure = failure or stretch.failure
-            if stretch.counts is None:
-                all_known = False
-            else:
-                histogram.update(stretch.counts.tolist())
-            if stretch.errors is not None:
-                squares.add(stretch.errors[:, 0])
-                distances.add(stretch.errors[:, 1])
-        del histogram[FAILED]
-        correct, under, over, failed = totals.tolist()
-        counts = dict(sorted(histogram.items())) if all_known else None
-        rmse_deg = squares.value and math.sqrt(squares.value)
-        return Tally(correct, under, over, failed, failure, counts, rmse_deg, distances.value)
+    def tally(self, series: bytes, trials: int, sources: Array | None = None) -> Tally:
+        return tally_of(self.stretches(series, trials), sources)
 
     def seconds(self, series: bytes) -> float | None:
         """The best committed time for one trial."""

@@ -9,8 +9,9 @@ from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.values import EVEN
 from sedan_cli.estimators.deciding import Failure
+from sedan_cli.estimators.method import smoothed_size
 from sedan_cli.experiment.paired import Difference, mean_difference
-from sedan_cli.experiment.store import Tally
+from sedan_cli.experiment.tally import Tally
 from sedan_cli.plugins.loading import PluginFile
 from sedan_cli.scenes.scene import KEYS
 from sedan_cli.scenes.sources import spread_angles
@@ -27,7 +28,9 @@ def grid_lines(experiment: Experiment) -> Iterator[str]:
     for label, axes in list(experiment.grids.items())[:MAX_SHOWN]:
         parts = [f"{key}: {_values(axis.values)}" for key, axis in axes.items()]
         if "angles_deg" not in axes or axes["angles_deg"].values in ((None,), (EVEN,)):
-            parts += _default_angles({item.scene.sources for item in experiment.scenarios if item.label == label})
+            parts += _default_angles(
+                {r for item in experiment.scenarios if item.label == label for r in item.scene.source_counts}
+            )
         yield from [f"  {label}: {'; '.join(parts)}"] if label else (f"  {part}" for part in parts)
     if len(experiment.grids) > MAX_SHOWN:
         yield f"  and {len(experiment.grids) - MAX_SHOWN} more labelled scenarios"
@@ -108,10 +111,8 @@ def _first_failures(
 
 
 def _too_small(experiment: Experiment, contender: Contender) -> list[bool]:
-    method, subarrays = contender.method(), int(contender.settings["smoothing"] or 1)
-    return [
-        not method.takes_size(item.scene.sensors, item.scene.snapshots * subarrays) for item in experiment.scenarios
-    ]
+    method, scenes = contender.method(), (item.scene for item in experiment.scenarios)
+    return [not method.takes_size(*smoothed_size(s.sensors, s.snapshots, contender.settings)) for s in scenes]
 
 
 def _default_angles(counts: set[int]) -> list[str]:

@@ -1,9 +1,9 @@
-"""The rows of an experiment's CSVs."""
+"""The rows of an experiment's result CSV."""
 
 import csv
 import io
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import lru_cache
 from pathlib import Path
@@ -15,21 +15,22 @@ from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import (
     COLUMNS,
+    CONFUSION,
     COUNTS,
     DIRECTION_COLUMNS,
     FORMAT_VERSION,
-    FURTHER_KEYS,
     LABEL_COLUMNS,
     LATER_KEYS,
+    NO_COUNT,
     SWEEP_COLUMNS,
     TAKEN_NAMES,
     wilson,
 )
 from sedan_cli.estimators.deciding import FAILED
-from sedan_cli.experiment.store import Store, Tally, series_key
+from sedan_cli.experiment.tally import Tally
 from sedan_cli.scenes.bound import cramer_rao_deg
 from sedan_cli.scenes.noise import NOISE_PARAMETERS
-from sedan_cli.scenes.scene import MAIN_KEYS, Scene
+from sedan_cli.scenes.scene import Scene
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,11 +40,13 @@ _bound = lru_cache(maxsize=1)(cramer_rao_deg)  # a scenario's rows follow each o
 
 
 def result_text(experiment: Experiment, tallies: Tallies) -> str:
-    extras = _extra_columns(experiment)
+    extras = extra_columns(experiment)
     has_sweep = extras or any(scenario.formulas for scenario in experiment.scenarios)
-    columns = [*COLUMNS, *(SWEEP_COLUMNS if has_sweep else ()), *extras, *_later_keys(experiment)]
+    columns = [*COLUMNS, *(SWEEP_COLUMNS if has_sweep else ()), *extras, *later_keys(experiment)]
     if experiment.directions:
         columns += DIRECTION_COLUMNS
+    if any("sources" in scenario.scene.random_keys for scenario in experiment.scenarios):
+        columns.append(CONFUSION)
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
@@ -71,41 +74,16 @@ def result_text(experiment: Experiment, tallies: Tallies) -> str:
     return text.getvalue()
 
 
-def trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Iterator[str]:
-    """The per-trial CSV, a stretch at a time. A count is blank where the estimator failed, or it was not stored."""
-    usual_keys = [key for key in FURTHER_KEYS if key not in LATER_KEYS]
-    scene_columns = ["scenario", *MAIN_KEYS, *usual_keys, *_extra_columns(experiment), *_later_keys(experiment)]
-    yield _line([*scene_columns, "estimator", "estimator_label", "trial", "count", "format_version"]) + "\n"
-    for scenario, row in zip(experiment.scenarios, tallies, strict=True):
-        cells = scene_cells(scenario)
-        for contender, tally in zip(experiment.contenders, row, strict=True):
-            lead = _line([*(cells.get(name, "") for name in scene_columns), contender.name, guard(contender.label)])
-            first = 0
-            for stretch in store.stretches(series_key(scenario.scene, experiment.seed, contender), tally.trials):
-                counts = [FAILED] * len(stretch.outcomes) if stretch.counts is None else stretch.counts.tolist()
-                yield "".join(
-                    f"{lead},{trial},{'' if count == FAILED else count},{FORMAT_VERSION}\n"
-                    for trial, count in enumerate(counts, first)
-                )
-                first += len(counts)
-
-
 def as_table(file: Path | io.StringIO) -> "pd.DataFrame":
     """A CSV that was just written, for a Python caller."""
     import pandas as pd
 
     texts = dict.fromkeys([*LABEL_COLUMNS, "estimator", "noise", "estimator_options", "histogram"], str)
     table = pd.read_csv(file, dtype=texts, keep_default_na=False, na_values=[""])
-    for column in LABEL_COLUMNS:
+    for column in table.columns.intersection(LABEL_COLUMNS):
         if guarded := {cell: unguard(cell) for cell in table[column].dropna().unique() if unguard(cell) != cell}:
             table[column] = table[column].replace(guarded)
     return table
-
-
-def _line(cells: list[str]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="").writerow(cells)
-    return text.getvalue()
 
 
 def tally_cells(tally: Tally) -> dict[str, object]:
@@ -115,7 +93,13 @@ def tally_cells(tally: Tally) -> dict[str, object]:
         **{name: getattr(tally, name) for name in COUNTS},
         **{name: "" if value is None else f"{value:.12g}" for name, value in shares.items()},
         "histogram": " ".join(f"{count}={times}" for count, times in (tally.histogram or {}).items()),
+        **({CONFUSION: _confusion_cell(tally.confusion)} if tally.confusion else {}),
     }
+
+
+def _confusion_cell(confusion: Mapping[tuple[int, int], int]) -> str:
+    entries = sorted(confusion.items())
+    return " ".join(f"{true}:{NO_COUNT if count == FAILED else count}={times}" for (true, count), times in entries)
 
 
 def _direction_cells(scene: Scene, seed: int, tally: Tally) -> dict[str, str]:
@@ -125,11 +109,11 @@ def _direction_cells(scene: Scene, seed: int, tally: Tally) -> dict[str, str]:
     }
 
 
-def _later_keys(experiment: Experiment) -> list[str]:
+def later_keys(experiment: Experiment) -> list[str]:
     return [key for key in LATER_KEYS if any(key in axes for axes in experiment.grids.values())]
 
 
-def _extra_columns(experiment: Experiment) -> dict[str, str]:
+def extra_columns(experiment: Experiment) -> dict[str, str]:
     """The variables, and the parameters of users' noise models, each with its label."""
     parameters = (name for scenario in experiment.scenarios for name, _ in scenario.scene.noise.parameters)
     own = {_column_of(name, experiment.scenarios[0]): name for name in parameters if name not in NOISE_PARAMETERS}

@@ -54,6 +54,20 @@ def clean(x: Array, indices: Array, options: CountOptions, warn: Warn, first_sna
     return Cleaned(x, rows[channels.usable])
 
 
+def clean_vector(x: Array, options: CountOptions) -> Cleaned:
+    """One snapshot, or one channel's time series. No entry can be told dead or copied, and none can be left out."""
+    if not (finite := np.isfinite(x).ravel()).all():
+        raise NonFiniteError(
+            f"NaN or infinity at entry {finite.argmin() + 1} (counting from 1); a single snapshot or time series is "
+            "counted whole, so nothing can be dropped from it"
+        )
+    if options.remove_mean:
+        if len(x) > 1:
+            raise InputError("--remove-mean would leave nothing of a single snapshot")
+        x = x - x.mean()
+    return Cleaned(x.reshape(-1, 1), np.arange(x.size))
+
+
 def clean_covariance(matrix: Array, indices: Array, warn: Warn) -> Cleaned:
     if len(matrix) != matrix.shape[1] or not matrix.any() or not np.isfinite(matrix).all():
         return Cleaned(matrix, np.arange(len(matrix)))  # refused or counted as it stands

@@ -138,6 +138,7 @@ class CountOptions:
     # The method checks the rest.
     forward_backward: Annotated[bool, switch] = False
     smoothing: Annotated[int | str | None, unchecked] = None
+    min_sources: Annotated[int | str | None, unchecked] = None
     max_sources: Annotated[int | str | None, unchecked] = None
     dynamic_range: Annotated[float | str | None, unchecked] = None
     weak_sources: Annotated[bool, switch] = False

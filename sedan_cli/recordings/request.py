@@ -22,7 +22,7 @@ _NARROWBAND_FLAGS = (
     *("exact", "weak_sources", "option", "directions"),
 )
 # These are short for an --option.
-_OPTION_FLAGS = ("forward_backward", "smoothing", "max_sources", "dynamic_range", "weak_sources")
+_OPTION_FLAGS = ("forward_backward", "smoothing", "min_sources", "max_sources", "dynamic_range", "weak_sources")
 # As the other Python functions spell them.
 _ALIASES = {"dynamic_range_db": "dynamic_range", "plugins": "plugin", "options": "option"}
 

@@ -1,7 +1,5 @@
 """Count the narrowband sources in a recording's snapshots."""
 
-import numpy as np
-
 from sedan_cli.base.errors import InputError, Warn, describe, locate
 from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.api import explain
@@ -10,7 +8,7 @@ from sedan_cli.estimators.result import Estimate
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.footprints import lone_channels
-from sedan_cli.recordings.cleaning import Cleaned, clean, clean_covariance
+from sedan_cli.recordings.cleaning import Cleaned, clean, clean_covariance, clean_vector
 from sedan_cli.recordings.counter import Counted
 from sedan_cli.recordings.recording import Recording
 from sedan_cli.recordings.request import Request
@@ -57,8 +55,8 @@ class SnapshotCounter:
                 f"it reads as {recording.sensors} × {recording.snapshots} (sensors × snapshots), which is too small "
                 f"for {self.name}: that takes at least {smallest} of each{way_out}"
             )
-        if self._is_vector or x.shape[1] == 1:  # no channel can be told dead or copied
-            return Cleaned(x.reshape(-1, 1), np.arange(x.size))
+        if self._is_vector or x.shape[1] == 1:
+            return clean_vector(x, self._request.counting)
         if self._request.reading.covariance:
             return clean_covariance(x, recording.indices, self._warn)
         cleaned = clean(x, recording.indices, self._request.counting, self._warn, start)

@@ -19,6 +19,8 @@ class WaveformCounter:
             raise InputError(f"{NAME} takes real waveforms, and these samples are complex, so narrowband")
         if not recording.sample_rate:
             raise InputError(f"{NAME} needs a sample rate, which this file does not give; pass --sample-rate")
+        if request.settings["min_sources"]:
+            raise InputError(f"{NAME} takes no --min-sources")
         self._recording, self._options, self._warn = recording, request.counting, warn
         framing = Framing.of(recording.sample_rate, request.counting.band)
         self._settings = Settings(framing, request.settings["max_sources"], request.settings["dynamic_range_db"])

@@ -22,8 +22,9 @@ def plot(results: Results, **keywords: Any) -> list[Figure]:
     """Draw results as ``sedan plot`` does, and return the Matplotlib figures. A notebook shows them.
 
     ``results`` is the table that `run` returns, or result CSVs or their folder. The keywords are that command's
-    flags, with underscores: ``metric``, ``x``, ``only``, ``rename``, ``width``, ``no_title``, ``no_bands``, ``log_y``,
-    ``math``, ``format`` and ``out``. Files are written only if ``out`` names a folder; the tables are among them.
+    flags, with underscores: ``metric``, ``x``, ``only``, ``rename``, ``width``, ``columns``, ``no_title``,
+    ``no_bands``, ``log_x``, ``log_y``, ``y_range``, ``reference``, ``math``, ``format`` and ``out``. ``reference`` may
+    map a label to a pair (x, y). Files are written only if ``out`` names a folder; the tables are among them.
     """
     options = from_keywords(PlotOptions, keywords)
     messages: list[str] = []

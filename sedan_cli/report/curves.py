@@ -10,19 +10,25 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETDOWN
 from matplotlib.ticker import MaxNLocator
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.report.labels import axis_title, estimator_titles, phrases
+from sedan_cli.report.labels import axis_title, estimator_titles
 from sedan_cli.report.layout import Exhibit, groups
 from sedan_cli.report.options import PlotOptions
+from sedan_cli.report.phrases import phrases
+from sedan_cli.report.references import draw_references
+from sedan_cli.report.rows import MEAN_SOURCES
 from sedan_cli.report.sheet import sheet
 from sedan_cli.report.style import GREY, Style, estimator_styles
 
 _RANGE_END: dict[str, Any] = {"marker": "|", "markersize": 11, "markeredgewidth": 2, "linestyle": ""}
 _PAST_RANGE: dict[str, Any] = {"marker": ".", "markersize": 2.5, "linestyle": ""}
 _SOME_FAILED: dict[str, Any] = {"marker": "o", "markersize": 10, "markerfacecolor": "none", "linestyle": ""}
+_ZERO: dict[str, Any] = {"marker": CARETDOWN, "markersize": 4, "linestyle": ""}
 _TRUTH: dict[str, Any] = {"color": GREY, "linewidth": 4, "alpha": 0.3, "zorder": 1}
 
 
@@ -36,34 +42,39 @@ def draw_curves(exhibit: Exhibit, options: PlotOptions) -> Figure:
         keys: dict[str, Artist] = {}
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
             panel = panel[panel[exhibit.swept] != ""].sort_values(exhibit.swept, kind="stable")
-            if options.log_y:  # a rate of 0 has no place on that axis
-                panel = panel.assign(value=panel["value"].where(panel["value"] > 0))
             for order, label in enumerate(titles):
                 curve = panel[panel["estimator_label"] == label]
+                if options.log_y:
+                    keys.update(_mark_zeros(axes, curve, exhibit, styles[label], order))
+                    curve = curve.assign(value=curve["value"].where(curve["value"] > 0))
                 if len(curve):
                     keys.update(_draw_curve(axes, curve, exhibit, styles[label], order, bands))
             if exhibit.metric.column == "mean_count":
-                axes.plot(panel[exhibit.swept].to_numpy(float), panel["sources"].to_numpy(float), **_TRUTH)
+                axes.plot(panel[exhibit.swept].to_numpy(float), panel[MEAN_SOURCES].to_numpy(float), **_TRUTH)
                 keys["true count"] = Line2D([], [], **_TRUTH)
             if exhibit.metric.column == "rmse_deg" and panel["crb_deg"].notna().any():
                 bound = panel.drop_duplicates(exhibit.swept)
                 axes.plot(bound[exhibit.swept].to_numpy(float), bound["crb_deg"].to_numpy(float), **_TRUTH)
                 keys["Cramér-Rao bound"] = Line2D([], [], **_TRUTH)
-            _scale_x(axes, panel[exhibit.swept].to_numpy(float))
+            _scale_x(axes, panel[exhibit.swept].to_numpy(float), options, ticks=7 if page.panel_width > 3 else 4)
             _scale_y(axes, exhibit, options)
+            references = dict(draw_references(axes, options.reference))
             x_title = axis_title(exhibit.swept, exhibit.frame)
             page.name_panel(index, phrases(values, exhibit.frame), x_title, exhibit.metric.title)
         page.legend += [(styles[label].handle(), title) for label, title in titles.items()]
-        page.legend += [(handle, meaning) for meaning, handle in keys.items()]
+        page.legend += [(handle, meaning) for meaning, handle in (*references.items(), *keys.items())]
     return page.figure
 
 
-def _scale_x(axes: Axes, x: Array) -> None:
+def _scale_x(axes: Axes, x: Array, options: PlotOptions, ticks: int) -> None:
     values = np.unique(x)
-    if len(values) > 2 and values[0] > 0 and values[-1] >= 30 * values[0] and np.median(values) < 0.3 * values[-1]:
+    if options.log_x and values[0] <= 0:
+        raise InputError(f"--log-x needs values above 0, and this x axis begins at {values[0]:g}")
+    is_geometric = len(values) > 2 and 0 < 30 * values[0] <= values[-1] and np.median(values) < 0.3 * values[-1]
+    if options.log_x or is_geometric:
         axes.set_xscale("log")
     elif not (values % 1).any():
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], nbins=7))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], nbins=ticks))
     if len(values) > 1:  # also where no curve has a value
         axes.update_datalim([(values[0], 1), (values[-1], 1)], updatey=False)
         axes.autoscale_view()
@@ -73,15 +84,31 @@ def _scale_y(axes: Axes, exhibit: Exhibit, options: PlotOptions) -> None:
     values = exhibit.frame["value"]
     if exhibit.metric.column == "rmse_deg":
         values = pd.concat([values, exhibit.frame["crb_deg"]])
-    if options.log_y and (values > 0).any():
+    if options.log_y:
+        shown = values[values > 0] if (values > 0).any() else 1 / exhibit.frame["trials"]
+        # Below the least value is room for the marks of zeros.
+        bottom = shown.min() / max(2, (shown.max() / shown.min()) ** 0.2 if (values == 0).any() else 0)
         axes.set_yscale("log")
-        axes.set_ylim(values[values > 0].min() / 2, 1.3 if exhibit.metric.is_rate else 2 * values.max())
+        axes.set_ylim(bottom, 1.3 if exhibit.metric.is_rate else 2 * shown.max())
     else:
         top = 1 if exhibit.metric.best == "highest" else np.nanmax([*values, *exhibit.frame["high"], 1e-3])
-        top = max(top, exhibit.frame["sources"].max()) if exhibit.metric.column == "mean_count" else top
+        top = max(top, exhibit.frame[MEAN_SOURCES].max()) if exhibit.metric.column == "mean_count" else top
         axes.set_ylim(-0.03 * top, 1.03 * top)
+    if options.y_range:
+        axes.set_ylim(options.y_range)
     axes.grid()
     axes.set_axisbelow(True)
+
+
+def _mark_zeros(
+    axes: Axes, curve: pd.DataFrame, exhibit: Exhibit, style: Style, order: int
+) -> Iterator[tuple[str, Artist]]:
+    """A logarithmic axis has no place for 0, so it gets an arrowhead at the foot, at a height of the curve's own."""
+    x = curve[exhibit.swept][curve["value"] == 0].to_numpy(float)
+    if len(x):
+        heights = np.full(len(x), 0.03 * (order % 5))
+        axes.plot(x, heights, color=style.color, transform=axes.get_xaxis_transform(), clip_on=False, **_ZERO)
+        yield "zero (below the axis)", Line2D([], [], color="black", **_ZERO)
 
 
 def _draw_curve(
@@ -112,6 +139,6 @@ def _draw_curve(
 def _within_range(rows: pd.DataFrame) -> Array:
     """Where the estimator could have given the true count at all."""
     never_zero = rows["estimator"].isin([name for name, method in BUILT_IN.items() if not method.answers_zero])
-    sources = rows["sources"].astype(float)
+    sources = pd.to_numeric(rows["sources"], errors="coerce")
     impossible = (sources > rows["max_count"]) | (never_zero & (sources == 0))
     return (~impossible | (rows["correct"] > 0)).to_numpy()

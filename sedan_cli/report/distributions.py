@@ -11,12 +11,15 @@ from matplotlib.ticker import MaxNLocator
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.text import cell_text
-from sedan_cli.report.labels import axis_title, estimator_titles, phrases
+from sedan_cli.report.labels import axis_title, estimator_titles
 from sedan_cli.report.layout import Exhibit, groups
 from sedan_cli.report.options import PlotOptions
+from sedan_cli.report.phrases import phrases
+from sedan_cli.report.rows import MEAN_SOURCES
 from sedan_cli.report.sheet import sheet
 from sedan_cli.report.style import GREY, VERMILION, estimator_styles
 
+ESTIMATED = "Estimated number of sources"
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
 
 
@@ -40,7 +43,8 @@ def draw_bars(exhibit: Exhibit, options: PlotOptions) -> Figure:
             for sources in _true_counts(panel)[:1]:
                 truths.append(axes.axvspan(sources - 0.5, sources + 0.5, color=GREY, alpha=0.15, lw=0, zorder=0))
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-            page.name_panel(index, phrases(values, exhibit.frame), "Count", exhibit.metric.title)
+            axes.set_ylim(options.y_range or ((0.5 / panel["trials"].max(), 1.3) if options.log_y else (0, 1.03)))
+            page.name_panel(index, phrases(values, exhibit.frame), ESTIMATED, exhibit.metric.title)
         page.legend += [(handles[label], title) for label, title in titles.items()]
         page.legend += [(truth, "true count") for truth in truths[:1]]
     return page.figure
@@ -55,11 +59,12 @@ def draw_shares_along(exhibit: Exhibit, options: PlotOptions) -> Figure:
             counts, shares = _shares(rows, exhibit.frame)
             places = np.arange(len(rows))
             mesh = axes.pcolormesh(places, counts, shares.T, cmap="Greys", vmin=0, vmax=1, shading="nearest")
-            axes.plot(places, rows["sources"].to_numpy(float), ".", color=VERMILION)
+            axes.plot(places, rows[MEAN_SOURCES].to_numpy(float), ".", color=VERMILION)
             ticks = slice(None, None, math.ceil(len(rows) / 7))
             axes.set_xticks(places[ticks], [cell_text(x).replace("-", "−") for x in rows[exhibit.swept][ticks]])
             axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-            page.name_panel(index, title, axis_title(exhibit.swept, exhibit.frame), "Count")
+            axes.set_ylim(options.y_range or axes.get_ylim())
+            page.name_panel(index, title, axis_title(exhibit.swept, exhibit.frame), ESTIMATED)
         page.figure.colorbar(mesh, ax=page.panels, label=exhibit.metric.title, aspect=30)
         page.legend.append((Line2D([], [], marker=".", linestyle="", color=VERMILION), "true count"))
     return page.figure
@@ -67,7 +72,7 @@ def draw_shares_along(exhibit: Exhibit, options: PlotOptions) -> Figure:
 
 def _true_counts(rows: pd.DataFrame) -> list[float]:
     """A row that pools several has none."""
-    return [sources for sources in rows["sources"] if sources != ""]
+    return [sources for sources in rows["sources"] if not isinstance(sources, str)]
 
 
 def _shares(rows: pd.DataFrame, span_of: pd.DataFrame | None = None) -> tuple[Array, Array]:

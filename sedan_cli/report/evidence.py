@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.directions.fitting import Field, beam_powers
+from sedan_cli.estimators.methods.sedan import SEDAN, SEDAN_THRESHOLD
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.result import Estimate, levels_db
 from sedan_cli.estimators.spectra.angles import pairwise_angles
@@ -32,7 +33,8 @@ def draw_evidence(name: str, method: str, data: Decomposition | None, estimate: 
 
 def _draw_components(title: str, data: Decomposition, estimate: Estimate) -> Figure:
     has_directions = estimate.angles_deg is not None and data.rank > 0
-    has_angles = data.x is not None and data.rank > estimate.count and data.snapshots.shape[2] > 2
+    reads_angles = estimate.method in (SEDAN.name, SEDAN_THRESHOLD.name)
+    has_angles = reads_angles and data.rank > estimate.count and data.snapshots.shape[2] > 2
     panels: list[Callable[[Axes], None]] = []
     if len(estimate.levels_db) > 1 or not has_directions:
         panels.append(lambda axes: _draw_levels(axes, estimate))
@@ -42,7 +44,7 @@ def _draw_components(title: str, data: Decomposition, estimate: Estimate) -> Fig
         panels.append(lambda axes: _draw_spatial_spectrum(axes, data, estimate))
     elif has_angles:
         panels.append(lambda axes: _draw_angles(axes, data, estimate.count))
-    with drawing(3.5 * len(panels), 3.4) as figure:
+    with drawing(max(3.5 * len(panels), 5), 3.4) as figure:
         for draw, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
             draw(axes)
         figure.suptitle(title)

@@ -1,20 +1,16 @@
-"""How estimators and scene values are named to a reader."""
+"""How estimators, axes and files are named to a reader."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
-from sedan_cli.base.text import cell_text
-from sedan_cli.config.result_format import NUMERIC_KEYS
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.report.results import variables
-from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
+from sedan_cli.report.results import inapplicable, variables
+from sedan_cli.scenes.noise import NOISE_PARAMETERS
 from sedan_cli.scenes.scene import KEYS
 
 AXIS_TITLES = {name: key.axis for name, key in KEYS.items()} | {name: p.axis for name, p in NOISE_PARAMETERS.items()}
-_PHRASES = {"scenario": "{}"} | {name: key.phrase for name, key in KEYS.items() if key.phrase}
 
 
 def estimator_title(name: str, label: str | None = None, options: str = "") -> str:
@@ -29,31 +25,23 @@ def estimator_title(name: str, label: str | None = None, options: str = "") -> s
 
 
 def estimator_titles(frame: pd.DataFrame, mark_failures: bool = True) -> dict[str, str]:
-    """By label, in the order of the rows."""
+    """By label, in the order of the rows. That an estimator does not apply to some scenes is no failure."""
     titles = {}
     for label, own in frame.groupby("estimator_label", sort=False):
-        never = (own["failed"] == own["trials"]) & mark_failures
-        mark = " (failed)" if never.all() else " (failed at some points)" if never.any() else ""
-        titles[label] = own["title"].iloc[0] + mark
+        never, excused = own["failed"] == own["trials"], inapplicable(own)
+        mark = ""
+        if excused.all():
+            mark = " (not applicable)"
+        elif never.all():
+            mark = " (failed)"
+        elif (never & ~excused).any():
+            mark = " (failed at some points)"
+        titles[label] = own["title"].iloc[0] + (mark if mark_failures else "")
     return titles
 
 
 def axis_title(key: str, frame: pd.DataFrame) -> str:
     return variables(frame).get(key) or AXIS_TITLES.get(key) or key
-
-
-def phrase(key: str, value: Any, frame: pd.DataFrame | None = None) -> str:
-    text = cell_text(value)
-    if key == "noise":
-        model, space, parameters = text.partition(" ")
-        text = (NOISE_MODELS[model].title if model in NOISE_MODELS else model) + space + parameters
-    elif key in NUMERIC_KEYS or key in variables(frame):
-        text = text.replace("-", "−")
-    return _PHRASES[key].format(text) if key in _PHRASES else f"{variables(frame).get(key, key)} = {text}"
-
-
-def phrases(values: Mapping[str, Any], frame: pd.DataFrame | None = None) -> str:
-    return ", ".join(phrase(key, value, frame) for key, value in values.items() if value != "")
 
 
 def file_stem(parts: Sequence[str]) -> str:

@@ -10,17 +10,19 @@ import pandas as pd
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.names import resolve
 from sedan_cli.base.text import cell_text
-from sedan_cli.report.labels import file_stem, phrases
+from sedan_cli.report.labels import file_stem
 from sedan_cli.report.metrics import Metric, measured, metric_for
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.results import described, numeric_keys, scene_columns
+from sedan_cli.report.phrases import phrase, phrases
+from sedan_cli.report.results import numeric_keys, scene_columns
+from sedan_cli.report.rows import SPANS, described
 from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
 from sedan_cli.scenes.scene import ALIASES, MAIN_KEYS, Scene
 
 PANELS_PER_PAGE = 4
 _UNREMARKABLE = {item.name: item.default for item in fields(Scene) if item.name not in MAIN_KEYS}
 
-Kind = Literal["curves", "table", "heat map", "bars", "shares", "roc"]
+Kind = Literal["curves", "table", "heat map", "bars", "shares", "roc", "confusion"]
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,10 @@ def plan(name: str, results: pd.DataFrame, options: PlotOptions) -> Iterator[Exh
         stem = [name, "" if options.metric == "pcd" else options.metric or "", swept if len(by_sweep) > 1 else ""]
         for kind, tags, page, keys in _pages_of(frame, swept, options.metric):
             metric = metric_for(options.metric, page)
-            caption = _caption(page, [] if kind in ("table", "heat map") else [*keys, swept])
+            if kind == "confusion":
+                caption = _pooled_caption(page, swept)
+            else:
+                caption = _caption(page, [] if kind in ("table", "heat map") else [*keys, swept])
             yield Exhibit(kind, file_stem([*stem, *tags]), caption, measured(page, metric), metric, keys, swept)
 
 
@@ -59,8 +64,11 @@ def _by_swept_key(results: pd.DataFrame, options: PlotOptions) -> dict[str, pd.D
         return {"": results}
     wanted = options.x and _varying_key(options.x, results)
     by_sweep = defaultdict(list)
-    for _, part in results.groupby(["scenario", "noise"], sort=False):
-        by_sweep[wanted if wanted and part[wanted].notna().all() else _longest_key(part)].append(part)
+    # A random key has no place on its own axis.
+    is_random = [results[span] != "" for span in SPANS.values()]
+    for _, part in results.groupby(["scenario", "noise", *is_random], sort=False):
+        longest = _longest_key(part, but="sources" if options.metric == "confusion" else "")
+        by_sweep[wanted if wanted and part[wanted].notna().all() else longest].append(part)
     return {swept: pd.concat(parts).sort_index() for swept, parts in by_sweep.items()}
 
 
@@ -77,16 +85,17 @@ def _derived(frame: pd.DataFrame) -> dict[str, str]:
     return {key: text for cell in frame["formulas"].unique() for key, text in described(cell).items()}
 
 
-def _longest_key(frame: pd.DataFrame) -> str:
-    derived = _derived(frame)
-    longest = max((key for key in numeric_keys(frame) if key not in derived), key=lambda key: frame[key].nunique())
+def _longest_key(frame: pd.DataFrame, but: str) -> str:
+    passed_over = {*_derived(frame), but}
+    longest = max((key for key in numeric_keys(frame) if key not in passed_over), key=lambda key: frame[key].nunique())
     return longest if frame[longest].nunique() > 2 else ""
 
 
 def _with_noise_parameters(frame: pd.DataFrame, swept: str) -> pd.DataFrame:
-    """Fold unusual noise parameters into the noise's name, and make blank cells comparable."""
+    """Fold unusual noise parameters into the noise's name, and put text where a key has no number."""
     blanked = {key: frame[key].astype(object).where(frame[key].notna(), "") for key in numeric_keys(frame)}
     frame = frame.assign(**blanked)
+    frame = frame.assign(**{key: frame[key].mask(frame[span] != "", frame[span]) for key, span in SPANS.items()})
     if "noise" in _derived(frame):
         return frame
     for key in NOISE_PARAMETERS:
@@ -120,9 +129,11 @@ def _pages_of(
 ) -> Iterator[tuple[Kind, list[str], pd.DataFrame, list[str]]]:
     """Each exhibit's kind, the parts of its name, its rows and its keys."""
     keys = _independent_keys(frame, swept)
-    if swept or metric in ("histogram", "roc"):
+    if swept or metric in ("histogram", "roc", "confusion"):
         kind = _kind_of_panels(swept, metric)
-        panel = [] if kind == "shares" else keys[:1]
+        if kind == "confusion":
+            keys = [key for key in keys if key != "sources"]
+        panel = [] if kind in ("shares", "confusion") else keys[:1]  # those have a panel for each estimator
         for values, part in groups(frame, keys[len(panel) :]):
             tags = [
                 f"{key}{cell_text(value)}" if key in numeric_keys(frame) else value for key, value in values.items()
@@ -139,6 +150,8 @@ def _pages_of(
 def _kind_of_panels(swept: str, metric: str | None) -> Kind:
     if metric == "histogram":
         return "shares" if swept else "bars"
+    if metric == "confusion":
+        return "confusion"
     return "roc" if metric == "roc" else "curves"
 
 
@@ -165,3 +178,11 @@ def _caption(frame: pd.DataFrame, apart_from: Sequence[str] = ()) -> str:
     fewest, most = int(frame["trials"].min()), int(frame["trials"].max())
     trials = f"{fewest:,} trials" if fewest == most else f"{fewest:,} to {most:,} trials"
     return f"{text}; {trials}" if text else trials
+
+
+def _pooled_caption(frame: pd.DataFrame, swept: str) -> str:
+    totals = frame.assign(trials=frame.groupby("estimator_label")["trials"].transform("sum"))
+    if not swept or frame[swept].nunique() == 1:
+        return _caption(totals)
+    span = phrase(swept, (frame[swept].min(), frame[swept].max()), frame).replace(" = [", " in [")
+    return f"{_caption(totals, [swept])}, pooled over {span}"

@@ -20,21 +20,22 @@ _NO_COUNTS = "the result has no counts, as when its trials are from store format
 _NO_DIRECTIONS = "the result has no such errors; they need 'directions: true' in the config, and some right counts"
 METRICS = {
     "pcd": Metric("Probability of correct detection", "correct", best="highest"),
-    "over": Metric("Rate of overcounting", "over"),
-    "under": Metric("Rate of undercounting", "under"),
-    "mean": Metric("Mean count", "mean_count", False, None, _NO_COUNTS),
-    "histogram": Metric("Share of trials", "mean_count", False, None, _NO_COUNTS),
+    "over": Metric("Probability of overestimation", "over"),
+    "under": Metric("Probability of underestimation", "under"),
+    "mean": Metric("Mean estimated count", "mean_count", False, None, _NO_COUNTS),
+    "histogram": Metric("Relative frequency", "mean_count", False, None, _NO_COUNTS),
+    "confusion": Metric("Confusion matrix", "mean_count", False, None, _NO_COUNTS),
     "time": Metric(
-        "Time a trial (ms)",
+        "Time per trial (ms)",
         "milliseconds",
         False,
         lacking="there is no .times.json of the same run beside it, or that has no times; run it again with --fresh",
     ),
-    "rmse": Metric("RMSE of direction (°)", "rmse_deg", False, lacking=_NO_DIRECTIONS),
-    "ospa": Metric("OSPA error of direction (°)", "ospa_deg", False, lacking=_NO_DIRECTIONS),
-    "roc": Metric("Detection rate, P(count ≥ r)", "under"),
+    "rmse": Metric("DOA RMSE (°)", "rmse_deg", False, lacking=_NO_DIRECTIONS),
+    "ospa": Metric("DOA OSPA error (°)", "ospa_deg", False, lacking=_NO_DIRECTIONS),
+    "roc": Metric("Probability of detection", "under"),
 }
-FALSE_ALARMS = Metric("False-alarm rate", "over")
+FALSE_ALARMS = Metric("Probability of false alarm", "over")
 
 
 def metric_for(name: str | None, rows: pd.DataFrame) -> Metric:

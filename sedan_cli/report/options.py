@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.keywords import number, one_of, path, several, switch, text
+from sedan_cli.base.keywords import number, one_of, path, several, switch, text, whole
 from sedan_cli.report.metrics import METRICS
+from sedan_cli.report.references import Reference, read_references
 
 FORMATS = ("png", "pdf", "svg", "eps")
 
@@ -26,6 +27,17 @@ def _renamings(value: Any) -> Mapping[str, str] | tuple[str, ...] | None:
     return several(text)(value)
 
 
+def _span(value: Any) -> tuple[float, float]:
+    """LOW:HIGH, or a pair."""
+    ends = value.split(":") if isinstance(value, str) else several(str)(value) or ()
+    if len(ends) != 2:
+        raise InputError(f"write LOW:HIGH, as in 0.5:1, not {value!r:.60}")
+    low, high = map(number(-1e300, 1e300), ends)
+    if low >= high:
+        raise InputError(f"{low:g} is not below {high:g}")
+    return low, high
+
+
 @dataclass(frozen=True)
 class PlotOptions:
     out: Annotated[Path | None, path] = None
@@ -37,5 +49,13 @@ class PlotOptions:
     no_title: Annotated[bool, switch] = False
     no_bands: Annotated[bool, switch] = False
     log_y: Annotated[bool, switch] = False
+    log_x: Annotated[bool, switch] = False
+    y_range: Annotated[tuple[float, float] | None, _span] = None
+    columns: Annotated[int | None, whole(1, 100)] = None
+    reference: Annotated[tuple[Reference, ...], read_references] = ()
     math: Annotated[bool, switch] = False
     format: Annotated[tuple[str, ...], _formats] = ("png", "pdf")
+
+    def __post_init__(self) -> None:
+        if self.log_y and self.y_range and self.y_range[0] <= 0:
+            raise InputError("--y-range must begin above 0 with --log-y")

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.base.files import write_text
-from sedan_cli.report import distributions, roc, tables
+from sedan_cli.base.keywords import as_flag
+from sedan_cli.report import confusion, distributions, roc, tables
 from sedan_cli.report.choosing import Choice
 from sedan_cli.report.curves import draw_curves
 from sedan_cli.report.figure import save
@@ -19,7 +20,8 @@ from sedan_cli.report.layout import Exhibit, plan
 from sedan_cli.report.markup import Table, as_latex, as_markdown
 from sedan_cli.report.metrics import require_measured
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.results import out_of_reach
+from sedan_cli.report.results import inapplicable
+from sedan_cli.report.rows import PAIRS
 
 FIGURES_FOLDER = "figures"
 _FIGURES: dict[str, Callable[[Exhibit, PlotOptions], Figure]] = {
@@ -28,14 +30,23 @@ _FIGURES: dict[str, Callable[[Exhibit, PlotOptions], Figure]] = {
     "bars": distributions.draw_bars,
     "shares": distributions.draw_shares_along,
     "roc": roc.draw_roc,
+    "confusion": confusion.draw_confusion,
 }
-_TABLES = {"table": tables.grid_table, "heat map": tables.scene_table}
+_TABLES = {"table": tables.grid_table, "heat map": tables.scene_table, "confusion": confusion.confusion_table}
+# The kinds of exhibit that each of these flags acts on.
+_ACTS_ON = {
+    "reference": {"curves", "roc"},
+    "log_x": {"curves", "roc"},
+    "y_range": {"curves", "roc", "bars", "shares"},
+    "columns": {"curves", "roc", "bars", "shares", "confusion"},
+}
 
 
 @dataclass(frozen=True)
 class Rendered:
     """One exhibit: a figure, a table, or both."""
 
+    kind: str
     stem: Path  # its files' folder and name
     figure: Figure | None
     table: Table | None
@@ -56,11 +67,12 @@ def render_all(results: Mapping[Path, pd.DataFrame], options: PlotOptions, warn:
     """A result that cannot be drawn as asked is passed over, if another can."""
     choice = Choice.of(options, pd.concat(results.values()))
     taken: set[Path] = set()
-    refusals = []
+    refusals, kinds = [], set()
     for path, frame in results.items():
         rows = choice.rows(frame)
         try:
             for rendered in _render(path, rows, options):
+                kinds.add(rendered.kind)
                 yield replace(rendered, stem=_unused(rendered.stem, taken))
         except InputError as error:
             refusals.append(f"{path}: {error}")
@@ -71,6 +83,9 @@ def render_all(results: Mapping[Path, pd.DataFrame], options: PlotOptions, warn:
         raise InputError("\n".join(refusals))
     for refusal in refusals:
         warn(f"passed over {refusal}")
+    for name, acted_on in _ACTS_ON.items():
+        if getattr(options, name) and not kinds & acted_on:
+            warn(f"{as_flag(name)} has no effect on these figures and tables")
 
 
 def _render(path: Path, rows: pd.DataFrame, options: PlotOptions) -> Iterator[Rendered]:
@@ -81,11 +96,15 @@ def _render(path: Path, rows: pd.DataFrame, options: PlotOptions) -> Iterator[Re
         rows = roc.with_false_alarms(rows)
         if rows.empty:
             raise InputError("cannot draw --metric roc: no scenario has a source to detect")
+    if options.metric == "confusion":
+        rows = rows[rows[PAIRS].map(bool)]
+        if rows.empty:
+            raise InputError("cannot draw --metric confusion: it does not say which true count each answer belongs to")
     folder = options.out or path.parent / FIGURES_FOLDER
     for exhibit in plan(path.stem, rows, options):
         figure = _FIGURES[exhibit.kind](exhibit, options) if exhibit.kind in _FIGURES else None
         table = _TABLES[exhibit.kind](exhibit) if exhibit.kind in _TABLES else None
-        yield Rendered(folder / exhibit.stem, figure, table)
+        yield Rendered(exhibit.kind, folder / exhibit.stem, figure, table)
 
 
 def _unused(wanted: Path, taken: set[Path]) -> Path:
@@ -99,9 +118,9 @@ def _unused(wanted: Path, taken: set[Path]) -> Path:
 
 
 def _failures(rows: pd.DataFrame) -> Iterator[str]:
-    """That some scenes are too small for an estimator is no fault, and the exhibits show it."""
+    """That an estimator does not apply to some scenes is no fault, and the exhibits show it."""
     for label, title in estimator_titles(rows, mark_failures=False).items():
         own = rows[rows["estimator_label"] == label]
-        is_expected = out_of_reach(own)
+        is_expected = inapplicable(own)
         if is_expected.all() or own["failed"][~is_expected].sum():
             yield f"{title} failed on {own['failed'].sum():,.0f} of {own['trials'].sum():,.0f} trials"

@@ -4,10 +4,8 @@ import csv
 import io
 import json
 import math
-import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
@@ -15,34 +13,20 @@ import pandas as pd
 from sedan_cli.base.errors import InputError, blaming
 from sedan_cli.base.files import read_text
 from sedan_cli.base.names import fold
-from sedan_cli.base.text import guard, plain, unguard
+from sedan_cli.base.text import guard
 from sedan_cli.config.result_format import (
-    COLUMNS,
-    COUNTS,
-    DIRECTION_COLUMNS,
-    FORMAT_VERSION,
     FURTHER_KEYS,
     LABEL_COLUMNS,
-    LATER_KEYS,
     NUMERIC_KEYS,
-    SCORE_COLUMNS,
-    SWEEP_COLUMNS,
     TIMES_SUFFIX,
     TRIALS_SUFFIX,
     result_digest,
-    wilson,
 )
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.scenes.keys import NoiseChoice, Words
-from sedan_cli.scenes.scene import KEYS, MAIN_KEYS
+from sedan_cli.report.rows import NAMES, OPTIONAL_NAMES, REQUIRED, SPANS, described, read_row
+from sedan_cli.scenes.scene import MAIN_KEYS
 
 MAX_BYTES = 1 << 30
-_TALLIES = (*COUNTS, "mean_count", "max_count", "format_version", *DIRECTION_COLUMNS)
-_REQUIRED = ("estimator", *MAIN_KEYS, "trials", "correct")
-_NAMES = {fold(column): column for column in (*COLUMNS, *SWEEP_COLUMNS)}
-# A variable of one of these names goes first.
-_OPTIONAL_NAMES = {fold(column): column for column in (*LATER_KEYS, *DIRECTION_COLUMNS, *SCORE_COLUMNS)}
-_KEYWORDS = [name for name, key in KEYS.items() if isinstance(key.takes, Words | NoiseChoice)]
 
 
 class NotAResultError(InputError):
@@ -60,16 +44,6 @@ def numeric_keys(results: pd.DataFrame) -> list[str]:
 
 def scene_columns(results: pd.DataFrame | None) -> list[str]:
     return list(dict.fromkeys(["scenario", *MAIN_KEYS[:2], *variables(results), *MAIN_KEYS[2:], *FURTHER_KEYS]))
-
-
-@lru_cache(maxsize=256)
-def described(cell: str) -> dict[str, str]:
-    """The names and texts in a cell of `SWEEP_COLUMNS`."""
-    with suppress(ValueError):
-        texts = json.loads(cell.replace("\xa0", " ") or "{}")
-        if isinstance(texts, dict) and all(isinstance(text, str) for text in texts.values()):
-            return texts
-    raise InputError(f"{cell[:60]!r} is not the JSON that a run writes there")
 
 
 def read_all(paths: Iterable[Path], note: Callable[[str], None]) -> tuple[dict[Path, pd.DataFrame], list[str]]:
@@ -113,10 +87,9 @@ def results_of(table: pd.DataFrame) -> pd.DataFrame:
     return _parse(text, table.attrs.get("times", ""), "the table")
 
 
-def out_of_reach(rows: pd.DataFrame) -> pd.Series:
-    """Where a built-in estimator gave no count, since the scene is too small for it."""
-    smallest = rows["estimator"].map({name: method.min_size for name, method in BUILT_IN.items()})
-    return (rows[["sensors", "snapshots"]].min(axis=1) < smallest) & (rows["failed"] == rows["trials"])
+def inapplicable(rows: pd.DataFrame) -> pd.Series:
+    """Where a built-in estimator gave no count since it does not apply, as to too small an array."""
+    return rows["estimator"].isin(BUILT_IN) & rows["max_count"].isna() & (rows["failed"] == rows["trials"])
 
 
 def _parse(text: str, times: str, where: object) -> pd.DataFrame:
@@ -124,7 +97,7 @@ def _parse(text: str, times: str, where: object) -> pd.DataFrame:
     header, lines = _split(text)
     with blaming(where):
         header, own = _named_columns(header, lines)
-        if missing := [name for name in _REQUIRED if name not in header]:
+        if missing := [name for name in REQUIRED if name not in header]:
             raise InputError(f"the result has lost its column {missing[0]!r}")
         if twice := [name for name in header if name and header.count(name) > 1]:
             raise InputError(f"the column {twice[0]!r} appears twice")
@@ -135,8 +108,10 @@ def _parse(text: str, times: str, where: object) -> pd.DataFrame:
         rows: dict[tuple[str, ...], dict[str, object]] = {}
         for line, cells in lines:
             with blaming(f"line {line}"):
-                row = _read_row(header, own, cells, decimal_comma)
-                identity = tuple(str(row[name]) for name in ("estimator_label", *own, *scene_columns(None)))
+                row = read_row(header, own, cells, decimal_comma)
+                identity = tuple(
+                    str(row[name]) for name in ("estimator_label", *own, *scene_columns(None), *SPANS.values())
+                )
                 if identity in rows:
                     raise InputError(f"repeats the scenario and estimator of line {rows[identity]['line']}")
                 rows[identity] = row | {"line": line}
@@ -157,9 +132,9 @@ def _named_columns(folded: list[str], lines: list[tuple[int, list[str]]]) -> tup
     first = dict(zip(folded, lines[0][1], strict=False)) if lines else {}
     with blaming("column sweep_labels"):
         own = list(described(first.get(fold("sweep_labels"), "").strip()))
-    names = _OPTIONAL_NAMES | {fold(name): name for name in own} | _NAMES
+    names = OPTIONAL_NAMES | {fold(name): name for name in own} | NAMES
     header = [names.get(name, "") for name in folded]
-    if lost := [name for name in own if name not in header or fold(name) in _NAMES]:
+    if lost := [name for name in own if name not in header or fold(name) in NAMES]:
         raise InputError(f"the result has lost its column {lost[0]!r}")
     return header, own
 
@@ -181,47 +156,3 @@ def _split(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
                 kept = [(number, row) for number, row in rows if "".join(row).strip() and lines[number - 1] != line]
                 return header, kept
     raise NotAResultError("it is not a result CSV (no estimator, trials and correct columns)")
-
-
-def _read_row(header: list[str], own: list[str], cells: list[str], decimal_comma: bool) -> dict[str, object]:
-    last_named = max(index for index, name in enumerate(header) if name)
-    if len(cells) <= last_named or "".join(cells[len(header) :]).strip():
-        raise InputError(f"has {len(cells)} cells under a header of {len(header)}")
-    given = dict.fromkeys([*_NAMES.values(), *_OPTIONAL_NAMES.values()], "") | {
-        name: cell.strip() for name, cell in zip(header, cells, strict=False) if name
-    }
-    numbers = {name: _number(name, given[name], decimal_comma) for name in (*own, *NUMERIC_KEYS, *_TALLIES)}
-    if numbers["format_version"] > FORMAT_VERSION:
-        raise InputError(f"format {given['format_version']} is newer than this sedan reads; upgrade sedan")
-    needs_snr = numbers["sources"] > 0 and "source_snr_db" in header and not given["source_snr_db"]
-    is_score = all(name in header and name not in own for name in SCORE_COLUMNS)
-    for name in _REQUIRED:
-        may_be_blank = name in MAIN_KEYS if is_score else name == "snr_db" and not needs_snr
-        if not given[name] and not may_be_blank:
-            raise InputError(f"column {name}: the cell is empty")
-    trials, correct = numbers["trials"], numbers["correct"]
-    total = sum(numbers[name] for name in COUNTS[1:])
-    if trials < 1 or trials % 1 or correct % 1 or not 0 <= correct <= trials or abs(total - trials) > 0:
-        raise InputError("the counts do not add up: " + ", ".join(f"{name} {given[name]}" for name in COUNTS))
-    low, high = wilson(int(correct), int(trials))
-    texts = {name: cell.lower() if name in _KEYWORDS else unguard(cell) for name, cell in given.items()}
-    texts["estimator_label"] = texts["estimator_label"] or texts["estimator"]
-    if not re.fullmatch(r"(\d+=\d+(\s+|$))*", given["histogram"]):
-        raise InputError(f"column histogram: {given['histogram'][:40]!r} is not pairs such as 2=90 3=10")
-    with blaming("column formulas"):
-        described(given["formulas"])
-    histogram = tuple((int(count), int(times)) for count, times in re.findall(r"(\d+)=(\d+)", given["histogram"]))
-    return {**texts, **numbers, "pcd": correct / trials, "pcd_low": low, "pcd_high": high, "histogram": histogram}
-
-
-def _number(name: str, cell: str, decimal_comma: bool) -> float:
-    if not cell:
-        return math.nan
-    text = plain(cell).removeprefix("'")
-    grouping = "." if decimal_comma else ","
-    if re.fullmatch(rf"-?[1-9]\d{{0,2}}([{grouping} '’]\d{{3}})+([.,]\d+)?", text):
-        text = re.sub(f"[{grouping} '’]", "", text)
-    text = text.replace(",", ".")
-    if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", text):
-        raise InputError(f"column {name}: {cell[:40]!r} is not a number")
-    return float(text)

@@ -2,16 +2,23 @@
 
 import math
 import re
+from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.markers import CARETLEFT
 
-from sedan_cli.report.labels import estimator_titles, phrases
+from sedan_cli.report.labels import estimator_titles
 from sedan_cli.report.layout import Exhibit, groups
+from sedan_cli.report.metrics import FALSE_ALARMS, METRICS
 from sedan_cli.report.options import PlotOptions
+from sedan_cli.report.phrases import phrases
+from sedan_cli.report.references import draw_references
 from sedan_cli.report.results import scene_columns
 from sedan_cli.report.sheet import sheet
-from sedan_cli.report.style import estimator_styles
+from sedan_cli.report.style import Style, estimator_styles
 
 # The keys that say nothing about a scene without sources.
 _OF_THE_SOURCES = {
@@ -19,26 +26,27 @@ _OF_THE_SOURCES = {
     *("gain_error_db", "phase_error_deg", "bandwidth", "duty", "echoes", "echo_db", "coupling", "coupling_phase_deg"),
     *("groups", "position_error"),
 }
+_NO_ALARM: dict[str, Any] = {"marker": CARETLEFT, "markersize": 5, "linestyle": ""}
+# A threshold is written only this far from the last one, in decades along the x axis.
+_LEAST_DECADES = 0.25
 
 
 def with_false_alarms(results: pd.DataFrame) -> pd.DataFrame:
     """The rows with sources. ``alarms`` is the rate on the same array and noise without any, if all have such a
     scene; else it is their own rate of overcounting."""
-    rates = results.assign(
-        alarms=results["over"] / results["trials"], alarms_title="Rate of overcounting, P(count > r)"
-    )
+    rates = results.assign(alarms=results["over"] / results["trials"], alarms_title=METRICS["over"].title)
     variables = set(scene_columns(results)) - set(scene_columns(None))
     keys = ["estimator_label", *(key for key in scene_columns(results) if key not in _OF_THE_SOURCES | variables)]
     setting = rates[keys].map(str).agg("|".join, axis=1)
     empty = rates["sources"] == 0
     in_noise = setting[~empty].map(dict(zip(setting[empty], rates["alarms"][empty], strict=True)))
     if in_noise.notna().all():
-        return rates[~empty].assign(alarms=in_noise, alarms_title="False-alarm rate, with no source")
+        return rates[~empty].assign(alarms=in_noise, alarms_title=FALSE_ALARMS.title)
     return rates[~empty]
 
 
 def draw_roc(exhibit: Exhibit, options: PlotOptions) -> Figure:
-    frame = exhibit.frame.assign(family=_families(exhibit.frame))
+    frame = _with_families(exhibit.frame)
     panels, names = list(groups(frame, exhibit.keys)), frame.groupby("family")["estimator"].first()
     # A method with one curve keeps its usual look.
     labels = {family: name if list(names).count(name) == 1 else family for family, name in names.items()}
@@ -46,29 +54,55 @@ def draw_roc(exhibit: Exhibit, options: PlotOptions) -> Figure:
     styles = {family: by_label[label] for family, label in labels.items()}
     with sheet(len(panels), exhibit.caption, options) as page:
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
-            for family, curve in panel.groupby("family", sort=False):
-                detected = 1 - curve["value"] - curve["failed"].fillna(0) / curve["trials"]
-                points = pd.DataFrame({"x": curve["alarms"], "y": detected}).sort_values(["x", "y"])
-                axes.plot(points["x"], points["y"], markerfacecolor="none", clip_on=False, **styles[family]._asdict())
-            # Logarithmic down to one trial, and linear below, so that a rate of 0 has its place.
-            axes.set_xscale(
-                "symlog", linthresh=10.0 ** -math.floor(math.log10(max(panel["trials"].max(), 10))), linscale=0.4
-            )
-            axes.set(xlim=(0, 1), **({"yscale": "log"} if options.log_y else {"ylim": (-0.03, 1.03)}))
+            axes.set_xscale("log", nonpositive="mask")
+            axes.set_xlim(0.5 / frame["trials"].max(), 1)
+            if options.log_y:
+                axes.set_yscale("log", nonpositive="mask")
+            axes.set_ylim(options.y_range or ((0.5 / frame["trials"].max(), 1.3) if options.log_y else (-0.1, 1.03)))
+            for order, (family, curve) in enumerate(panel.groupby("family", sort=False)):
+                _draw_family(axes, curve, styles[family], is_named_above=order % 2 == 0)
+            references = dict(draw_references(axes, options.reference))
             axes.grid()
             page.name_panel(index, phrases(values, frame), panel["alarms_title"].iloc[0], exhibit.metric.title)
         titles = estimator_titles(frame.assign(estimator_label=frame["family"], title=frame["family"]))
         page.legend += [(styles[family].handle(), title) for family, title in titles.items()]
+        page.legend += [(line, label) for label, line in references.items()]
+        if (frame["alarms"] == 0).any():
+            page.legend.append((Line2D([], [], color="black", **_NO_ALARM), "zero (left of the axis)"))
+        if swept := list(filter(None, frame["option"].unique())):
+            page.legend.append((Line2D([], [], linestyle=""), f"numbers: {', '.join(swept)}"))
     return page.figure
 
 
-def _families(frame: pd.DataFrame) -> pd.Series:
-    """Each title without the option that takes most values among the estimators of its name."""
-    titles, families = frame["title"], frame["title"].copy()
+def _draw_family(axes: Axes, rows: pd.DataFrame, style: Style, is_named_above: bool) -> None:
+    """Each point has its threshold beside it, where there is room."""
+    detected = 1 - rows["value"] - rows["failed"].fillna(0) / rows["trials"]
+    points = pd.DataFrame({"x": rows["alarms"], "y": detected, "text": rows["threshold"]}).sort_values(["x", "y"])
+    axes.plot(points["x"], points["y"], markerfacecolor="none", **style._asdict())
+    edge, never = axes.get_xlim()[0], points[points["x"] == 0]
+    if len(never):
+        axes.plot([edge] * len(never), never["y"], color=style.color, clip_on=False, **_NO_ALARM)
+    place: dict[str, Any] = {"xytext": (-1, 4), "ha": "right"} if is_named_above else {"xytext": (2, -4), "va": "top"}
+    last = edge
+    for x, y, text in points.dropna().itertuples(index=False):
+        if text and x > 0 and math.log10(x / last) >= _LEAST_DECADES:
+            axes.annotate(text, (x, y), textcoords="offset points", color=style.color, fontsize=7, **place)
+            last = x
+
+
+def _with_families(frame: pd.DataFrame) -> pd.DataFrame:
+    """Among the estimators of one name, the ``option`` that takes most values gives each its ``threshold``.
+
+    Their ``family`` is the title without it.
+    """
+    titles, frame = frame["title"], frame.assign(family=frame["title"], option="", threshold="")
     for _, own in titles.groupby(titles.str.partition(" (")[0]):
         settings = set(re.findall(r"(\w+)=([^ )]+)", " ".join(own.unique())))
         names = sorted(name for name, _ in settings)
         if names and names.count(swept := max(names, key=names.count)) > 1:
-            without = own.str.replace(rf" ?\b{swept}=[^ )]+", "", regex=True)
-            families[own.index] = without.str.replace(" ()", "").str.replace("( ", "(")
-    return families
+            setting = rf" ?\b{swept}=([^ )]+)"
+            without = own.str.replace(setting, "", regex=True)
+            frame.loc[own.index, "family"] = without.str.replace(" ()", "").str.replace("( ", "(")
+            frame.loc[own.index, "threshold"] = own.str.extract(setting)[0].fillna("")
+            frame.loc[own.index, "option"] = swept
+    return frame

@@ -20,6 +20,12 @@ class Style(NamedTuple):
         return Line2D([], [], markerfacecolor="none", **self._asdict())
 
 
+# Matplotlib's own markers are too few, and its stars of three points look like its triangles.
+_WIDE_DIAMOND = ((-1, 0), (0, 0.5), (1, 0), (0, -0.5), (-1, 0))
+_HOURGLASS = ((-1, 1), (1, 1), (-1, -1), (1, -1), (-1, 1))
+_BOW_TIE = tuple((y, x) for x, y in _HOURGLASS)
+_WIDE_BAR = ((-1, -0.4), (1, -0.4), (1, 0.4), (-1, 0.4), (-1, -0.4))
+_TALL_BAR = tuple((y, x) for x, y in _WIDE_BAR)
 _FIXED = {
     "auto": Style(BLACK, "*", "-"),
     "sedan": Style(BLUE, "o", "-"),
@@ -34,15 +40,17 @@ _FIXED = {
     "sorte": Style(GREY, "p", ":"),
     "ester": Style(GREEN, "h", "--"),
     "sedan-threshold": Style(BLUE, "d", ":"),
-    "nbic (fitted)": Style(PINK, (4, 0, 0), (0, (3, 1, 1, 1))),
+    "nbic (fitted)": Style(PINK, _WIDE_DIAMOND, (0, (3, 1, 1, 1))),
     "growth-ratio": Style(SKY, "H", "--"),
     "dyson": Style(GREEN, (5, 1, 36), "-."),
-    "screenot": Style(OLIVE, (3, 1, 0), "-"),
-    "gde": Style(VERMILION, (3, 1, 180), ":"),
+    "screenot": Style(OLIVE, _HOURGLASS, "-"),
+    "gde": Style(INDIGO, _BOW_TIE, ":"),
     "minka": Style(GREY, (8, 1, 0), "--"),
     "ne": Style(WINE, (4, 1, 45), ":"),
     "paths": Style(VERMILION, (6, 0, 0), "-"),
     "coarray": Style(INDIGO, (7, 1, 0), "-"),
+    "ssm": Style(WINE, _WIDE_BAR, "-."),
+    "shrinkage": Style(SKY, _TALL_BAR, "-"),
 }
 # For users' labels; no built-in estimator has these.
 _SPARE_COLOURS = ("#AA4499", "#117733", "#8C510A", "#CC6677", "#44AA99")

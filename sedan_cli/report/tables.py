@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.report.labels import estimator_titles, phrase, phrases
+from sedan_cli.report.labels import estimator_titles
 from sedan_cli.report.layout import Exhibit, groups
 from sedan_cli.report.markup import Table
 from sedan_cli.report.metrics import Metric
-from sedan_cli.report.results import numeric_keys
+from sedan_cli.report.phrases import phrase, phrases
+from sedan_cli.report.results import inapplicable, numeric_keys
+
+# What may qualify a cell.
+SOME_FAILED, NOT_APPLICABLE = _MARKS = "†", "n/a"
 
 
 def grid_table(exhibit: Exhibit) -> Table:
@@ -17,16 +21,16 @@ def grid_table(exhibit: Exhibit) -> Table:
     across = [key for key in exhibit.keys if key == "noise"] + numeric[:1]
     down = [key for key in exhibit.keys if key not in across]
     columns = [tuple(values.values()) for values, _ in groups(exhibit.frame, across)]
-    titles = estimator_titles(exhibit.frame)
+    titles = estimator_titles(exhibit.frame, mark_failures=False)
     lead = ["Scene", "Estimator"] if down else ["Estimator"]
     rows: list[list[str]] = []
     bold = set()
     for values, block in groups(exhibit.frame, down):
         parts = {tuple(column.values()): part for column, part in groups(block, across)}
-        numbers, failed = _matrices([parts.get(column, block.iloc[:0]) for column in columns], list(titles))
+        numbers, marks = _matrices([parts.get(column, block.iloc[:0]) for column in columns], list(titles))
         bold |= {(len(rows) + row, len(lead) + column) for column, row in _best(numbers, exhibit.metric)}
         for index, title in enumerate(titles.values()):
-            cells = [cell(*pair, exhibit.metric) for pair in zip(numbers[:, index], failed[:, index], strict=True)]
+            cells = [cell(*pair, exhibit.metric) for pair in zip(numbers[:, index], marks[:, index], strict=True)]
             scene = phrases(values, block) if index == 0 else ""
             rows.append([scene, title, *cells] if down else [title, *cells])
     headers = [
@@ -37,9 +41,9 @@ def grid_table(exhibit: Exhibit) -> Table:
 
 
 def scene_table(exhibit: Exhibit) -> Table:
-    scenes, estimators, numbers, failed = scene_matrix(exhibit)
+    scenes, estimators, numbers, marks = scene_matrix(exhibit)
     rows = [
-        [scene, *(cell(*pair, exhibit.metric) for pair in zip(numbers[row], failed[row], strict=True))]
+        [scene, *(cell(*pair, exhibit.metric) for pair in zip(numbers[row], marks[row], strict=True))]
         for row, scene in enumerate(scenes)
     ]
     bold = {(row, column + 1) for row, column in _best(numbers, exhibit.metric)}
@@ -47,32 +51,41 @@ def scene_table(exhibit: Exhibit) -> Table:
 
 
 def scene_matrix(exhibit: Exhibit) -> tuple[list[str], list[str], Array, Array]:
-    """Scene names, estimator titles, their values and where trials failed, with the mean as a last row."""
-    titles = estimator_titles(exhibit.frame)
+    """Scene names, estimator titles, their values and the marks of those, with the mean as a last row."""
+    titles = estimator_titles(exhibit.frame, mark_failures=False)
     scenes = list(groups(exhibit.frame, exhibit.keys))
-    numbers, failed = _matrices([part for _, part in scenes], list(titles))
+    numbers, marks = _matrices([part for _, part in scenes], list(titles))
     names = [*(phrases(values, exhibit.frame) for values, _ in scenes), "Mean"]
-    # A scene on which it always failed counts as wrong, unless that is so for all.
-    is_wrong = np.isnan(numbers) & failed & ~np.isnan(numbers).all(axis=0) & (exhibit.metric.best == "highest")
+    # A scene without any answer counts as wrong, unless that is so for all.
+    is_wrong = np.isnan(numbers) & (marks != "") & ~np.isnan(numbers).all(axis=0) & (exhibit.metric.best == "highest")
     means = np.where(is_wrong, 0, numbers).mean(axis=0)
-    return names, list(titles.values()), np.vstack([numbers, means]), np.vstack([failed, failed.any(axis=0)])
+    of_means = np.select([(marks == mark).any(axis=0) for mark in _MARKS], _MARKS, "")
+    return names, list(titles.values()), np.vstack([numbers, means]), np.vstack([marks, of_means])
 
 
-def cell(value: float, failed: bool, metric: Metric, decimals: int = 3) -> str:
+def cell(value: float, mark: str, metric: Metric, decimals: int = 3) -> str:
     if np.isnan(value):
-        return "failed" if failed else ""
+        return "failed" if mark == SOME_FAILED else mark
     text = f"{value:.{decimals}f}" if metric.is_rate else f"{float(f'{value:.3g}'):g}"
-    return f"{text}†" if failed else text
+    return text + SOME_FAILED if mark else text
 
 
 def failure_note(exhibit: Exhibit) -> str:
-    return ". † Some trials failed, and count as wrong" if (exhibit.frame["failed"] > 0).any() else ""
+    marks = set(_marks(exhibit.frame))
+    note = f". {NOT_APPLICABLE}: the estimator does not apply" if NOT_APPLICABLE in marks else ""
+    if SOME_FAILED in marks or (note and exhibit.kind == "heat map"):
+        note += f". {SOME_FAILED} Trials without an answer count as wrong"
+    return note
+
+
+def _marks(rows: pd.DataFrame) -> Array:
+    return np.select([rows["failed"].gt(0) & ~inapplicable(rows), inapplicable(rows)], _MARKS, "")
 
 
 def _matrices(parts: list[pd.DataFrame], labels: list[str]) -> tuple[Array, Array]:
     """Scenes × estimators."""
     rows = [part.set_index("estimator_label").reindex(labels) for part in parts]
-    return np.array([row["value"] for row in rows], float), np.array([row["failed"] > 0 for row in rows])
+    return np.array([row["value"] for row in rows], float), np.array(list(map(_marks, rows)))
 
 
 def _best(matrix: Array, metric: Metric) -> set[tuple[int, int]]:

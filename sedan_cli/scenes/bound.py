@@ -19,12 +19,13 @@ MOST_TRIALS, MOST_ENTRIES = 1000, 1 << 22
 def cramer_rao_deg(scene: Scene, seed: int, trials: int) -> float | None:
     """The root of the mean diagonal of (σ²/2N) {Re[(DᴴP⊥D) ∘ (PAᴴR⁻¹AP)ᵀ]}⁻¹; None where that model does not hold."""
     changed = {item.name for item in fields(scene) if getattr(scene, item.name) != item.default}
-    if not changed <= _WITHIN_THE_MODEL or not 0 < scene.sources < scene.sensors:
+    sources = scene.most_sources
+    if not changed <= _WITHIN_THE_MODEL or scene.random_keys or not 0 < sources < scene.sensors:
         return None
     is_random = scene.groups is not None or isinstance(scene.angles_deg, RandomAngles)
-    drawn = range(max(1, min(trials, MOST_TRIALS, MOST_ENTRIES // (scene.sensors * scene.sources))) if is_random else 1)
-    angles = scene.truth(seed, drawn)[0]
-    sharing = scene.sharing(seed, drawn)
+    drawn = range(max(1, min(trials, MOST_TRIALS, MOST_ENTRIES // (scene.sensors * sources))) if is_random else 1)
+    sample = scene.trials(seed, drawn)
+    angles, sharing = sample.truth()[0], sample.sharing()
     between_waveforms = scene.correlation + (1 - scene.correlation) * np.eye(sharing.shape[2])
     # A holds the sources' amplitudes, and the noise has unit power.
     a, p = scene.mixing(angles=angles), sharing @ between_waveforms @ sharing.conj().mT
@@ -33,7 +34,7 @@ def cramer_rao_deg(scene: Scene, seed: int, trials: int) -> float | None:
     d_off_a = d - a @ (np.linalg.pinv(a) @ d)
     # AᴴR⁻¹A = (I + AᴴAP)⁻¹AᴴA, which needs no matrix of sensors × sensors.
     overlaps = a.conj().mT @ a
-    resolved = p @ np.linalg.solve(np.eye(scene.sources) + overlaps @ p, overlaps) @ p
+    resolved = p @ np.linalg.solve(np.eye(sources) + overlaps @ p, overlaps) @ p
     information = 2 * scene.snapshots * ((d_off_a.conj().mT @ d_off_a) * resolved.mT).real
     strengths = np.linalg.eigvalsh(information)
     # As at a line's end, where a small turn changes nothing.

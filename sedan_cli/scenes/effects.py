@@ -6,6 +6,27 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.scenes.streams import Streams
 
 BAND_PARTS = 9
+# For 1, 2, … bits, the full scale of the uniform quantiser with the least squared error on a Gaussian input, in
+# standard deviations (Max, 1960).
+FULL_SCALES = (
+    1.596,
+    1.991,
+    2.344,
+    2.682,
+    3.01,
+    3.33,
+    3.64,
+    3.938,
+    4.224,
+    4.498,
+    4.761,
+    5.014,
+    5.258,
+    5.492,
+    5.719,
+    5.938,
+)
+MOST_BITS = len(FULL_SCALES)
 
 
 def band_frequencies(bandwidth: float) -> Array:
@@ -38,3 +59,13 @@ def with_iq_images(streams: Streams, x: Array, rejection_db: float) -> Array:
 
 def with_channel_gains(streams: Streams, x: Array, spread_db: float) -> Array:
     return x * 10 ** (spread_db / 20 * streams.each(lambda rng: rng.standard_normal((x.shape[1], 1))))
+
+
+def quantised(x: Array, bits: int) -> Array:
+    """I and Q as a converter's codes ±1, ±3, …, behind one gain for all channels that follows the trial's power.
+
+    The codes are not scaled back, since their step would tell an estimator what no receiver's output does.
+    """
+    parts, half = np.ascontiguousarray(x).view(float).reshape(len(x), -1), 2 ** (bits - 1)
+    step = FULL_SCALES[bits - 1] / half * np.sqrt((parts**2).mean(axis=1, keepdims=True))
+    return (2 * np.clip(np.floor(parts / step), -half, half - 1) + 1).view(complex).reshape(x.shape)

@@ -19,7 +19,6 @@ class PerSource:
     """A number for each source."""
 
     number: Number
-    may_be_random: bool = False
 
 
 class Positions:
@@ -34,6 +33,7 @@ class NoiseChoice:
 class Key:
     takes: Number | Words | PerSource | Positions | NoiseChoice
     axis: str = ""  # the title of a plot's axis
-    phrase: str = ""  # how a caption gives a value; the default is "key = value"
+    phrase: str = ""  # how a caption gives a value; the default is made of the axis title
     aliases: tuple[str, ...] = ()
     replaces: tuple[str, ...] = ()  # the keys that this one leaves without meaning
+    may_be_random: bool = False  # as in {random: [low, high]}

@@ -15,6 +15,13 @@ from sedan_cli.base.compiled import compiled
 # SFC64's state is four words, and a fifth that holds the unused half of a 32-bit draw.
 _WORDS = 5
 
+Seed = int | str
+
+
+def training_seed(seed: int) -> Seed:
+    """A run's seed is a number, so no run draws from the streams of this one."""
+    return f"training {seed}"
+
 
 class _Engine(threading.local):
     """One generator, whose state is swapped in place: setting it the usual way costs more than a small trial."""
@@ -41,6 +48,10 @@ class Streams:
         """Circular Gaussian entries of unit power."""
         parts = _normals(_ENGINE.rng, _ENGINE.state, self._states, 2 * rows * columns, math.sqrt(0.5))
         return parts.view(np.complex128).reshape(len(parts), rows, columns)
+
+    def fractions(self) -> Array:
+        """A uniform number in [0, 1) for each trial. It is read off the hash, so draw nothing else from the streams."""
+        return (self._states[:, 0] >> np.uint64(11)) * 2.0**-53
 
     def each(self, draw: Callable[[Generator], Array]) -> Array:
         """What ``draw`` gives on each trial's generator."""

@@ -1,8 +1,7 @@
 """Count each case of a stack, and tally the counts against its labels."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,32 +9,52 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.config.contenders import Contender
 from sedan_cli.estimators.deciding import FAILED, Failure, attempt
-from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.result import CLOSE_CLARITY, runner_up_and_clarity
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.experiment.store import Tally
-from sedan_cli.scoring.stacks import Stack
+from sedan_cli.estimators.verdict import Verdict
+from sedan_cli.experiment.tally import Stretch, Tally, outcomes_of, tally_of
+from sedan_cli.scoring.stacks import Part, Stack
+
+_EVERY_CASE = slice(None)
 
 
-class Score(NamedTuple):
+@dataclass
+class Score:
     """One estimator on one stack."""
 
     stack: Stack
     label: str
     contender: Contender | None  # None for counts from elsewhere
-    tally: Tally
-    sure_wrong: int | None  # wrong and not marked close; None for an estimator without probabilities
+    counts: Array
+    failure: Failure | None = None  # the first
+    is_sure: Array | None = None  # for each case; None for an estimator without probabilities
 
     @property
     def shown(self) -> str:
         return self.contender.shown if self.contender else self.label
 
+    def tally(self, cases: Array | slice = _EVERY_CASE) -> Tally:
+        counts, sources = self.counts[cases], self.stack.sources[cases]
+        stretch = Stretch(outcomes_of(counts, sources), counts, None, None)
+        return tally_of([stretch], sources if sources.min() < sources.max() else None)
 
-class _Answer(NamedTuple):
-    sources: int = FAILED
-    is_sure: bool | None = None
-    failure: str | None = None
+    def sure_wrong(self, cases: Array | slice = _EVERY_CASE) -> int | None:
+        """The cases that are wrong and not marked close."""
+        if self.is_sure is None:
+            return None
+        return int(np.sum(self.is_sure[cases] & (self.counts[cases] != self.stack.sources[cases])))
+
+    def record(self, case: int, outcome: Verdict | str) -> None:
+        if isinstance(outcome, str):
+            failure = Failure(case, outcome)
+            self.failure = min(failure, self.failure or failure)
+            return
+        self.counts[case] = outcome.counts[0]
+        if outcome.support is not None:
+            if self.is_sure is None:
+                self.is_sure = np.zeros(len(self.counts), bool)
+            self.is_sure[case] = runner_up_and_clarity(outcome.support[0], self.counts[case])[1] >= CLOSE_CLARITY
 
 
 def score_estimators(stack: Stack, contenders: Sequence[Contender], advance: Callable[[], None]) -> list[Score]:
@@ -43,54 +62,31 @@ def score_estimators(stack: Stack, contenders: Sequence[Contender], advance: Cal
         return []
     methods = [contender.method() for contender in contenders]
     with_vectors = any(method.reads_vectors for method in methods)
-    answers: list[list[_Answer]] = []
-    for case, matrix in enumerate(stack.matrices()):
-        try:
-            data = _decomposed(stack, case, matrix, with_vectors)
-        except InputError as error:
-            answers.append([_Answer(failure=str(error))] * len(contenders))
-        else:
-            answers.append([_answer(data, *pair) for pair in zip(methods, contenders, strict=True)])
-        advance()
-    return [_score(stack, *pair) for pair in zip(contenders, zip(*answers, strict=True), strict=True)]
+    scores = [Score(stack, contender.label, contender, np.full(len(stack.sources), FAILED)) for contender in contenders]
+    matrices = stack.matrices()
+    for part in stack.parts:
+        for case in part.cases.tolist():
+            try:
+                data = _decomposed(stack, part, case, matrices[case], with_vectors)
+            except InputError as error:
+                outcomes: list[Verdict | str] = [str(error)] * len(scores)
+            else:
+                outcomes = [attempt(data, method, c.settings) for method, c in zip(methods, contenders, strict=True)]
+            for score, outcome in zip(scores, outcomes, strict=True):
+                score.record(case, outcome)
+            advance()
+    return scores
 
 
 def score_counts(stack: Stack, label: str, counts: Array) -> Score:
     failure = Failure(int(counts.argmin()), "no count was given") if FAILED in counts else None
-    return Score(stack, label, None, _tally(counts, stack.sources, failure), None)
+    return Score(stack, label, None, counts, failure)
 
 
-def _decomposed(stack: Stack, case: int, matrix: Array, with_vectors: bool) -> Decomposition:
+def _decomposed(stack: Stack, part: Part, case: int, matrix: Array, with_vectors: bool) -> Decomposition:
     if stack.is_covariance:
         data = decompose_covariance(matrix, None if stack.snapshots is None else int(stack.snapshots[case]))
     else:
         data = decompose(np.ascontiguousarray(matrix), with_vectors)
-    data.positions = stack.layout
+    data.positions = part.layout
     return data
-
-
-def _answer(data: Decomposition, method: Method, contender: Contender) -> _Answer:
-    verdict = attempt(data, method, contender.settings)
-    if isinstance(verdict, str):
-        return _Answer(failure=verdict)
-    count = int(verdict.counts[0])
-    if verdict.support is None:
-        return _Answer(count)
-    return _Answer(count, runner_up_and_clarity(verdict.support[0], count)[1] >= CLOSE_CLARITY)
-
-
-def _score(stack: Stack, contender: Contender, answers: Sequence[_Answer]) -> Score:
-    counts = np.array([answer.sources for answer in answers])
-    failure = next((Failure(case, answer.failure) for case, answer in enumerate(answers) if answer.failure), None)
-    sure_wrong = None
-    if any(answer.is_sure is not None for answer in answers):
-        sure_wrong = int(np.sum(np.array([bool(answer.is_sure) for answer in answers]) & (counts != stack.sources)))
-    return Score(stack, contender.label, contender, _tally(counts, stack.sources, failure), sure_wrong)
-
-
-def _tally(counts: Array, sources: Array, failure: Failure | None) -> Tally:
-    is_answered = counts != FAILED
-    errors = (counts - sources)[is_answered]
-    histogram = dict(sorted(Counter(counts[is_answered].tolist()).items()))
-    correct, under, over, failed = (int(part.sum()) for part in (errors == 0, errors < 0, errors > 0, ~is_answered))
-    return Tally(correct, under, over, failed, failure, histogram)

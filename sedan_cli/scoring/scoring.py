@@ -76,4 +76,4 @@ def _contenders(options: ScoreOptions) -> list[Contender]:
 
     listed = as_node(options.estimators, name_of)
     plugins = [*read_plugins(options.plugin or ()), *dict.fromkeys(functions)]
-    return read_contenders(None if listed.items == () else listed, None, None, plugins)
+    return read_contenders(None if listed.items == () else listed, None, {}, plugins)

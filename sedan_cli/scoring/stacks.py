@@ -11,12 +11,21 @@ from sedan_cli.base.errors import InputError, Warn, blaming
 from sedan_cli.base.names import listed
 from sedan_cli.base.positions import Layout
 from sedan_cli.base.text import cell_text, plural
-from sedan_cli.experiment.scene_record import SceneRecord
+from sedan_cli.experiment.scene_record import SCENE_INDEX, RecordedScene, SceneRecord
 from sedan_cli.recordings.formats import open_variables
 from sedan_cli.recordings.readers.variables import Variable
 from sedan_cli.recordings.recording import shape_text
 
 SNAPSHOTS, COVARIANCES, LABELS = "X", "R", "sources"
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The cases of one scene. A file that is no export of several scenes is one part."""
+
+    cases: Array
+    layout: Layout | None
+    scene_columns: Mapping[str, str]  # that an export came with
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +39,8 @@ class Stack:
     sensors: int
     sources: Array
     snapshots: Array | None  # for each case, where that is known
-    layout: Layout | None
-    scene_columns: Mapping[str, str]  # that an export came with
+    parts: list[Part]
+    sweep_labels: Mapping[str, str]
 
     def matrices(self) -> Array:
         """With the cases first."""
@@ -39,12 +48,14 @@ class Stack:
             values = variables[self.variable].values()
         return values[None] if self.case_axis is None else np.moveaxis(values, self.case_axis, 0)
 
-    @property
-    def columns(self) -> dict[str, str]:
-        """Of a result CSV. A number that differs between the cases is left blank."""
-        sizes = {"snapshots": self.snapshots, "sources": self.sources}
-        common = {name: str(each[0]) for name, each in sizes.items() if each is not None and (each == each[0]).all()}
-        return {**self.scene_columns, **dict.fromkeys(sizes, ""), **common, "sensors": str(self.sensors)}
+    def columns(self, part: Part) -> dict[str, str]:
+        """Of a result CSV. A number that differs between the cases is blank, unless the scene drew it at random."""
+        columns = {**part.scene_columns, "sensors": str(self.sensors)}
+        for name, each in {"snapshots": self.snapshots, "sources": self.sources}.items():
+            if not columns.get(name, "").startswith("random"):
+                values = [] if each is None else np.unique(each[part.cases]).tolist()
+                columns[name] = str(values[0]) if len(values) == 1 else ""
+        return columns
 
 
 def read_stack(path: Path, warn: Warn) -> Stack:
@@ -73,15 +84,14 @@ def read_stack(path: Path, warn: Warn) -> Stack:
             raise InputError(f"'{data.name}' is {shape_text(data.shape)}, and a covariance is square")
         lengths = np.full(cases, columns) if snapshots else _snapshots_behind(variables, cases)
         record = SceneRecord.in_file(path)
-        layout = _layout(variables, record, sensors)
+        parts = _parts(variables, record, cases, sensors)
     if snapshots and sensors > 16 * columns > 16:
         warn_of_file(
             f"it reads as {sensors} sensors × {columns} snapshots; if that is the wrong way round, transpose X"
         )
     sources = np.broadcast_to(sources, cases)
-    return Stack(
-        path, data.name, not snapshots, case_axis, sensors, sources, lengths, layout, record.columns if record else {}
-    )
+    labels_of_sweep = record.sweep_labels if record else {}
+    return Stack(path, data.name, not snapshots, case_axis, sensors, sources, lengths, parts, labels_of_sweep)
 
 
 def are_whole(values: Array, least: int) -> Array:
@@ -139,9 +149,27 @@ def _snapshots_behind(variables: Mapping[str, Variable], cases: int) -> Array | 
     return np.broadcast_to(_whole_numbers(variable, least=2), cases)
 
 
-def _layout(variables: Mapping[str, Variable], record: SceneRecord | None, sensors: int) -> Layout | None:
+def _parts(variables: Mapping[str, Variable], record: SceneRecord | None, cases: int, sensors: int) -> list[Part]:
+    scenes, index = record.scenes if record else [], variables.get(SCENE_INDEX)
+    if len(scenes) < 2 or index is None:
+        return [_part(variables, np.arange(cases), scenes[0] if len(scenes) == 1 else None, sensors)]
+    numbers = _whole_numbers(index, least=0)
+    if len(numbers) != cases or numbers.max() >= len(scenes):
+        raise InputError(
+            f"'{SCENE_INDEX}' must give one of the {len(scenes)} scenes for each of {plural(cases, 'case')}"
+        )
+    order = numbers.argsort(kind="stable")
+    present, starts = np.unique(numbers[order], return_index=True)
+    members = np.split(order, starts[1:])
+    return [_part(variables, own, scenes[number], sensors) for number, own in zip(present, members, strict=True)]
+
+
+def _part(variables: Mapping[str, Variable], cases: Array, scene: RecordedScene | None, sensors: int) -> Part:
     """A user may have cut channels from an export, whose positions then no longer hold."""
+    layout = None
     if variable := _named(variables, "positions"):
         with blaming(variable.name):
-            return Layout.of(variable.values(), sensors)
-    return Layout.of(record.positions, sensors) if record and len(record.positions) == sensors else None
+            layout = Layout.of(variable.values(), sensors)
+    elif scene and len(scene.positions) == sensors:
+        layout = Layout.of(scene.positions, sensors)
+    return Part(cases, layout, scene.columns if scene else {})

@@ -2,42 +2,68 @@
 
 import csv
 import io
+import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from statistics import mean
 
 from sedan_cli.base.positions import Layout
-from sedan_cli.base.text import guard, plural
-from sedan_cli.config.result_format import COLUMNS, FORMAT_VERSION, LATER_KEYS, SCORE_COLUMNS, wilson
+from sedan_cli.base.text import guard, plural, unguard
+from sedan_cli.config.result_format import (
+    COLUMNS,
+    CONFUSION,
+    FORMAT_VERSION,
+    LATER_KEYS,
+    SCORE_COLUMNS,
+    SWEEP_COLUMNS,
+    wilson,
+)
 from sedan_cli.experiment.tables import tally_cells
 from sedan_cli.scoring.scores import Score
-from sedan_cli.scoring.stacks import Stack
+from sedan_cli.scoring.stacks import Part, Stack
 
 OUTSIDE_COUNTS = "counts"  # in place of an estimator's name
 _HEADINGS = "  PCD   95% interval  under   over  failed  sure but wrong"
 
 
 def csv_text(scores: Sequence[Score]) -> str:
-    text, names = io.StringIO(), _scenario_names(scores)
-    later_keys = [key for key in LATER_KEYS if any(key in stack.scene_columns for stack in names)]
-    writer = csv.DictWriter(text, [*COLUMNS, *later_keys, *SCORE_COLUMNS], lineterminator="\n")
+    """A row for each estimator on each file, or on each scene of an export of several."""
+    names = _scenario_names(scores)
+    labels = {name: label for stack in names for name, label in stack.sweep_labels.items()}
+    rows = [
+        _row(score, part, name)
+        for stack, name in names.items()
+        for part in stack.parts
+        for score in scores
+        if score.stack is stack
+    ]
+    used = {column for row in rows for column in row}
+    sweep = [*SWEEP_COLUMNS, *labels] if labels or "formulas" in used else []
+    later_keys = [key for key in LATER_KEYS if key in used]
+    columns = dict.fromkeys([*COLUMNS, *sweep, *later_keys, *SCORE_COLUMNS, *used & {CONFUSION}])
+    described = {"sweep_labels": json.dumps(labels, ensure_ascii=False)} if sweep else {}
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
-    for score in scores:
-        writer.writerow(
-            {
-                **score.stack.columns,
-                "scenario": guard(names[score.stack]),
-                "estimator": score.contender.name if score.contender else OUTSIDE_COUNTS,
-                "estimator_label": guard(score.label),
-                "estimator_options": score.contender.options if score.contender else "",
-                **tally_cells(score.tally),
-                "max_count": _largest_count(score),
-                "format_version": FORMAT_VERSION,
-                "sure_wrong": score.sure_wrong,
-                "file": guard(score.stack.path.name),
-            }
-        )
+    writer.writerows(row | described for row in rows)
     return text.getvalue()
+
+
+def _row(score: Score, part: Part, name: str) -> dict[str, object]:
+    columns = score.stack.columns(part)
+    label = unguard(columns.get("scenario", ""))
+    return {
+        **columns,
+        "scenario": guard(f"{name}: {label}" if label else name),
+        "estimator": score.contender.name if score.contender else OUTSIDE_COUNTS,
+        "estimator_label": guard(score.label),
+        "estimator_options": score.contender.options if score.contender else "",
+        **tally_cells(score.tally(part.cases)),
+        "max_count": _largest_count(score, part),
+        "format_version": FORMAT_VERSION,
+        "sure_wrong": score.sure_wrong(part.cases),
+        "file": guard(score.stack.path.name),
+    }
 
 
 def summary_lines(scores: Sequence[Score]) -> Iterator[str]:
@@ -48,7 +74,7 @@ def summary_lines(scores: Sequence[Score]) -> Iterator[str]:
         yield f"{name}: {plural(len(stack.sources), 'case')}"
         for score in scores:
             if score.stack is stack:
-                low, high = wilson(score.tally.correct, score.tally.trials)
+                low, high = wilson(score.tally().correct, len(score.counts))
                 yield f"  {score.shown:{width}}  {_figures([score], f'{low:.3f} – {high:.3f}')}"
     if len(names) > 1:
         yield f"mean over {len(names)} files"
@@ -58,23 +84,21 @@ def summary_lines(scores: Sequence[Score]) -> Iterator[str]:
 
 def failure_warnings(scores: Sequence[Score]) -> Iterator[str]:
     for score in scores:
-        if failure := score.tally.first_failure:
+        if failure := score.failure:
             yield (
-                f"{score.stack.path}: {score.shown} failed on {score.tally.failed:,} of "
-                f"{plural(score.tally.trials, 'case')}, which count as wrong; first on case {failure.trial + 1} "
+                f"{score.stack.path}: {score.shown} failed on {score.tally().failed:,} of "
+                f"{plural(len(score.counts), 'case')}, which count as wrong; first on case {failure.trial + 1} "
                 f"(counting from 1): {failure.message}"
             )
 
 
 def _figures(scores: Sequence[Score], interval: str) -> str:
     """Each file weighs the same."""
-    pcd, under, over = (
-        mean(getattr(score.tally, name) / score.tally.trials for score in scores)
-        for name in ("correct", "under", "over")
-    )
-    line = f"{pcd:5.3f}  {interval:13}  {under:5.3f}  {over:5.3f}  {sum(score.tally.failed for score in scores):6}"
-    if any(score.sure_wrong is not None for score in scores):
-        line += f"  {mean((score.sure_wrong or 0) / score.tally.trials for score in scores):14.3f}"
+    tallies = [score.tally() for score in scores]
+    pcd, under, over = (mean(getattr(t, name) / t.trials for t in tallies) for name in ("correct", "under", "over"))
+    line = f"{pcd:5.3f}  {interval:13}  {under:5.3f}  {over:5.3f}  {sum(tally.failed for tally in tallies):6}"
+    if any(score.is_sure is not None for score in scores):
+        line += f"  {mean((score.sure_wrong() or 0) / len(score.counts) for score in scores):14.3f}"
     return line
 
 
@@ -85,10 +109,14 @@ def _scenario_names(scores: Sequence[Score]) -> dict[Stack, str]:
     return {stack: stack.path.stem if uses[stack.path.stem] == 1 else stack.path.as_posix() for stack in stacks}
 
 
-def _largest_count(score: Score) -> int | None:
+def _largest_count(score: Score, part: Part) -> int | None:
+    """None also where the estimator needs more than the file has."""
     stack = score.stack
     if score.contender is None:
         return None
+    method = score.contender.method()
+    lacks_snapshots = stack.is_covariance and method.needs == "snapshots"
+    if lacks_snapshots or (stack.snapshots is None and method.needs == "snapshot count"):
+        return None
     snapshots = stack.sensors if stack.snapshots is None else int(stack.snapshots.min())
-    layout = stack.layout or Layout.line(stack.sensors)
-    return score.contender.method().largest_count(layout, snapshots, score.contender.settings)
+    return method.largest_count(part.layout or Layout.line(stack.sensors), snapshots, score.contender.settings)

@@ -27,7 +27,7 @@ def test_the_report(sedan):
         assert expected in result.stdout
     assert f"{' '.join(levels[:3])} | {levels[3]}" in result.stdout
     assert "aic" not in result.stdout
-    assert len(json_of(sedan("estimate", "x.npz", "--json"))["others"]) == 16
+    assert len(json_of(sedan("estimate", "x.npz", "--json"))["others"]) == 18
     assert "(nbic (fitted))" in sedan("estimate", "x.npz", "--method", "nbic", "--option", "spectrum=singular").stdout
     assert "runner-up" not in result.stdout
     assert not result.stderr
@@ -121,7 +121,7 @@ def test_a_covariance(sedan, count):
     covariance = matrix() @ matrix().conj().T
     assert "--covariance" in count(covariance)["warnings"][0]
     assert count(covariance, "--covariance", "--plot", "c.png")["others"] == dict.fromkeys(
-        ["sorte", "ratio", "growth-ratio", "gde"], 3
+        ["sorte", "ratio", "growth-ratio", "gde", "ssm"], 3
     )
     assert "--snapshots N" in sedan("estimate", "x.npy", "--covariance", "--method", "mdl", code=2).stderr
     result = count(covariance, "--covariance", "--snapshots", 100, "--method", "mdl")

@@ -138,7 +138,7 @@ def test_the_two_traps(sedan):
 
 def test_random_angles_are_the_truth_of_each_trial():
     (scene,) = scenes(sources=3, snr_db=200, angles_deg="{random: [-60, 60], apart: 20}", balance="disparate")
-    angles, snr_db = scene.truth(0, range(3000))
+    angles, snr_db = scene.trials(0, range(3000)).truth()
     ordered = np.sort(angles)
     assert np.diff(ordered).min() >= 20
     np.testing.assert_allclose(ordered.mean(axis=0), [-40, 0, 40], atol=1)

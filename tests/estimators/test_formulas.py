@@ -6,6 +6,7 @@ import pytest
 from sedan_cli import estimate, estimate_covariance
 from sedan_cli.estimators.methods.random_matrix import _test_in_turn
 from sedan_cli.estimators.spectra.angles import COEFFICIENTS
+from sedan_cli.scenes.scene import Scene
 from tests import literal
 from tests.helpers import matrix
 
@@ -52,6 +53,7 @@ def test_polynomial_arccos():
         "gde",
         "ne",
         "coarray",
+        "ssm",
     ],
 )
 def test_scores_follow_the_definition(name, shape):
@@ -67,6 +69,21 @@ def test_fitted_nbic_and_real_ne(shape):
     np.testing.assert_allclose(fitted.scores, literal.fitted_nbic(x), rtol=1e-6)
     assert "(fitted)" in fitted.notes[0]
     np.testing.assert_allclose(estimate(x.real, "ne").scores, literal.ne(x.real), rtol=1e-6)
+
+
+@pytest.mark.parametrize("loading", [None, 1e-3, 0.3, 0.9])
+def test_ssm_counts_the_eigenvalues_above_a_share_of_their_sum(loading):
+    values = literal.spectrum(x := matrix(snr_db=0.0))
+    assert estimate(x, "ssm", loading=loading).count == min((values > (loading or 1 / 16) * values.sum()).sum(), 15)
+
+
+@pytest.mark.parametrize("shape, real", [((8, 50), False), ((8, 50), True), ((20, 12), False)])
+def test_shrinkage_keeps_its_rate_beside_strong_sources(shape, real):
+    stack = Scene(*shape, 2, 20.0, angles_deg=(-20.0, 30.0)).matrices(0, range(1500))
+    counts = np.array([estimate(x.real if real else x, "shrinkage", false_alarm=0.05).count for x in stack])
+    sources = 4 if real else 2  # the real part of a plane wave has two components
+    assert counts.min() == sources
+    assert 0.03 < (counts > sources).mean() < 0.07
 
 
 def test_issm_normalised():

@@ -79,11 +79,11 @@ def test_a_failure_spares_its_neighbours(is_plugin):
     x = np.array([matrix(trial=trial) for trial in range(5)])
     x[3, 0, 0] = 0.5
 
-    def rule(data, max_sources):
+    def rule(data, max_sources, textbook):
         assert not (data.x[:, 0, 0] == 0.5).any(), "marked"
-        return BUILT_IN["mdl"].function(data, max_sources)
+        return BUILT_IN["mdl"].function(data, max_sources, textbook)
 
-    method = replace(BUILT_IN["mdl"], function=rule, is_plugin=is_plugin)
+    method = replace(BUILT_IN["mdl"], function=rule, is_plugin=is_plugin, is_batched=not is_plugin)
     ((_, data),) = decompose_stack(x, False)
     counts, failure, _ = count_each(data, method, method.settings({}))
     assert counts.tolist() == [3, 3, 3, FAILED, 3]

@@ -51,7 +51,10 @@ def cluster():
 def test_the_same_csv_as_the_local_pool_though_a_worker_dies(sedan, cluster):
     workers = cluster.add_workers(2)
     plugin = write_plugin("time.sleep(0.02 * os.path.exists('slow')); return int(data.x[0, 0].real > 0) + 1")
-    command = ["run", write_config(trials=1000, estimators="[sedan, auto]"), "--plugin", plugin]
+    config = write_config(
+        trials=1000, sources="{random: [0, 3]}", snr_db="[0, {random: [-5, 9]}]", estimators="[sedan, auto]"
+    )
+    command = ["run", config, "--plugin", plugin]
     sedan(*command, "--out", "local")
 
     Path("slow").touch()

@@ -68,3 +68,16 @@ def test_directions_over_time(sedan, saved_figures):
     assert [float(row["angles_deg"].strip("[]")) for row in rows] == pytest.approx(course, abs=0.1)
     assert saved_figures[0].axes[1].lines[0].get_ydata() == pytest.approx(course, abs=0.1)
     assert "angles_deg" not in sedan("estimate", "x.npy", "--window", 200).stdout
+
+
+def test_a_single_vector_is_cleaned_as_asked_or_refused(sedan):
+    rng = np.random.default_rng(0)
+    series = 5 + np.exp(0.9j * np.arange(64)) + 0.01 * rng.normal(size=(64, 2)) @ [1, 1j]
+    np.save("series.npy", series)
+    flags = ["estimate", "series.npy", "--method", "paths", "--json"]
+    plain, centred = (json_of(sedan(*flags, *more)) for more in ([], ["--remove-mean"]))
+    assert plain["angles_deg"][np.argmax(plain["powers_db"])] == pytest.approx(0, abs=0.1)
+    assert centred["angles_deg"][np.argmax(centred["powers_db"])] == pytest.approx(16.6, abs=0.1)
+    series[9] = np.nan
+    np.save("series.npy", series)
+    assert "entry 10" in sedan(*flags[:-1], "--drop-nan", code=2).stderr

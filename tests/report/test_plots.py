@@ -1,6 +1,7 @@
 """The choices of ``sedan plot``, and the gallery."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -32,7 +33,7 @@ def test_each_metric_along_a_variable(sedan, swept, saved_figures):
     for metric, values in expected.items():
         sedan("plot", "results", "--metric", metric, "--format", "svg")
         axes = saved_figures[-1].axes[1]
-        assert (axes.get_title(), axes.get_xlabel()) == ("M = 8", "Gap $\\alpha$")
+        assert (axes.get_title(), axes.get_xlabel()) == ("(b) M = 8", "Gap $\\alpha$")
         np.testing.assert_allclose(axes.lines[0].get_xydata(), np.column_stack([[4, 8, 12], values]))
     sedan("plot", "results", "--metric", "time", "--x", "M", "--format", "svg")
     assert [len(axes.lines[0].get_xdata()) for axes in saved_figures[-1].axes] == [2, 2, 2]
@@ -78,12 +79,14 @@ def test_false_alarms_and_detection(sedan, saved_figures):
     sedan("run", write_config(sources="[0, 1]", snr_db=-9, estimators=listed, trials=300), "--workers", 1)
     rows = pd.read_csv("results/small.csv")
     sedan("plot", "results", "--metric", "roc", "--format", "svg")
-    assert legend(saved_figures[0]) == ["RMT", "AIC"]
+    assert legend(saved_figures[0]) == ["RMT", "AIC", "zero (left of the axis)", "numbers: false_alarm"]
+    assert {text.get_text() for text in saved_figures[0].axes[0].texts} >= {"0.1", "0.25"}
+    assert saved_figures[0].axes[0].get_xscale() == "log"
     expected = np.column_stack([rows["over"][:3], 300 - rows["under"][4:7]]) / 300
     np.testing.assert_allclose(saved_figures[0].axes[0].lines[0].get_xydata(), expected)
     sedan("run", write_config(sources=0, snr_db=None, snapshots="[9, 20, 50]", estimators="aic"), "--workers", 1)
     sedan("plot", "results", "--format", "svg")
-    assert saved_figures[1].axes[0].get_ylabel() == "False-alarm rate"
+    assert saved_figures[1].axes[0].get_ylabel() == "Probability of false alarm"
     np.testing.assert_allclose(
         saved_figures[1].axes[0].lines[0].get_ydata(), 1 - pd.read_csv("results/small.csv")["pcd"]
     )
@@ -101,15 +104,23 @@ def test_failures_are_marked(sedan, saved_figures):
 
 
 @pytest.mark.parametrize("section", GALLERY, ids=lambda section: re.search(r"gallery/(\w+)", section)[1])
-def test_the_gallery(sedan, section):
+def test_the_gallery(sedan, section, monkeypatch):
     config, commands = re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)
-    run, plot = (shlex.split(line)[1:] for line in commands.splitlines())
     sedan("init")
-    assert Path(run[1]).read_text("utf-8").endswith(config)
-    assert "warning" not in sedan(*run, "--trials", 16, "--workers", 1).stderr
-    sedan(*plot)
-    image = re.search(r'src="gallery/(.*?)"', section)[1]
-    assert imread(f"gallery/figures/{image}").shape[1] == imread(ROOT / "docs/gallery" / image).shape[1]
+    for line in commands.replace("0:4999", "0:299").splitlines():
+        program, *arguments = shlex.split(line)
+        if program == "python":
+            monkeypatch.setattr("sys.argv", arguments)
+            runpy.run_path(arguments[0], run_name="__main__")
+        elif arguments[0] == "run":
+            assert Path(arguments[1]).read_text("utf-8").endswith(config)
+            assert "warning" not in sedan(*arguments, "--trials", 16, "--workers", 1).stderr
+        else:
+            sedan(*arguments, *(["--format", "png"] if arguments[0] == "plot" else []))
+    for image in re.findall(r'src="gallery/(.*?)"', section):
+        assert imread(f"gallery/figures/{image}").shape[1] == imread(ROOT / "docs/gallery" / image).shape[1]
+    if "network" in commands:
+        assert pd.read_csv("gallery/learned.csv").query("estimator == 'network'")["pcd"].mean() > 0.6
 
 
 def test_a_scene_that_is_too_small_for_an_estimator_counts_as_wrong_in_its_mean(sedan):

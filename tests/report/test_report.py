@@ -38,7 +38,7 @@ def test_the_papers_figures_and_tables(sedan, saved_figures):
     figures = {f"case1_{b}_{page}.{kind}" for b in published.BALANCES for page in pages for kind in ("png", "pdf")}
     assert {p.name for p in Path("out").iterdir()} == figures | {f"case3_{p}.{k}" for p in pages for k in ("md", "tex")}
     figure = saved_figures[0]
-    assert [axes.get_title() for axes in figure.axes] == ["i.i.d. Gaussian", "BCN", "ℓ₂ noise", "GMN"]
+    assert [axes.get_title() for axes in figure.axes] == ["(a) i.i.d. Gaussian", "(b) BCN", "(c) ℓ₂ noise", "(d) GMN"]
     legend = figure.legends[0]
     assert [t.get_text() for t in legend.texts] == ["SEDAN", "ADLLS (reconstruction)", "ISSM", "NBIC (fitted)"]
     figure.draw_without_rendering()

@@ -5,32 +5,34 @@ import math
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.method import Caution, Method
+from sedan_cli.estimators.method import Caution, Method, Option
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.tails import shrinkage_coefficients, tail_sums
 from sedan_cli.estimators.verdict import Verdict, lowest
 
 _WHITE = "white Gaussian noise"
+_WAX_KAILATH = "Wax and Kailath 1985, extended to N < M"
+_TEXTBOOK = Option(bool, False, "the complex form with N as recorded, also for real data and after forward-backward")
 _SQUARE = Caution(lambda m, n: abs(m - n) <= 4, "overcount with about as many snapshots as sensors")
 _SMALL_SQUARE = Caution(lambda m, n: abs(m - n) <= 4 and m < 16, f"{_SQUARE.fault}, on a small array")
 
 
-def aic(data: Decomposition, max_sources: int) -> Verdict:
+def aic(data: Decomposition, max_sources: int, textbook: bool) -> Verdict:
     """Wax and Kailath (1985): L_k + k(2M − k)."""
-    misfit, parameters, _ = data.shared("Wax and Kailath", lambda: _wax_kailath_terms(data))
+    misfit, parameters, _ = _wax_kailath_terms(data, textbook)
     return lowest(misfit + parameters, 0, max_sources)
 
 
-AIC = Method("aic", aic, "AIC", _WHITE, "Wax and Kailath 1985, extended to N < M", caution=_SQUARE)
+AIC = Method("aic", aic, "AIC", _WHITE, _WAX_KAILATH, {"textbook": _TEXTBOOK}, caution=_SQUARE)
 
 
-def mdl(data: Decomposition, max_sources: int) -> Verdict:
+def mdl(data: Decomposition, max_sources: int, textbook: bool) -> Verdict:
     """Wax and Kailath (1985): L_k + ½k(2M − k) ln N."""
-    misfit, parameters, samples = data.shared("Wax and Kailath", lambda: _wax_kailath_terms(data))
+    misfit, parameters, samples = _wax_kailath_terms(data, textbook)
     return lowest(misfit + 0.5 * parameters * math.log(samples), 0, max_sources)
 
 
-MDL = Method("mdl", mdl, "MDL", _WHITE, "Wax and Kailath 1985, extended to N < M", caution=_SMALL_SQUARE)
+MDL = Method("mdl", mdl, "MDL", _WHITE, _WAX_KAILATH, {"textbook": _TEXTBOOK}, caution=_SMALL_SQUARE)
 
 
 def ls_mdl(data: Decomposition, max_sources: int) -> Verdict:
@@ -69,12 +71,19 @@ NE = Method(
 )
 
 
-def _wax_kailath_terms(data: Decomposition) -> tuple[Array, Array, int]:
+def _wax_kailath_terms(data: Decomposition, textbook: bool) -> tuple[Array, Array, int]:
     """L_k, the number of free parameters, and N. For N < M the two exchange roles."""
     size, samples = data.rank, max(data.dimensions, data.samples)
-    eigenvalues = data.relative_eigenvalues[:, :size]
+    if textbook and size == data.dimensions:
+        samples = data.recorded_snapshots
     k = np.arange(size)
-    misfit = samples * ((size - k) * np.log(tail_sums(eigenvalues) / (size - k)) - tail_sums(np.log(eigenvalues)))
-    if data.is_real:
+    misfit = samples * data.shared("unevenness", lambda: _unevenness(data.relative_eigenvalues[:, :size]))
+    if data.is_real and not textbook:
         return misfit / 2, k * (2 * size - k + 1) / 2, samples
     return misfit, k * (2 * size - k), samples
+
+
+def _unevenness(eigenvalues: Array) -> Array:
+    """For each tail, its length times the logarithm of its arithmetic over its geometric mean."""
+    lengths = np.arange(eigenvalues.shape[1], 0, -1)
+    return lengths * np.log(tail_sums(eigenvalues) / lengths) - tail_sums(np.log(eigenvalues))

@@ -10,7 +10,7 @@ from sedan_cli.estimators.method import FALSE_ALARM, Caution, Method, Option
 from sedan_cli.estimators.spectra.angles import angle_moments, snapshots_used, subset_note
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.robust import COVARIANCES, with_covariance
-from sedan_cli.estimators.verdict import Verdict
+from sedan_cli.estimators.verdict import Verdict, lowest
 
 _EXACT = Option(bool, False, "use every pair of snapshots, also above 2,000 snapshots")
 
@@ -21,7 +21,9 @@ def sedan(data: Decomposition, max_sources: int, covariance: str, exact: bool) -
     mean, variance = angle_moments(data, exact)
     eta = _bhattacharyya(mean[:, 1:], variance[:, 1:], mean[:, :-1], variance[:, :-1])
     drops = (eta[:, :-1] - eta[:, 1:])[:, :max_sources]
-    return Verdict(1 + drops.argmax(axis=1), eta, 1, drops.shape[1], lambda trial: subset_note(data, exact))
+    return Verdict(
+        1 + drops.argmax(axis=1), eta, 1, drops.shape[1], lambda trial: subset_note(data, exact), costs=-drops
+    )
 
 
 SEDAN = Method(
@@ -60,7 +62,7 @@ def sedan_threshold(data: Decomposition, max_sources: int, false_alarm: float, e
         doubt = "no residual looks like white noise, so the count is the nearest one; do not rely on it"
         return subset_note(data, exact) + ((doubt,) if allowed[trial].min() > 1 else ())
 
-    return Verdict(np.maximum(allowed, 1).argmin(axis=1), scores, 0, allowed.shape[1] - 1, notes)
+    return lowest(np.maximum(allowed, 1), 0, max_sources)._replace(scores=scores, notes=notes)
 
 
 SEDAN_THRESHOLD = Method(

@@ -9,7 +9,7 @@ from sedan_cli.base.compiled import compiled
 from sedan_cli.estimators.method import Method, Option
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.products import adjoint, gram_matrix, snapshot_energy
-from sedan_cli.estimators.verdict import Verdict, leading_above_one
+from sedan_cli.estimators.verdict import Verdict, leading_above_one, lowest
 
 DYSON_SNAPSHOTS = 1 << 15
 
@@ -100,6 +100,30 @@ GDE = Method(
     reads_vectors=True,
     needs="covariance",
     min_size=3,
+)
+
+
+def ssm(data: Decomposition, max_sources: int, loading: float | None) -> Verdict:
+    """Wax and Adler (2021): the smallest ‖U_kU_kᴴ − X(XᴴX + δI)⁻¹Xᴴ‖²_F, where δ is ``loading`` times tr XᴴX.
+
+    The second matrix has the eigenvectors U, and eigenvalues w = l/(l + δ/N). Each component adds 1 − 2w to the
+    metric, so the minimum counts the eigenvalues above ``loading`` times their sum.
+    """
+    eigenvalues = data.relative_eigenvalues[:, : data.rank]
+    w = eigenvalues / (eigenvalues + (loading or 1 / data.rank) * eigenvalues.sum(axis=1, keepdims=True))
+    steps = np.hstack([(w**2).sum(axis=1, keepdims=True), 1 - 2 * w[:, :-1]])
+    return lowest(steps.cumsum(axis=1), 0, max_sources)
+
+
+SSM = Method(
+    "ssm",
+    ssm,
+    "SSM",
+    "sources whose eigenvalues exceed the loading's share of the total power",
+    "Wax and Adler 2021, from two third parties' code; the loading must be set beforehand, and 1/K is our choice",
+    {"loading": Option(float, None, "δ as a share of the total power; none is 1/K", low=1e-15, high=1)},
+    needs="covariance",
+    mark="reconstruction",
 )
 
 

@@ -36,6 +36,7 @@ class Decomposition:
     vectors: Array | None = None  # of the smaller of XXᴴ and XᴴX; None until they are read
     weights: Array | None = None  # a factor on each snapshot
     independent_snapshots: int | None = None  # where smoothing has repeated some
+    is_mirrored: bool = False  # then each independent complex snapshot counts as two real ones
     is_smoothed: bool = False
     positions: Layout | None = None  # where they are known
     channels: Array | None = None  # each sensor's index in its recording, where some were dropped
@@ -55,8 +56,13 @@ class Decomposition:
 
     @property
     def samples(self) -> int:
+        return self.rank if self._is_short else max(self.rank, self.recorded_snapshots * (1 + self.is_mirrored))
+
+    @property
+    def recorded_snapshots(self) -> int:
+        """N before any smoothing or averaging."""
         assert self.n_snapshots is not None
-        return self.rank if self._is_short else max(self.rank, self.independent_snapshots or self.n_snapshots)
+        return self.independent_snapshots or self.n_snapshots
 
     @property
     def snapshots(self) -> Array:

@@ -27,7 +27,7 @@ def inverse_root(energy: Array) -> Array:
 def _reweighted(data: Decomposition, weights: Array) -> Decomposition:
     other = decompose_alike(data.snapshots, True, weights / weights.max(axis=1, keepdims=True), most=data.rank)
     other.is_real = data.is_real
-    other.independent_snapshots = data.independent_snapshots
+    other.independent_snapshots, other.is_mirrored = data.independent_snapshots, data.is_mirrored
     return other
 
 

@@ -37,10 +37,10 @@ def _smooth(data: Decomposition, subarrays: int, forward_backward: bool) -> Deco
     else:
         columns = data.n_snapshots and data.n_snapshots * subarrays * mirrors
         result = decompose_covariance(stacked[0] @ adjoint(stacked[0]), columns)
-    if data.n_snapshots is not None:
-        # Subarrays share their noise, so they add no snapshots. A mirrored complex covariance is unitarily
-        # equivalent to a real one of twice the snapshots.
-        result.independent_snapshots = data.n_snapshots * (1 if data.is_real else mirrors)
+    # Subarrays share their noise, so they add no snapshots. A mirrored complex covariance is unitarily equivalent
+    # to a real one of twice the snapshots.
+    result.independent_snapshots = data.n_snapshots
+    result.is_mirrored = forward_backward and not data.is_real
     result.positions = data.positions and Layout(data.positions.points[:length])
     result.is_smoothed = True
     result.is_real = data.is_real or forward_backward

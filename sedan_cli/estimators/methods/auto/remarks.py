@@ -27,7 +27,8 @@ def remarks(data: Decomposition, trial: int, count: int) -> Iterator[str]:
     yield from narrow_band_remarks(data, trial, count)
     yield from dict.fromkeys(_faults(data, trial).values())
     yield from _weak_channel(data, trial, count)
-    if count and data.is_smoothed and (data.independent_snapshots or FEWEST_SMOOTHED) < FEWEST_SMOOTHED:
+    independent = (data.independent_snapshots or FEWEST_SMOOTHED) * (1 + data.is_mirrored)
+    if count and data.is_smoothed and independent < FEWEST_SMOOTHED:
         yield "after smoothing so few snapshots, auto can find a source in noise alone; paths is made for such data"
 
 
