@@ -60,7 +60,7 @@ def _points(source: Any) -> Array:
 
 
 def _parsed(content: str) -> Array:
-    """Lines above the first numbers are a header. An empty y leaves a gap in the curve."""
+    """Lines without a number above the first point are a header. An empty y leaves a gap in the curve."""
     points: list[tuple[float, float]] = []
     lines = [(number, plain(line).strip()) for number, line in enumerate(content.split("\n"), 1)]
     lines = [(number, line) for number, line in lines if line.strip(",;") and line[0] not in "#%"]
@@ -68,9 +68,9 @@ def _parsed(content: str) -> Array:
     for number, line in lines:
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
         values = [_number(cell) for cell in (*cells, "")]
-        if not points and (values[0] is None or not any(cells[:1])):
+        if not points and all(value is None or not cell for value, cell in zip(values, cells, strict=False)):
             continue
-        if values[0] is None or values[1] is None or any(cells[2:]):
+        if values[0] is None or values[1] is None or not cells[0] or any(cells[2:]):
             raise InputError(f"line {number}: {line[:40]!r} is not two numbers, x and y")
         points.append((values[0], values[1]))
     if np.isfinite(points).all(axis=-1).sum() < 2:

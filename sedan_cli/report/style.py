@@ -21,7 +21,6 @@ class Style(NamedTuple):
 
 
 # Matplotlib's own markers are too few, and its stars of three points look like its triangles.
-_WIDE_DIAMOND = ((-1, 0), (0, 0.5), (1, 0), (0, -0.5), (-1, 0))
 _HOURGLASS = ((-1, 1), (1, 1), (-1, -1), (1, -1), (-1, 1))
 _BOW_TIE = tuple((y, x) for x, y in _HOURGLASS)
 _WIDE_BAR = ((-1, -0.4), (1, -0.4), (1, 0.4), (-1, 0.4), (-1, -0.4))
@@ -40,7 +39,7 @@ _FIXED = {
     "sorte": Style(GREY, "p", ":"),
     "ester": Style(GREEN, "h", "--"),
     "sedan-threshold": Style(BLUE, "d", ":"),
-    "nbic (fitted)": Style(PINK, _WIDE_DIAMOND, (0, (3, 1, 1, 1))),
+    "nbic (fitted)": Style(PINK, (4, 0, 0), (0, (3, 1, 1, 1))),
     "growth-ratio": Style(SKY, "H", "--"),
     "dyson": Style(GREEN, (5, 1, 36), "-."),
     "screenot": Style(OLIVE, _HOURGLASS, "-"),

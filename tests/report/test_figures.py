@@ -106,7 +106,8 @@ def test_a_reference_as_people_save_it(content):
 
 
 @pytest.mark.parametrize(
-    "content", ["", "x,y\n", "0,1,2\n1,2,3\n", "1,2\n2,x\n3,4\n", "1\n2\n3\n", "0,5,0,2\n1,5,0,3\n"]
+    "content",
+    ["", "x,y\n", "(1),2\n2,3\n3,4\n", "0,1,2\n1,2,3\n", "1,2\n2,x\n3,4\n", "1\n2\n3\n", "0,5,0,2\n1,5,0,3\n"],
 )
 def test_what_is_no_reference(content):
     Path("theory.csv").write_text(content)

@@ -1,7 +1,9 @@
 """John's test of whether the weakest eigenvalues are those of white noise, taken in turn for each count."""
 
+import math
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,21 +38,34 @@ SHRINKAGE = Method(
 
 @lru_cache(maxsize=4096)
 def _largest_excess(p: int, n: int, is_real: bool, false_alarm: float) -> float:
-    """What white noise of p × n exceeds at the given rate, by the Beta law with its exact mean and variance.
+    """What white noise of p × n exceeds at the given rate, by the scaled Beta law with three exact moments.
 
-    S₂/S₁² is independent of S₁, so its moments are quotients of those of a Wishart matrix's traces.
+    The fractions are exact, since the spread of S₂/S₁² is a small difference of large terms.
     """
     from scipy.special import betainccinv
 
-    step = 2 if is_real else 1
+    first, second, third = _moments(p, n, is_real)
+    # For 1 − S₂/S₁² = scale · Beta(a, total − a), moment j + 1 over moment j is scale · (a + j)/(total + j).
+    moments = [1, 1 - first, 1 - 2 * first + second, 1 - 3 * first + 3 * second - third]
+    ratios = [higher / lower for lower, higher in pairwise(moments)]
+    total = 2 * (ratios[1] - ratios[2]) / (ratios[0] - 2 * ratios[1] + ratios[2])
+    scale = ratios[1] * (total + 1) - ratios[0] * total
+    a = ratios[0] * total / scale
+    least = 1 - scale - Fraction(1, min(p, n))
+    return float(least) + float(scale) * betainccinv(float(total - a), float(a), false_alarm)
+
+
+def _moments(p: int, n: int, is_real: bool) -> list[Fraction]:
+    """Of S₂/S₁². It is independent of S₁, so each is a quotient of the moments of a Wishart matrix's traces."""
+    size, sides = n * p, n + p
     if is_real:
-        mean, variance = n * p * (n + p + 1), 4 * n * p * (2 * n**2 + 5 * n * p + 2 * p**2 + 5 * n + 5 * p + 5)
+        mean = size * (sides + 1)
+        variance = 4 * size * (2 * sides**2 + size + 5 * sides + 5)
+        third_cumulant = 32 * size * (5 * sides**3 + 7 * size * sides + 22 * sides**2 + 10 * size + 52 * sides + 41)
     else:
-        mean, variance = n * p * (n + p), 2 * n * p * (2 * n**2 + 5 * n * p + 2 * p**2 + 1)
-    # In exact fractions, since the variance of the quotient is a small difference of large terms.
-    first = Fraction(mean, n * p * (n * p + step))
-    second = first * Fraction(variance + mean**2, mean * (n * p + 2 * step) * (n * p + 3 * step))
-    least = Fraction(1, min(p, n))
-    share = (first - least) / (1 - least)
-    weight = (first - least) * (1 - first) / (second - first**2) - 1
-    return float((1 - least) * betainccinv(float(share * weight), float((1 - share) * weight), false_alarm))
+        mean = size * sides
+        variance = 2 * size * (2 * sides**2 + size + 1)
+        third_cumulant = 8 * size * sides * (5 * sides**2 + 7 * size + 10)
+    of_s2 = mean, variance + mean**2, third_cumulant + 3 * mean * variance + mean**3
+    factors_of_s1 = [size + j * (2 if is_real else 1) for j in range(6)]
+    return [Fraction(moment, math.prod(factors_of_s1[: 2 * order])) for order, moment in enumerate(of_s2, 1)]
