@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
@@ -15,40 +15,51 @@ Result = TypeVar("Result")
 # About what it takes to load numba and the cached machine code.
 LOADING_SECONDS = 0.5
 
+COMPILING = "compiling for this processor, which takes some seconds, and only the first time"
+
+_on_compiling: list[Callable[[], None]] = []
 _may_stay_plain = ContextVar("may_stay_plain", default=False)
 _plain_seconds = 0.0  # that this process has spent so far in place of loading
 
 
 def compiled(
-    signature: str, plain_seconds: Callable[..., float] | None = None, plain: Callable[..., Any] | None = None
+    signature: str,
+    plain_seconds: Callable[..., float] | None = None,
+    fastmath: bool = True,
 ) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
     """The machine code is cached on disk where that is possible.
 
     A loop that can also run without numba says in ``plain_seconds`` about how long that takes for given arguments.
-    It then runs as the Python that it is, or as ``plain`` if that is given.
+    It may then run as the Python that it is.
     """
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         @cache
-        def machine_code() -> Callable[Arguments, Result]:
-            import numba
+        def loaded() -> Callable[Arguments, Result]:
+            from sedan_cli.base.machine_code import machine_code
 
-            options = {"fastmath": True, "nogil": True, "error_model": "numpy"}
-            try:
-                return numba.njit(signature, cache=True, **options)(function)
-            except (OSError, RuntimeError):  # a read-only installation or a full disk
-                return numba.njit(signature, **options)(function)
+            return machine_code(function, signature, fastmath, _announce)
 
         @wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-            if plain_seconds and _may_stay_plain.get() and _can_afford(plain_seconds(*arguments, **keywords)):
+            if plain_seconds and stays_plain(plain_seconds(*arguments, **keywords)):
                 with np.errstate(all="ignore"):  # as in the compiled code
-                    return (plain or function)(*arguments, **keywords)
-            return machine_code()(*arguments, **keywords)
+                    return function(*arguments, **keywords)
+            return loaded()(*arguments, **keywords)
 
         return call
 
     return decorate
+
+
+def when_compiling(tell: Callable[[], None]) -> None:
+    """Have ``tell`` called once, when this process first has to compile."""
+    _on_compiling[:] = [tell]
+
+
+def _announce() -> None:
+    if _on_compiling:
+        _on_compiling.pop()()
 
 
 @contextmanager
@@ -61,9 +72,10 @@ def compiling_only_if_worthwhile() -> Iterator[None]:
         _may_stay_plain.reset(token)
 
 
-def _can_afford(seconds: float) -> bool:
+def stays_plain(seconds: float) -> bool:
+    """Whether work that takes so long without numba should be done without it."""
     global _plain_seconds
-    if "numba" in sys.modules or _plain_seconds + seconds > LOADING_SECONDS:
+    if not _may_stay_plain.get() or "numba" in sys.modules or _plain_seconds + seconds > LOADING_SECONDS:
         return False
     _plain_seconds += seconds
     return True

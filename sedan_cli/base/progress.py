@@ -50,6 +50,12 @@ class Progress:
         print(line, file=sys.stderr, flush=True)
 
 
+def aside(message: str) -> None:
+    """Say why a job is slow to begin."""
+    with clear_of_bars():
+        print(f"note: {message}", file=sys.stderr, flush=True)
+
+
 def clear_of_bars() -> AbstractContextManager[None]:
     """Print inside this, and no bar that shares the screen is broken."""
     if "tqdm" not in sys.modules:

@@ -4,6 +4,7 @@ import math
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,8 +16,10 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError, describe
 from sedan_cli.config.contenders import Contender
 from sedan_cli.estimators.deciding import Failure, count_each
+from sedan_cli.estimators.lanes.workspace import LANES
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.spectra.decomposing import decompose_stack
+from sedan_cli.estimators.spectra.linalg import in_lanes
 from sedan_cli.experiment.direction_errors import direction_errors
 from sedan_cli.experiment.provenance import versions
 from sedan_cli.plugins.fingerprints import installed_digest
@@ -25,10 +28,12 @@ from sedan_cli.scenes.scene import Scene
 # A batch hands in what it has after this long, which bounds the work that a crash can lose.
 DEADLINE_SECONDS = 1.0
 # A stack is at most this many entries, which keeps it in the processor's cache, and about this much work.
-STACK_ENTRIES = 1 << 16
+STACK_ENTRIES = 1 << 17
 STACK_SECONDS = 0.05
-# A scene's first trials are timed, in stacks of this size.
-TIMED_TRIALS, TIMED_STACK = 12, 4
+# It may be so much larger, if it then fills the lanes.
+FOR_THE_LANES = 2
+# A scene's first trials are timed, in two stacks.
+TIMED_TRIALS = 2 * LANES
 
 
 @dataclass(frozen=True)
@@ -55,22 +60,21 @@ class BatchResult:
 def run_batch(batch: Batch) -> BatchResult:
     work = _Work(batch)
     scene, reached = batch.scene, batch.start
-    # Some methods hold a sensors × sensors matrix for each trial.
-    most = STACK_ENTRIES // (scene.sensors * max(scene.snapshots, scene.sensors // 4))
+    most = _largest_stack(scene)
     # A plugin may take seconds a trial, so its pace is measured first.
     size = 1 if scene.noise.plugin or any(method.is_plugin for method in work.methods) else most
     # Freeing one large block makes glibc keep that much, rather than give back and fault in each stack's pages.
-    np.empty(16 * STACK_ENTRIES, np.complex128)
+    np.empty(8 * STACK_ENTRIES, np.complex128)
     # Small matrices gain nothing from BLAS threads, and the workers already fill the cores.
-    with _thread_pools(len(sys.modules)).limit(limits=1):
+    with _thread_pools(len(sys.modules)).limit(limits=1), in_lanes() if most >= LANES else nullcontext():
         began = time.perf_counter()
         while reached < batch.stop and (reached == batch.start or time.perf_counter() - began < DEADLINE_SECONDS):
             is_timed = reached < TIMED_TRIALS
-            trials = range(reached, min(reached + max(min(size, TIMED_STACK) if is_timed else size, 1), batch.stop))
+            trials = range(reached, min(reached + (min(size, LANES) if is_timed else size), batch.stop))
             work.count_stack(trials, is_timed)
             reached = trials.stop
             pace = (time.perf_counter() - began) / (reached - batch.start)
-            size = min(most, int(STACK_SECONDS / pace))
+            size = min(most, _in_whole_lanes(int(STACK_SECONDS / pace)))
     done = slice(reached - batch.start)
     return BatchResult(
         stop=reached,
@@ -82,6 +86,18 @@ def run_batch(batch: Batch) -> BatchResult:
         alone_seconds=work.alone_seconds,
         versions=versions(),
     )
+
+
+def _largest_stack(scene: Scene) -> int:
+    # Some methods hold a sensors × sensors matrix for each trial.
+    entries = scene.sensors * max(scene.snapshots, scene.sensors // 4)
+    return _in_whole_lanes(
+        max(STACK_ENTRIES // entries, LANES if LANES * entries <= FOR_THE_LANES * STACK_ENTRIES else 1)
+    )
+
+
+def _in_whole_lanes(trials: int) -> int:
+    return trials - trials % LANES or max(trials, 1)
 
 
 class _Stack(NamedTuple):

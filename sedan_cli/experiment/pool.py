@@ -18,6 +18,8 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
+from sedan_cli.base.compiled import COMPILING, when_compiling
+from sedan_cli.base.progress import aside
 from sedan_cli.experiment.batch import Batch, run_guarded
 from sedan_cli.experiment.runner import Finished
 
@@ -54,6 +56,7 @@ class _Worker:
 class LocalPool:
     def __init__(self, size: int) -> None:
         self._size = size
+        self._noted: set[str] = set()
         self._workers: list[_Worker] = []
 
     def capacity(self) -> int:
@@ -73,8 +76,7 @@ class LocalPool:
         for worker in list(self._workers):
             try:
                 if worker.pipe in ready:
-                    result = worker.pipe.recv()
-                    finished.append((worker.batches.popleft(), result))
+                    finished += self._receive(worker)
                 elif not worker.process.is_alive():  # a child of its own may hold the pipe open
                     raise EOFError
             except (EOFError, OSError):
@@ -85,6 +87,15 @@ class LocalPool:
         for worker in self._workers:
             worker.stop()
         self._workers.clear()
+
+    def _receive(self, worker: _Worker) -> list[Finished]:
+        message = worker.pipe.recv()
+        if not isinstance(message, str):
+            return [(worker.batches.popleft(), message)]
+        if message not in self._noted:
+            self._noted.add(message)
+            aside(message)
+        return []
 
     def _bury(self, worker: _Worker) -> list[Finished]:
         """Report the batch that was running as lost, and pass on the blameless ones behind it."""
@@ -124,6 +135,7 @@ def _child_environment() -> Iterator[None]:
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    when_compiling(lambda: pipe.send(COMPILING))
     with suppress(EOFError, OSError):
         while True:
             pipe.send(run_guarded(pipe.recv()))

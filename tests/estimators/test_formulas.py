@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sedan_cli import estimate, estimate_covariance
+from sedan_cli.estimators.lanes.pairs import COEFFICIENTS
 from sedan_cli.estimators.methods.random_matrix import _test_in_turn
-from sedan_cli.estimators.spectra.angles import COEFFICIENTS
 from sedan_cli.scenes.scene import Scene
 from tests import literal
 from tests.helpers import matrix
@@ -30,9 +30,9 @@ def test_sedan_keeps_its_digits_under_a_source_160_db_stronger(shape):
     np.testing.assert_allclose(estimate(x, "sedan").scores, expected, atol=1e-6)
 
 
-def test_polynomial_arccos():
-    x = np.linspace(0, 1, 10_001)
-    np.testing.assert_allclose(np.sqrt(1 - x) * np.polyval(COEFFICIENTS[::-1], x), np.arccos(x), rtol=0, atol=1e-11)
+def test_polynomial_arcsin():
+    x = np.linspace(0, 0.5, 10_001)
+    np.testing.assert_allclose(x * np.polyval(COEFFICIENTS[::-1], x**2), np.arcsin(x), rtol=0, atol=2e-12)
 
 
 @pytest.mark.parametrize("shape", [(24, 16), (16, 16), (12, 50)])

@@ -8,6 +8,7 @@ from sedan_cli.base.errors import InputError
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.methods.gaps import gap_variance_ratios
 from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.linalg import eigenvalues_of
 from sedan_cli.estimators.verdict import Verdict, lowest
 
 FEWEST_LAGS, MOST_LAGS = 4, 4096
@@ -22,7 +23,7 @@ def coarray(data: Decomposition, max_sources: int) -> Verdict:
         )
     by_lag = _lag_means(data.covariance, grid, lags)
     both_ways = np.concatenate([by_lag[:, :0:-1].conj(), by_lag], axis=1)
-    eigenvalues = np.linalg.eigvalsh(sliding_window_view(both_ways, lags, axis=1)[..., ::-1])[:, ::-1]
+    eigenvalues = eigenvalues_of(sliding_window_view(both_ways, lags, axis=1)[..., ::-1])
     return lowest(gap_variance_ratios(eigenvalues / eigenvalues[:, :1])[:, : 3 * lags // 4], 1, max_sources)
 
 

@@ -6,6 +6,7 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.compiled import compiled
 from sedan_cli.estimators.method import Method, Option
 from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.linalg import eigenvalues_of
 from sedan_cli.estimators.spectra.products import adjoint
 from sedan_cli.estimators.verdict import Verdict, lowest
 
@@ -16,8 +17,7 @@ def issm(data: Decomposition, max_sources: int, normalise: bool) -> Verdict:
     """Wax and Adler (2022): the smallest ‖P₁ − P₂‖²_F between the subspaces of the two shifted blocks A and B."""
     largest = min(data.rank - 1, data.n_sensors - 2)
     u = np.ascontiguousarray(data.eigenvectors, np.complex128)
-    cross = (adjoint(u)[..., :-1] @ u[:, 1:])[:, :largest, :largest]
-    scores = _projector_distances(cross, u[:, -1], u[:, 0])
+    scores = _projector_distances(adjoint(u)[..., :-1] @ u[:, 1:], u, largest)
     return lowest(scores / np.arange(1, largest + 1) if normalise else scores, 1, max_sources)
 
 
@@ -44,7 +44,7 @@ def ester(data: Decomposition, max_sources: int) -> Verdict:
     # The first k columns of one QR factor span the first k columns of A, for every k.
     shifted = adjoint(np.linalg.qr(u[:, :-1], mode="complete").Q) @ u[:, 1:]
     outside = (shifted[:, k:, :k] for k in range(1, largest + 1))
-    errors = np.column_stack([np.linalg.eigvalsh(adjoint(part) @ part)[:, -1] for part in outside])
+    errors = np.column_stack([eigenvalues_of(adjoint(part) @ part)[:, 0] for part in outside])
     return lowest(np.sqrt(np.maximum(errors, 0)), 1, max_sources)
 
 
@@ -64,38 +64,40 @@ ESTER = Method(
 
 
 @compiled(
-    "float64[:, ::1](complex128[:, :, :], complex128[:, :], complex128[:, :])",
+    "float64[:, ::1](complex128[:, :, ::1], complex128[:, :, ::1], int64)",
     plain_seconds=lambda crosses, *_: 4e-6 * crosses.size,
 )
-def _projector_distances(crosses: Array, last_rows: Array, first_rows: Array) -> Array:
+def _projector_distances(crosses: Array, vectors: Array, size: int) -> Array:
     """‖P₁ − P₂‖²_F = 2k − 2 tr(P₁P₂) for k = 1, 2, …, from C = AᴴB and the rows that A and B lack.
 
     AᴴA is I − aaᴴ, with aᴴ the last row, and likewise BᴴB. So with α = 1/(1 − ‖a‖²) and β = 1/(1 − ‖b‖²),
     tr(P₁P₂) = ‖C‖² + α‖aᴴC‖² + β‖Cb‖² + αβ|aᴴCb|², in which each term grows by one row and column with k.
     """
-    trials, size, _ = crosses.shape
-    distances = np.empty((trials, size))
-    for trial, cross in enumerate(crosses):
-        last_row, first_row = last_rows[trial], first_rows[trial]
-        a_cross, cross_b = np.zeros((2, size), np.complex128)
+    distances = np.empty((len(crosses), size))
+    a_cross, cross_b = np.empty(size, np.complex128), np.empty(size, np.complex128)
+    for trial in range(len(crosses)):
+        cross, last_row, first_row = crosses[trial], vectors[trial, -1], vectors[trial, 0]
         a_power = b_power = cross_power = 0.0
         for k in range(size):
             a, b = last_row[k], first_row[k].conjugate()
-            a_power += (a * a.conjugate()).real
-            b_power += (b * b.conjugate()).real
-            for j in range(size):
-                a_cross[j] += a * cross[k, j]
-                cross_b[j] += cross[j, k] * b
-            left = right = 0.0
-            both = 0j
+            a_power += a.real**2 + a.imag**2
+            b_power += b.real**2 + b.imag**2
+            cross_power += cross[k, k].real ** 2 + cross[k, k].imag ** 2
+            new_left, new_right = a * cross[k, k], cross[k, k] * b
+            left, right, both = 0.0, 0.0, 0j
+            for j in range(k):
+                in_row, in_column = cross[k, j], cross[j, k]
+                cross_power += in_row.real**2 + in_row.imag**2 + in_column.real**2 + in_column.imag**2
+                new_left += last_row[j] * in_column
+                new_right += in_row * first_row[j].conjugate()
+                a_cross[j] += a * in_row
+                cross_b[j] += in_column * b
+            a_cross[k], cross_b[k] = new_left, new_right
             for j in range(k + 1):
-                cross_power += (cross[k, j] * cross[k, j].conjugate()).real
-                if j < k:
-                    cross_power += (cross[j, k] * cross[j, k].conjugate()).real
-                left += (a_cross[j] * a_cross[j].conjugate()).real
-                right += (cross_b[j] * cross_b[j].conjugate()).real
+                left += a_cross[j].real ** 2 + a_cross[j].imag ** 2
+                right += cross_b[j].real ** 2 + cross_b[j].imag ** 2
                 both += last_row[j] * cross_b[j]
             alpha, beta = 1 / max(1 - a_power, 1e-12), 1 / max(1 - b_power, 1e-12)
-            overlap = cross_power + alpha * left + beta * right + alpha * beta * (both * both.conjugate()).real
+            overlap = cross_power + alpha * left + beta * right + alpha * beta * (both.real**2 + both.imag**2)
             distances[trial, k] = 2 * (k + 1 - overlap)
     return distances

@@ -8,6 +8,7 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.compiled import compiled
 from sedan_cli.estimators.method import Method, Option
 from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.linalg import eigenpairs, eigenvalues_of
 from sedan_cli.estimators.spectra.products import adjoint, gram_matrix, snapshot_energy
 from sedan_cli.estimators.verdict import Verdict, leading_above_one, lowest
 
@@ -32,7 +33,7 @@ def dyson(data: Decomposition, max_sources: int, exact: bool) -> Verdict:
     u = data.eigenvectors
     rows = inverse_root_factor((np.abs(u) ** 2 * kept[:, None]).sum(axis=2))
     columns = inverse_root_factor(snapshot_energy(x, adjoint(u) / np.sqrt(squares + eta**2)[..., None]))
-    scaled = np.linalg.eigvalsh(gram_matrix(x * rows[..., None], columns))[:, : -data.rank : -1]
+    scaled = eigenvalues_of(gram_matrix(x * rows[..., None], columns))[:, : data.rank - 1]
     edge = math.sqrt(data.dimensions) + math.sqrt(min(data.samples, x.shape[2]))
     note = f"it used {x.shape[2]:,} of the {total:,} snapshots; the option 'exact' uses all"
     verdict = leading_above_one(np.sqrt(np.maximum(scaled, 0)) / edge, max_sources)
@@ -85,7 +86,7 @@ def gde(data: Decomposition, max_sources: int, factor: float) -> Verdict:
     covariance[trials, last] = 0
     column = covariance[trials, :, last]
     covariance[trials, :, last] = 0
-    radii = np.abs(adjoint(np.linalg.eigh(covariance)[1]) @ column[..., None])[:, ::-1, 0]
+    radii = np.abs(adjoint(eigenpairs(covariance)[1]) @ column[..., None])[..., 0]
     mean = radii.sum(axis=1, keepdims=True) / (live.sum(axis=1, keepdims=True) - 1)
     return leading_above_one(radii[:, : data.rank - 1] / np.maximum(factor * mean, 1e-300), max_sources)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.spectra.linalg import eigenpairs, eigenvalues_of
 from sedan_cli.estimators.spectra.products import adjoint, blocks, gram_matrix, snapshot_energy, weighted
 from sedan_cli.estimators.spectra.validation import as_double, require_finite, rescaled, rounding_error
 
@@ -46,16 +47,11 @@ def components(stored: Array, weights: Array | None, with_vectors: bool) -> Comp
             require_finite(x[trial])
             x[trial] = rescaled(x[trial])
         gram = gram_matrix(x, weights)
-    if with_vectors:
-        ascending, columns = np.linalg.eigh(gram)
-        vectors = columns[..., ::-1].copy()
-    else:
-        ascending, vectors = np.linalg.eigvalsh(gram), None
-    squares = ascending[:, ::-1]
+    squares, vectors = eigenpairs(gram) if with_vectors else (eigenvalues_of(gram), None)
 
     is_complex = x.dtype.kind == "c"
     natures = [Nature(squares.shape[1], not is_complex, False)] * len(x)
-    ends = zip(ascending[:, :2].tolist(), squares[:, 0].tolist(), gram[:, 0, -1].tolist(), strict=True)
+    ends = zip(squares[:, :-3:-1].tolist(), squares[:, 0].tolist(), gram[:, 0, -1].tolist(), strict=True)
     for trial, (weakest, strongest, corner) in enumerate(ends):
         if weakest[0] * GRAM_SPREAD <= strongest or weakest[0] * RESIDUE_GAP < weakest[-1]:
             squares[trial], exact = _svd(x[trial], None if weights is None else weights[trial])

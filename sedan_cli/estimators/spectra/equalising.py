@@ -9,6 +9,7 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.footprints import component_energies
+from sedan_cli.estimators.spectra.linalg import eigenvalues_of, inverse_forms
 from sedan_cli.estimators.spectra.products import adjoint, gram_matrix, snapshot_energy, weighted
 from sedan_cli.estimators.spectra.robust import inverse_root
 
@@ -18,8 +19,6 @@ LEVERAGE_SHARE = 2 / 3
 SNAPSHOTS_PER_SENSOR = 1000
 # Past this spread of eigenvalues a Gram matrix loses the noise, which is then too weak to need equalising.
 WIDEST_SPREAD = 1e12
-# SciPy inverts a larger triangle three times as fast as NumPy. For a small one, that is not worth loading it.
-LARGEST_FOR_NUMPY = 32
 
 
 def equalised(data: Decomposition) -> Array:
@@ -31,7 +30,7 @@ def equalised(data: Decomposition) -> Array:
         gram = gram_matrix(factor)
     else:
         factor, gram, ridge = _snapshots_equalised(data, ridge)
-    rescaled = np.linalg.eigvalsh(_channels_equalised(factor, gram, ridge, data.rank))[:, : -data.rank - 1 : -1]
+    rescaled = eigenvalues_of(_channels_equalised(factor, gram, ridge, data.rank))[:, : data.rank]
     trusted = (rescaled[:, -1:] * WIDEST_SPREAD > rescaled[:, :1]) & (given[:, -1:] * WIDEST_SPREAD > given[:, :1])
     return np.where(trusted, rescaled, given)
 
@@ -75,30 +74,20 @@ def _step(leverage: Array, rank: int) -> Array:
 
 def _own_leverages(gram: Array, ridge: Array) -> Array:
     """Of the vectors whose inner products ``gram`` holds."""
-    whitener = _whitener(gram, ridge)
-    return 1 - ridge * np.vecdot(whitener.mT, whitener.mT).real
+    return 1 - ridge * inverse_forms(_loaded(gram, ridge))
 
 
 def _cross_leverages(x: Array, gram: Array, ridge: Array) -> Array:
     """Of the columns of ``x``, where ``gram`` holds the inner products of its rows."""
-    return snapshot_energy(x, _whitener(gram, ridge))
+    return inverse_forms(_loaded(gram, ridge), x)
 
 
-def _whitener(gram: Array, ridge: Array) -> Array:
-    """L⁻¹, where LLᴴ = G + λI."""
+def _loaded(gram: Array, ridge: Array) -> Array:
+    """G + λI."""
     loaded = gram.copy()
     diagonal = loaded.reshape(len(gram), -1)[:, :: gram.shape[1] + 1]
     # Never so small a ridge that rounding could make the matrix singular.
     diagonal += ridge + diagonal.real / (10 * WIDEST_SPREAD)
-    if gram.shape[1] <= LARGEST_FOR_NUMPY:
-        return np.linalg.inv(np.linalg.cholesky(loaded))
-
-    from scipy.linalg import lapack
-
-    factor, invert = (lapack.zpotrf, lapack.ztrtri) if gram.dtype.kind == "c" else (lapack.dpotrf, lapack.dtrtri)
-    for matrix in loaded:
-        # LAPACK sees the transpose, and works in place.
-        invert(factor(matrix.T, overwrite_a=True)[0], overwrite_c=True)
     return loaded
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.decomposing import decompose_alike
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.products import adjoint, snapshot_energy
+from sedan_cli.estimators.spectra.linalg import inverse_forms
+from sedan_cli.estimators.spectra.products import adjoint, blocks, snapshot_energy
 
 COVARIANCES = ("sample", "sign", "tyler")
 TYLER_TOLERANCE = 1e-6
@@ -40,22 +41,26 @@ def _tyler_weights(data: Decomposition) -> Array:
     y = data.coordinates()
     y = y * inverse_root(snapshot_energy(y))[:, None]
     p, n = data.dimensions, y.shape[2]
-    power = np.linalg.norm(y @ adjoint(y) * (p / n), axis=(1, 2), keepdims=True) ** 2
+    power = np.linalg.norm(y @ adjoint(y) * (p / n), axis=(1, 2))[:, None] ** 2
     shrinkage = (p**2 + (1 - 2 / p) * power) / (p**2 - n * p - 2 * n + (n + 1 + 2 * (n - 1) / p) * power)
     shrinkage = np.minimum(shrinkage, 1.0)
-    energy = np.ones((data.trials, n))
+    energy, lengths = np.ones((data.trials, n)), snapshot_energy(y)
     scatters = np.empty((data.trials, data.rank, data.rank), y.dtype)
     moving = np.arange(data.trials)  # each trial stops when it has settled, whatever the others do
+    y_adjoint = np.ascontiguousarray(adjoint(y))
     for _ in range(TYLER_ITERATIONS):
-        scatter = (1 - shrinkage) * (p / n) * (y / energy[:, None]) @ adjoint(y) + shrinkage * np.eye(data.rank)
+        weights = (1 - shrinkage) * (p / n) / energy
         # The dimensions that no snapshot reaches hold only the identity's share of the trace.
-        scatter *= p / (scatter.trace(axis1=1, axis2=2).real[:, None, None] + shrinkage * (p - data.rank))
+        scale = p / (np.vecdot(weights, lengths)[:, None] + shrinkage * p)
+        scatter = (y * (scale * weights)[:, None]) @ y_adjoint
+        scatter.reshape(len(scatter), -1)[:, :: data.rank + 1] += scale * shrinkage
         scatters[moving] = scatter
-        previous, energy = energy, np.vecdot(y.mT, np.linalg.solve(scatter, y).mT).real + 1e-300
+        previous, energy = energy, inverse_forms(scatter, y) + 1e-300
         unsettled = np.abs(energy / previous - 1).max(axis=1) >= TYLER_TOLERANCE
         if not unsettled.any():
             break
         if not unsettled.all():
-            moving, y, energy, shrinkage = moving[unsettled], y[unsettled], energy[unsettled], shrinkage[unsettled]
-    whitener = np.linalg.inv(np.linalg.cholesky(scatters)) @ adjoint(data.eigenvectors)
-    return inverse_root(snapshot_energy(data.snapshots, whitener))
+            kept = (values[unsettled] for values in (moving, y, y_adjoint, lengths, energy, shrinkage))
+            moving, y, y_adjoint, lengths, energy, shrinkage = kept
+    parts = [inverse_forms(scatters, adjoint(data.eigenvectors) @ block) for block in blocks(data.snapshots)]
+    return inverse_root(np.hstack(parts))

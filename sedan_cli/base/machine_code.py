@@ -1,0 +1,78 @@
+"""Compile a function with numba, through a cache on disk that is checked before it is trusted.
+
+Numba runs whatever its cache holds, and notices a change only in a function's own file. So each function's files get
+a seal: a hash of them, and of the source files in its folder. Files that do not match it are compiled again.
+"""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+
+def machine_code(function: Callable[..., Any], signature: str, fastmath: bool, announce: Callable[[], None]) -> Any:
+    """``announce`` is called if there is compiling to wait for."""
+    options = {"fastmath": fastmath, "nogil": True, "error_model": "numpy"}
+    if numba.config.DISABLE_JIT:
+        return function
+    with event.install_listener("numba:compile", _Listener(announce)):
+        try:
+            return _through_the_cache(numba.njit(cache=True, **options)(function), signature)
+        except (OSError, RuntimeError):  # a read-only installation or a full disk
+            return numba.njit(signature, **options)(function)
+
+
+def _through_the_cache(dispatcher: Any, signature: str) -> Any:
+    files = _CachedFiles(dispatcher.py_func, Path(dispatcher.stats.cache_path))
+    if not files.are_sealed():
+        files.remove()
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    if dispatcher.stats.cache_misses:
+        with suppress(OSError):  # it is then compiled again next time
+            files.seal()
+    return dispatcher
+
+
+class _CachedFiles:
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        self._source = Path(inspect.getfile(function))
+        name, python = f"{self._source.stem}.{function.__qualname__}", "py{}{}".format(*sys.version_info)
+        self._folder, self._pattern = folder, f"{name}-*.{python}*.nb[ic]"
+        self._seal = folder / f"{name}.{python}.seal"
+
+    def are_sealed(self) -> bool:
+        try:
+            return self._seal.read_bytes() == self._digest()
+        except FileNotFoundError:
+            return False
+
+    def seal(self) -> None:
+        self._seal.write_bytes(self._digest())
+
+    def remove(self) -> None:
+        for file in self._folder.glob(self._pattern):
+            file.unlink(missing_ok=True)
+
+    def _digest(self) -> bytes:
+        digest = hashlib.sha256()
+        for file in sorted([*self._source.parent.glob("*.py"), *self._folder.glob(self._pattern)]):
+            digest.update(hashlib.sha256(file.read_bytes()).digest())
+        return digest.digest()
+
+
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce = announce
+
+    def on_start(self, _: object) -> None:
+        self._announce()
+
+    def on_end(self, _: object) -> None:
+        pass

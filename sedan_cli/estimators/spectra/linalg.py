@@ -1,0 +1,123 @@
+"""Linear algebra on a stack of Hermitian matrices, by LAPACK or in the vector lanes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+
+import numpy as np
+
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.lanes.workspace import aligned
+from sedan_cli.estimators.spectra.products import snapshot_energy
+
+# The largest matrices on which the lanes win clearly: with AVX2, and with vectors of only two numbers.
+LARGEST_WIDE, LARGEST_NARROW = 64, 40
+# SciPy inverts a larger triangle three times as fast as NumPy. For a small one, that is not worth loading it.
+LARGEST_FOR_NUMPY = 32
+
+_uses_lanes = ContextVar("uses_lanes", default=False)
+
+
+@contextmanager
+def in_lanes() -> Iterator[None]:
+    """Inside, small matrices go through the lanes, which pays if most stacks fill them.
+
+    So does a stack of one. The two ways differ in their last digits and in the eigenvectors' signs, and a trial's
+    count must not depend on the stack that it happens to be in.
+    """
+    token = _uses_lanes.set(True)
+    try:
+        yield
+    finally:
+        _uses_lanes.reset(token)
+
+
+def eigenpairs(stack: Array) -> tuple[Array, Array]:
+    """The eigenvalues, largest first, and a column for each."""
+    if not _suits_the_lanes(stack):
+        return _eigenpairs_by_lapack(stack)
+    values, vectors, left = _by_lanes(stack, with_vectors=True)
+    if left.any():
+        values[left], vectors[left] = _eigenpairs_by_lapack(stack[left])
+    return values, vectors
+
+
+def eigenvalues_of(stack: Array) -> Array:
+    """Largest first."""
+    if not _suits_the_lanes(stack):
+        return np.linalg.eigvalsh(stack)[:, ::-1]
+    values, _, left = _by_lanes(stack, with_vectors=False)
+    if left.any():
+        values[left] = np.linalg.eigvalsh(stack[left])[:, ::-1]
+    return values
+
+
+def inverse_forms(stack: Array, columns: Array | None = None) -> Array:
+    """yᴴA⁻¹y for each of a trial's ``columns`` y, where A is positive definite. Without any, the diagonal of A⁻¹."""
+    if _suits_the_lanes(stack):
+        forms = _forms_by_lanes(
+            stack, np.broadcast_to(np.eye(stack.shape[1]), stack.shape) if columns is None else columns
+        )
+        if np.isfinite(forms).all():
+            return forms
+        if len(stack) > 1:  # so that only those trials go to LAPACK
+            own = (slice(trial, trial + 1) for trial in range(len(stack)))
+            return np.vstack([inverse_forms(stack[one], None if columns is None else columns[one]) for one in own])
+    whitener = _inverse_cholesky(stack)
+    return np.vecdot(whitener.mT, whitener.mT).real if columns is None else snapshot_energy(columns, whitener)
+
+
+@cache
+def largest_for_lanes() -> int:
+    from llvmlite.binding import get_host_cpu_features
+    from numba import config
+
+    try:
+        is_wide = config.CPU_NAME != "generic" and get_host_cpu_features().get("avx2")
+    except RuntimeError:  # LLVM cannot tell on this system
+        is_wide = False
+    return LARGEST_WIDE if is_wide else LARGEST_NARROW
+
+
+def _suits_the_lanes(stack: Array) -> bool:
+    return _uses_lanes.get() and 1 < stack.shape[1] <= largest_for_lanes()
+
+
+def _eigenpairs_by_lapack(stack: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(stack)
+    return values[:, ::-1], vectors[..., ::-1].copy()
+
+
+def _by_lanes(stack: Array, with_vectors: bool) -> tuple[Array, Array, Array]:
+    """Also which trials are left for LAPACK."""
+    from sedan_cli.estimators.lanes.eigen import decompose
+
+    trials, n, _ = stack.shape
+    values, vectors = np.empty((trials, n)), np.empty((trials if with_vectors else 0, n, n), complex)
+    decompose(np.require(stack, complex, "CW"), values, vectors, aligned(n + 3, n, 2), aligned(n + 5, n))
+    return values, vectors if stack.dtype.kind == "c" else vectors.real.copy(), np.isnan(values[:, 0])
+
+
+def _forms_by_lanes(stack: Array, columns: Array) -> Array:
+    from sedan_cli.estimators.lanes import cholesky
+
+    trials, n, length = columns.shape
+    forms, workspace = np.empty((trials, length)), aligned(n + cholesky.COLUMNS + 1, max(n, cholesky.COLUMNS), 2)
+    cholesky.inverse_forms(np.require(stack, complex, "CW"), np.require(columns, complex, "W"), forms, workspace)
+    return forms
+
+
+def _inverse_cholesky(stack: Array) -> Array:
+    """L⁻¹, where LLᴴ = A."""
+    if stack.shape[1] <= LARGEST_FOR_NUMPY:
+        return np.linalg.inv(np.linalg.cholesky(stack))
+
+    from scipy.linalg import lapack
+
+    factor, invert = (lapack.zpotrf, lapack.ztrtri) if stack.dtype.kind == "c" else (lapack.dpotrf, lapack.dtrtri)
+    inverses = stack.copy()
+    for matrix in inverses:
+        # LAPACK sees the transpose, and works in place.
+        invert(factor(matrix.T, overwrite_a=True)[0], overwrite_c=True)
+    return inverses
