@@ -6,9 +6,11 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed import recordings, trials
+from benchmarks.speed import decompositions, recordings, trials
 
 GROUPS = (
+    decompositions.decompositions,
+    decompositions.first_run,
     trials.estimators,
     trials.plane_waves,
     trials.small_arrays,

@@ -91,9 +91,9 @@ def run_sedan(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - began, int(finished.stdout) / 1e6
 
 
-def run_python(*arguments: object) -> None:
+def run_python(*arguments: object, **variables: str) -> None:
     # Unless bytecode is kept, as an installation keeps it, each start compiles the package again.
-    environment = os.environ | _ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": ""}
+    environment = os.environ | _ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": ""} | variables
     subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, env=environment)
 
 

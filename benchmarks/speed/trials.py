@@ -45,7 +45,7 @@ def estimators(folder: Path) -> Iterator[Figure]:
     batches = [Batch(scene, 0, 0, 1000, tuple(case1.contenders)) for scene in scenes]
     matrices = [x for scene in scenes for x in scene.matrices(0, range(1000))]
     ratio, detail = time_ratio(lambda: list(map(run_batch, batches)), lambda: list(map(floor, matrices)), rounds=7)
-    yield Figure("Case 1 trial / Gram product and eigh", ratio, at_most=1.8, detail=f"{detail} for {len(matrices)}")
+    yield Figure("Case 1 trial / Gram product and eigh", ratio, at_most=1, detail=f"{detail} for {len(matrices)}")
 
 
 def plane_waves(folder: Path) -> Iterator[Figure]:
@@ -78,7 +78,7 @@ def write_config(folder: Path, sensors: int, snapshots: int, estimators: str) ->
 
 def small_arrays(folder: Path) -> Iterator[Figure]:
     """All that a worker and the store do for a trial, against the script that the user would otherwise write."""
-    for sensors, snapshots, target in ((4, 20, 4), (8, 100, 1), (16, 64, 1), (64, 40, 1)):
+    for sensors, snapshots, target in ((4, 20, 4), (8, 100, 1), (16, 64, 0.5), (64, 40, 0.5)):
         experiment = load_experiment(write_config(folder, sensors, snapshots, "aic, mdl"))
         scene, stack = experiment.scenarios[0].scene, (1 << 16) // (sensors * snapshots)
         batch = Batch(scene, 0, 0, 20 * stack, tuple(experiment.contenders))

@@ -36,7 +36,7 @@ def test_a_small_file_is_counted_without_numba_and_with_the_same_second_opinions
 @pytest.mark.parametrize("shape", [(2, 3, 3), (1, 5, 32), (2, 8, 101)])
 def test_the_angles_without_numba(shape):
     y = np.array([matrix(*shape[1:], 1, trial=trial) for trial in range(shape[0])])
-    np.testing.assert_allclose(angles._moments_in_numpy(y), angles._moments(y), atol=1e-10)
+    np.testing.assert_allclose(angles._sums_in_numpy(y), angles._sums_in_lanes(y), atol=1e-10)
 
 
 @pytest.mark.parametrize("name, first", [("estimate", "Common:"), ("plot", "What to show:")])

@@ -8,7 +8,7 @@ import itertools
 import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from llvmlite import ir
 from numba import njit, types
@@ -28,11 +28,15 @@ Grid: TypeAlias = Any
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _FUSED = ("contract",)  # a product and a sum may round once
 
-# For the parts of an algorithm, which only compiled code calls.
-step = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _Type(types.Type):
+def step(function: Function) -> Function:
+    """Mark a part of an algorithm, which only compiled code calls."""
+    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+class _Type(types.Type):  # type: ignore[misc]
     """A numba type whose values are those of one LLVM type."""
 
     def __init__(self, name: str, llvm: ir.Type) -> None:
@@ -52,7 +56,7 @@ def _define(function: Any, arguments: list[types.Type], result: types.Type, emit
     choices = itertools.product(*([REAL, types.float64] if kind == REAL else [kind] for kind in arguments))
     allowed = [given for given in choices if list(given) == arguments or set(given) != {types.float64}]
 
-    class Template(templates.AbstractTemplate):
+    class Template(templates.AbstractTemplate):  # type: ignore[misc]
         key = function
 
         def generic(self, given: tuple[types.Type, ...], keywords: Any) -> Any:

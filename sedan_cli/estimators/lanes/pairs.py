@@ -57,8 +57,8 @@ def _load(y: Array, snapshots: Array) -> None:
         for j in range(n):
             block, lane = divmod(np.uint64(j), np.uint64(LANES))
             snapshots[block, PARTS * k, lane], snapshots[block, PARTS * k + 1, lane] = y[k, j].real, y[k, j].imag
-    for block in range(len(snapshots)):
-        parts, energy = real_grid(snapshots)[block], each(1e-300)
+    for number in range(len(snapshots)):
+        parts, energy = real_grid(snapshots)[number], each(1e-300)
         for re in range(PARTS * (rows - 1), -1, -PARTS):
             energy += parts[re] * parts[re] + parts[re + 1] * parts[re + 1]
             parts[re + 2] = 1.0 / sqrt(energy)
@@ -97,8 +97,8 @@ def _arcsin(x: Real) -> Real:
 
 @step
 def _quotient(z: Real) -> Real:
-    """p(z), in two chains that the processor can overlap."""
-    c, z2 = COEFFICIENTS, z * z
-    even = c[0] + z2 * (c[2] + z2 * (c[4] + z2 * (c[6] + z2 * c[8])))
-    odd = c[1] + z2 * (c[3] + z2 * (c[5] + z2 * c[7]))
-    return even + z * odd
+    """p(z), by Horner's rule."""
+    value = each(COEFFICIENTS[-1])
+    for coefficient in COEFFICIENTS[-2::-1]:
+        value = value * z + coefficient
+    return value

@@ -46,7 +46,7 @@ def _largest_excess(p: int, n: int, is_real: bool, false_alarm: float) -> float:
 
     first, second, third = _moments(p, n, is_real)
     # For 1 − S₂/S₁² = scale · Beta(a, total − a), moment j + 1 over moment j is scale · (a + j)/(total + j).
-    moments = [1, 1 - first, 1 - 2 * first + second, 1 - 3 * first + 3 * second - third]
+    moments = [Fraction(1), 1 - first, 1 - 2 * first + second, 1 - 3 * first + 3 * second - third]
     ratios = [higher / lower for lower, higher in pairwise(moments)]
     total = 2 * (ratios[1] - ratios[2]) / (ratios[0] - 2 * ratios[1] + ratios[2])
     scale = ratios[1] * (total + 1) - ratios[0] * total

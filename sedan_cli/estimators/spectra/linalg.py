@@ -95,7 +95,7 @@ def _by_lanes(stack: Array, with_vectors: bool) -> tuple[Array, Array, Array]:
 
     trials, n, _ = stack.shape
     values, vectors = np.empty((trials, n)), np.empty((trials if with_vectors else 0, n, n), complex)
-    decompose(np.require(stack, complex, "CW"), values, vectors, aligned(n + 3, n, 2), aligned(n + 5, n))
+    decompose(np.require(stack, complex, ["C", "W"]), values, vectors, aligned(n + 3, n, 2), aligned(n + 5, n))
     return values, vectors if stack.dtype.kind == "c" else vectors.real.copy(), np.isnan(values[:, 0])
 
 
@@ -104,7 +104,7 @@ def _forms_by_lanes(stack: Array, columns: Array) -> Array:
 
     trials, n, length = columns.shape
     forms, workspace = np.empty((trials, length)), aligned(n + cholesky.COLUMNS + 1, max(n, cholesky.COLUMNS), 2)
-    cholesky.inverse_forms(np.require(stack, complex, "CW"), np.require(columns, complex, "W"), forms, workspace)
+    cholesky.inverse_forms(np.require(stack, complex, ["C", "W"]), np.require(columns, complex, "W"), forms, workspace)
     return forms
 
 

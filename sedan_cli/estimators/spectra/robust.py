@@ -43,24 +43,39 @@ def _tyler_weights(data: Decomposition) -> Array:
     p, n = data.dimensions, y.shape[2]
     power = np.linalg.norm(y @ adjoint(y) * (p / n), axis=(1, 2))[:, None] ** 2
     shrinkage = (p**2 + (1 - 2 / p) * power) / (p**2 - n * p - 2 * n + (n + 1 + 2 * (n - 1) / p) * power)
-    shrinkage = np.minimum(shrinkage, 1.0)
-    energy, lengths = np.ones((data.trials, n)), snapshot_energy(y)
-    scatters = np.empty((data.trials, data.rank, data.rank), y.dtype)
-    moving = np.arange(data.trials)  # each trial stops when it has settled, whatever the others do
-    y_adjoint = np.ascontiguousarray(adjoint(y))
-    for _ in range(TYLER_ITERATIONS):
-        weights = (1 - shrinkage) * (p / n) / energy
+    scatters = _tyler_scatters(y, np.minimum(shrinkage, 1.0), p)
+    parts = [inverse_forms(scatters, adjoint(data.eigenvectors) @ block) for block in blocks(data.snapshots)]
+    return inverse_root(np.hstack(parts))
+
+
+def _tyler_scatters(y: Array, shrinkage: Array, p: int) -> Array:
+    """The fixed point, in each snapshot's log yᴴS⁻¹y. Each trial stops when it has settled, whatever the others do."""
+    trials, rank, n = y.shape
+    scatters, moving = np.empty((trials, rank, rank), y.dtype), np.arange(trials)
+    y_adjoint, lengths = np.ascontiguousarray(adjoint(y)), snapshot_energy(y)
+    guess = last_result = last_change = np.zeros((trials, n))
+    for iteration in range(TYLER_ITERATIONS):
+        weights = (1 - shrinkage) * (p / n) * np.exp(-guess)
         # The dimensions that no snapshot reaches hold only the identity's share of the trace.
         scale = p / (np.vecdot(weights, lengths)[:, None] + shrinkage * p)
         scatter = (y * (scale * weights)[:, None]) @ y_adjoint
-        scatter.reshape(len(scatter), -1)[:, :: data.rank + 1] += scale * shrinkage
+        scatter.reshape(len(scatter), -1)[:, :: rank + 1] += scale * shrinkage
         scatters[moving] = scatter
-        previous, energy = energy, inverse_forms(scatter, y) + 1e-300
-        unsettled = np.abs(energy / previous - 1).max(axis=1) >= TYLER_TOLERANCE
+        result = np.log(inverse_forms(scatter, y) + 1e-300)
+        change = result - guess
+        guess = result + _momentum(change, last_change) * (result - last_result) if iteration else result
+        last_result, last_change = result, change
+        unsettled = np.abs(change).max(axis=1) >= TYLER_TOLERANCE
         if not unsettled.any():
             break
         if not unsettled.all():
-            kept = (values[unsettled] for values in (moving, y, y_adjoint, lengths, energy, shrinkage))
-            moving, y, y_adjoint, lengths, energy, shrinkage = kept
-    parts = [inverse_forms(scatters, adjoint(data.eigenvectors) @ block) for block in blocks(data.snapshots)]
-    return inverse_root(np.hstack(parts))
+            moving, y, y_adjoint, lengths, shrinkage, guess, last_result, last_change = (
+                part[unsettled] for part in (moving, y, y_adjoint, lengths, shrinkage, guess, last_result, last_change)
+            )
+    return scatters
+
+
+def _momentum(change: Array, last_change: Array) -> Array:
+    """Anderson's step of depth one, which halves the iterations. It is held to a range in which it cannot run away."""
+    difference = last_change - change
+    return np.clip(np.vecdot(change, difference) / (np.vecdot(difference, difference) + 1e-300), 0, 1.5)[:, None]
