@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed import decompositions, recordings, trials
+from benchmarks.speed import decompositions, many_parts, recordings, trials
 
 GROUPS = (
     decompositions.decompositions,
@@ -21,6 +21,7 @@ GROUPS = (
     recordings.start_up,
     recordings.long_captures,
     recordings.lag_check,
+    many_parts.many_parts,
     recordings.wideband,
 )
 

@@ -82,7 +82,7 @@ def small_arrays(folder: Path) -> Iterator[Figure]:
         experiment = load_experiment(write_config(folder, sensors, snapshots, "aic, mdl"))
         scene, stack = experiment.scenarios[0].scene, (1 << 16) // (sensors * snapshots)
         batch = Batch(scene, 0, 0, 20 * stack, tuple(experiment.contenders))
-        with contextlib.closing(Store(folder)) as store:
+        with contextlib.closing(Store(folder, print)) as store:
             script = partial(aic_and_mdl, scene.mixing(), snapshots, batch.stop, stack)
             ratio, detail = time_ratio(partial(run_and_store, batch, store), script)
         name = f"AIC and MDL / a NumPy script, {sensors} × {snapshots}"
@@ -109,7 +109,7 @@ def batched_plugin(folder: Path) -> Iterator[Figure]:
     """The plugin reads the eigenvalues and does next to nothing with them."""
     (folder / "idle.py").write_text(_IDLE_PLUGIN)
     experiment = load_experiment(write_config(folder, 10, 100, "idle, mdl"), read_plugins([folder / "idle.py"]))
-    with contextlib.closing(Store(folder)) as store:
+    with contextlib.closing(Store(folder, print)) as store:
         batches = (Batch(experiment.scenarios[0].scene, 0, 0, 4000, (one,)) for one in experiment.contenders)
         ratio, detail = time_ratio(*(partial(run_and_store, batch, store) for batch in batches))
     yield Figure("a batched plugin / mdl, 10 × 100", ratio, at_most=1.5, detail=f"{detail} for 4000")

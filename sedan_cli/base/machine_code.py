@@ -15,6 +15,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from sedan_cli.base.errors import RunError, describe
+
 
 def machine_code(function: Callable[..., Any], signature: str, fastmath: bool, announce: Callable[[], None]) -> Any:
     """``announce`` is called if there is compiling to wait for."""
@@ -24,8 +26,11 @@ def machine_code(function: Callable[..., Any], signature: str, fastmath: bool, a
     with event.install_listener("numba:compile", _Listener(announce)):
         try:
             return _through_the_cache(numba.njit(cache=True, **options)(function), signature)
-        except (OSError, RuntimeError):  # a read-only installation or a full disk
-            return numba.njit(signature, **options)(function)
+        except Exception:  # a read-only installation, a full disk, or files that changed after their check
+            try:
+                return numba.njit(signature, **options)(function)
+            except Exception as error:
+                raise RunError(f"numba cannot compile {function.__name__}: {describe(error)[:300]}") from error
 
 
 def _through_the_cache(dispatcher: Any, signature: str) -> Any:

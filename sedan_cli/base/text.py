@@ -1,6 +1,7 @@
 """Values as people type and read them."""
 
 import hashlib
+import itertools
 import re
 from collections.abc import Iterable
 
@@ -43,8 +44,17 @@ def plural(count: int, noun: str) -> str:
 
 def numbered(noun: str, numbers: Iterable[int]) -> str:
     """As in "row 3" and "rows 3, 4"."""
-    texts = list(map(str, numbers))
-    return f"{noun} {texts[0]}" if len(texts) == 1 else f"{noun}s {', '.join(texts)}"
+    given = list(numbers)
+    return f"{noun}{'' if len(given) == 1 else 's'} {in_ranges(given)}"
+
+
+def in_ranges(numbers: Iterable[int]) -> str:
+    """As in "1, 2, 7-306", with a range for each run of five or more."""
+    texts: list[str] = []
+    for _, pairs in itertools.groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
+        run = [str(number) for _, number in pairs]
+        texts += [f"{run[0]}-{run[-1]}"] if len(run) >= 5 else run
+    return ", ".join(texts)
 
 
 def guard(text: str) -> str:

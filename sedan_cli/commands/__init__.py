@@ -1,8 +1,6 @@
 """The ``sedan`` command. A subcommand's module is imported only when it is called."""
 
 import errno
-import io
-import sys
 from importlib import import_module
 from typing import Any
 
@@ -10,6 +8,7 @@ import click
 
 from sedan_cli.base.errors import InputError, RunError
 from sedan_cli.base.version import __version__
+from sedan_cli.commands._console import spell_out_missing_characters
 
 COMMANDS = {
     "estimate": "Count the sources in a recording.",
@@ -36,9 +35,7 @@ class _LazyGroup(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        # A console in a legacy code page has no × or η.
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="replace")
+        spell_out_missing_characters()
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:

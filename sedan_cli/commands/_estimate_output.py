@@ -12,6 +12,7 @@ import click
 from sedan_cli.base.errors import Warn
 from sedan_cli.base.progress import Progress, clear_of_bars
 from sedan_cli.base.text import cell_text, guard, plural
+from sedan_cli.commands._console import write_data_in_utf8
 from sedan_cli.estimators.result import CLOSE_CLARITY, Estimate
 from sedan_cli.recordings.counting import Windows
 from sedan_cli.recordings.request import Request
@@ -103,6 +104,7 @@ class WindowWriter:
             print(json.dumps(row | size | {"probabilities": _probabilities(estimate) if estimate else None}))
             return
         if self._csv is None:
+            write_data_in_utf8()
             self._csv = csv.DictWriter(sys.stdout, [*WINDOW_COLUMNS, *directions], lineterminator="\n")
             self._csv.writeheader()
         cells = {column: None if values is None else cell_text(tuple(values)) for column, values in directions.items()}

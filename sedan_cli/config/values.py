@@ -3,9 +3,10 @@
 import itertools
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -41,7 +42,7 @@ class ValueReader:
         may_be_random = KEYS[key].may_be_random
         match takes := KEYS[key].takes:
             case Number() if may_be_random and any(item.find("random") for item in node.each()):
-                return [value for item in node.each() for value in self._random_or_fixed(takes, item, key)]
+                return _joined(self._random_or_fixed(takes, item, key) for item in node.each())
             case Number():
                 return self.numbers(takes, node, key)
             case Words():
@@ -79,8 +80,7 @@ class ValueReader:
             with node.blamed(key):
                 given = ", ".join(f"{name} = {cell_text(float(known[name]))}" for name in sorted(formula.names))
                 try:
-                    exact = formula.value(known)
-                    return number.checked(Decimal(exact.numerator) / exact.denominator)
+                    return _checked_result(number, formula.value(known))
                 except InputError as error:
                     raise InputError(f"{error} ({formula}{given and f', with {given}'})") from error
 
@@ -110,10 +110,12 @@ class ValueReader:
     def _positions(self, node: Node, key: str) -> Any:
         if not any(item.items for item in node.each()):
             return tuple((x, 0.0) for x in self.numbers(ANY_NUMBER, node, key))
-        points = tuple(tuple(self.numbers(ANY_NUMBER, item, key)) for item in node.each())
-        if any(len(point) != 2 for point in points):
-            raise InputError("give each sensor as [x, y], or all of them as plain numbers along a line")
-        return points
+        points = []
+        for item in node.each():
+            points.append(tuple(self.numbers(ANY_NUMBER, item, key)))
+            if len(points[-1]) != 2:
+                raise InputError("give each sensor as [x, y], or all of them as plain numbers along a line")
+        return tuple(points)
 
     def _noises(self, node: Node, key: str) -> list[Any]:
         known = Words((*NOISE_MODELS, *self.noise_plugins), _NOISE_ALIASES)
@@ -180,9 +182,28 @@ def read_ranges(number: Number, node: Node, earlier: int = 0) -> list[float]:
     return [number.checked(start + index * step) for start, step, length in ranges for index in range(length)]
 
 
+def _joined(parts: Iterable[list[Any]]) -> list[Any]:
+    """Stops as soon as they are too many."""
+    values: list[Any] = []
+    for part in parts:
+        values += part
+        require_small(len(values))
+    return values
+
+
 def require_small(scenarios: int) -> None:
     if scenarios > MAX_SCENARIOS:
-        raise InputError(f"the grid has {scenarios:,} scenarios, past the limit of {MAX_SCENARIOS:,}")
+        raise InputError(f"the grid has {scenarios:,} scenarios or more, past the limit of {MAX_SCENARIOS:,}")
+
+
+def _checked_result(number: Number, value: Fraction) -> float:
+    """A name such as 1/3 was rounded when it got its value, which must not make a result unwhole or out of range."""
+    decimal = Decimal(value.numerator) / value.denominator
+    try:
+        return number.checked(decimal)
+    except InputError:
+        tidied = round(Fraction(f"{decimal:.13g}"), 10)
+        return number.checked(Decimal(tidied.numerator) / tidied.denominator if tidied or number.whole else decimal)
 
 
 def _looks_like_arithmetic(text: str) -> bool:

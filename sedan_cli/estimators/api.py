@@ -80,8 +80,8 @@ def explain(data: Decomposition, method: Method, settings: Mapping[str, Any], di
     runner_up, clarity, notes = None, None, verdict.doubts(0) + verdict.notes(0)
     if not data.noise_free:
         notes += _cautions(data, method.under(settings), count, verdict.largest)
-        if probabilities is not None and len(probabilities) > 1:
-            runner_up, clarity = runner_up_and_clarity(probabilities, count)
+    if probabilities is not None and len(probabilities) > 1 and not (data.noise_free and data.n_snapshots):
+        runner_up, clarity = runner_up_and_clarity(probabilities, count)
     return Estimate(
         count=count,
         method=method.name,
@@ -152,6 +152,10 @@ def _cautions(data: Decomposition, method: Method, count: int, largest: int | No
     size = min(data.n_sensors, data.n_snapshots or data.n_sensors)
     if data.rank < size:
         notes.append(f"the data have rank {data.rank} of {size}; the count is from the components that remain")
+        if 2 * data.rank <= size:
+            notes[-1] += f". The weakest were taken for noise; in data without any, the count is {data.rank}"
+        if data.n_snapshots is None:
+            notes.append(f"if the covariance comes from only {data.rank} snapshots, say so with --snapshots")
     if count == largest:
         notes.append(f"{count} is the most that {method.name} can answer here; there may be more sources")
     if count == 1 and not method.answers_zero:

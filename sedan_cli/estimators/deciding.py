@@ -1,5 +1,6 @@
 """Apply a method to a stack of trials, with the options that all methods share."""
 
+import errno
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,11 +12,22 @@ from sedan_cli.estimators.directions.waves import Waves
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import DEFAULT_METHOD
 from sedan_cli.estimators.result import levels_db
+from sedan_cli.estimators.spectra.components import FLOOR_COMPONENTS
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.smoothing import smoothed
 from sedan_cli.estimators.verdict import Verdict, at_least, capped, no_notes
 
 FAILED = -1  # in place of a count
+_EXHAUSTED = (
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EFBIG,
+    errno.ENOMEM,
+    errno.EMFILE,
+    errno.ENFILE,
+    errno.EIO,
+    errno.ESTALE,
+)
 ONE_SNAPSHOT = "; one snapshot can be counted by paths, or on a uniform line with smoothing"
 
 
@@ -52,9 +64,18 @@ def attempt(data: Decomposition, method: Method, settings: Mapping[str, Any]) ->
     try:
         return decide(data, method, settings)
     except (Exception, SystemExit) as error:
-        if isinstance(error, MemoryError | ImportError | OSError | RunError) and not method.is_plugin:
-            raise  # the machine's fault, which must not be stored as the estimator's
-        return describe(error)[:500] + (locate(error) if method.is_plugin else "")
+        message = describe(error)[:500] + (locate(error) if method.is_plugin else "")
+        if _is_the_machines_fault(error, method):
+            raise RunError(f"{method.name} cannot run on this machine: {message}") from error
+        return message
+
+
+def _is_the_machines_fault(error: BaseException, method: Method) -> bool:
+    """Such an error would not recur elsewhere or later, so it must not be stored as the estimator's failure."""
+    if isinstance(error, OSError):
+        # A user's estimator may well time out, or miss a solver's output, on a hard trial.
+        return not method.is_plugin or error.errno in _EXHAUSTED
+    return isinstance(error, MemoryError | ImportError | RunError)
 
 
 def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Counts:
@@ -88,11 +109,18 @@ def _require_applicable(data: Decomposition, method: Method) -> None:
 
 def _by_rank(data: Decomposition, max_sources: int, method: Method) -> Verdict:
     note = f"the data have rank {data.rank} and no noise, so the rank is the count"
+    count = min(data.rank, max_sources)
+    support = np.eye(count + 1)[count]
     if data.n_snapshots is None and data.rank:
-        note += f", unless the covariance comes from only {data.rank} snapshots: give their number to settle it"
-    counts = np.full(data.trials, min(data.rank, max_sources))
-    certain = np.eye(counts[0] + 1)[counts] if method.name == DEFAULT_METHOD else None
-    return Verdict(counts, np.empty((data.trials, 0)), 0, None, lambda trial: (note,), certain)
+        note += f", unless the covariance comes from only {data.rank} snapshots: --snapshots N settles it"
+        # Nothing in the matrix tells the two apart, and so few snapshots could hold any count.
+        support = (support + 1 / (count + 1)) / 2
+    elif data.rank > FLOOR_COMPONENTS:
+        note += (
+            f", unless noisy data were projected onto {data.rank} dimensions: then count {data.rank} of the channels"
+        )
+    supports = np.tile(support, (data.trials, 1)) if method.name == DEFAULT_METHOD else None
+    return Verdict(np.full(data.trials, count), np.empty((data.trials, 0)), 0, None, lambda trial: (note,), supports)
 
 
 def _within_range(verdict: Verdict, levels: Array, dynamic_range_db: float) -> Verdict:

@@ -1,9 +1,11 @@
 """Write scenes' trials to a file, with their truth. All formats but MATLAB's are written a stack at a time."""
 
+import io
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -47,16 +49,48 @@ def _write_npz(path: Path, job: Simulation) -> None:
             npy.write_array(file, np.array(job.description))
 
 
+class _PatientFile(io.FileIO):
+    """Keeps an error of writing until it is asked for. HDF5 cannot close a file after one, and crashes at exit."""
+
+    _error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        remaining = memoryview(data).cast("B")
+        size = len(remaining)
+        with self._patience():
+            while remaining:
+                remaining = remaining[super().write(remaining) :]
+        return size
+
+    def truncate(self, size: int | None = None, /) -> int:
+        with self._patience():
+            super().truncate(size)
+        return size or 0
+
+    def raise_error(self) -> None:
+        if self._error:
+            raise self._error
+
+    @contextmanager
+    def _patience(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._error = self._error or error
+
+
 def _write_hdf5(path: Path, job: Simulation) -> None:
     import h5py
 
-    with h5py.File(path, "w") as file:
+    with _PatientFile(path, "w+") as target, h5py.File(target, "w") as file:
         file[SCENE_VARIABLE] = job.description
         for name, dtype in job.variables.items():
             dataset, start = file.create_dataset(name, job.shape(name), dtype), 0
             for part in job.parts(name) if dataset.size else ():
                 dataset[() if job.is_single else slice(start, start + len(part))] = part[0] if job.is_single else part
                 start += len(part)
+                target.raise_error()
+    target.raise_error()
 
 
 def _write_mat(path: Path, job: Simulation) -> None:

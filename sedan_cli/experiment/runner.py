@@ -17,6 +17,8 @@ BATCH_SECONDS = 0.4
 FIRST_BATCH, LARGEST_BATCH = 32, 100_000
 POLL_SECONDS = 0.2
 MAX_LOSSES = 4
+# Times that finished trials may go missing from the store, as another run's --fresh makes them.
+MAX_REPEATS = 10
 
 Finished = tuple[Batch, BatchResult | RunError | None]  # None where the worker died
 
@@ -51,6 +53,7 @@ class Runner:
         self._scenes = {scenario.scene: _SceneState() for scenario in experiment.scenarios}
         self._queue: deque[Batch] = deque()
         self._queued_trials = self._in_flight = 0
+        self._plans: Counter[tuple[Scene, int]] = Counter()  # for each target
         self._losses: Counter[tuple[Scene, int]] = Counter()
 
     def run(self, should_stop: Callable[[], bool]) -> int:
@@ -82,6 +85,9 @@ class Runner:
         state = self._scenes[scene]
         state.target = target_trials(self._store, self._experiment, scene, state.target)
         batches = missing_batches(self._store, self._experiment, scene, state.target)
+        self._plans[scene, state.target] += 1
+        if self._plans[scene, state.target] > MAX_REPEATS:
+            raise trials_vanish(self._store)
         state.unfinished = _length(batches)
         for batch in batches:
             self._enqueue(batch)
@@ -140,6 +146,13 @@ class Runner:
                 "'sedan simulate --scene' writes those matrices. Finished work is kept"
             )
         self._enqueue(batch)
+
+
+def trials_vanish(store: Store) -> RunError:
+    return RunError(
+        f"{store.path}: finished trials keep going missing from the store. Other runs with --fresh remove them, or "
+        "the store is damaged; repeat the command when it has the folder to itself"
+    )
 
 
 def _length(batches: Iterable[Batch]) -> int:

@@ -17,7 +17,7 @@ from sedan_cli.experiment.interrupts import StopRequest
 from sedan_cli.experiment.paired import Difference, paired_differences
 from sedan_cli.experiment.planning import all_series, stored_tallies
 from sedan_cli.experiment.pool import LocalPool, usable_cpus
-from sedan_cli.experiment.runner import Runner, Workers
+from sedan_cli.experiment.runner import MAX_REPEATS, Runner, Workers, trials_vanish
 from sedan_cli.experiment.store import Store
 
 Say = Callable[[str], None]
@@ -48,7 +48,7 @@ class Session:
         references = list(map(self._reference, experiments))
         pool: Workers = LocalPool(self.workers or usable_cpus()) if self.scheduler is None else Cluster(self.scheduler)
         differences = []
-        with closing(pool), closing(Store(self.out)) as store, StopRequest() as stop:
+        with closing(pool), closing(Store(self.out, self.warn)) as store, StopRequest() as stop:
             if self.fresh:
                 store.forget(key for e in experiments for item in e.scenarios for key in all_series(e, item.scene))
             for experiment, reference in zip(experiments, references, strict=True):
@@ -87,12 +87,14 @@ class Session:
         same_seed = earlier.get("seed", experiment.seed) == experiment.seed
         workers = list(earlier.get("worker_versions", ())) if same_seed and not self.fresh else []
         began, computed = time.monotonic(), 0
-        while True:
+        for _ in range(MAX_REPEATS):
             computed += Runner(experiment, store, pool, workers).run(stop)
             tallies, complete = stored_tallies(store, experiment)
             # Another run's --fresh can take trials away in the meantime.
             if complete or stop():
                 break
+        else:
+            raise trials_vanish(store)
         if not any(tally.trials for row in tallies for tally in row):
             return []
         export.export(experiment, tallies, complete, workers, paths)

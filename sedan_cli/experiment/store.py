@@ -7,64 +7,40 @@ trial always has the same count, so reading takes each trial once and nothing is
 import hashlib
 import heapq
 import itertools
+import os
 import sqlite3
 import time
-import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError, RunError
+from sedan_cli.base.errors import InputError, RunError, Warn
 from sedan_cli.base.files import make_folder, write_text
 from sedan_cli.config.contenders import Contender
 from sedan_cli.estimators.deciding import Failure
 from sedan_cli.estimators.directions.waves import FINDER_VERSION
-from sedan_cli.experiment.tally import ERROR_UNIT, Stretch, Tally, outcomes_of, tally_of
+from sedan_cli.experiment.chunks import FORMAT_VERSION, INSERT, Chunk, migrate
+from sedan_cli.experiment.store_damage import DAMAGE_ERRORS, DamageError, connect, rebuild, require_sound
+from sedan_cli.experiment.tally import Stretch, Tally, tally_of
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
 
 COMMIT_SECONDS = 1.0
-# Step n takes a store from format n to n + 1; an empty one has format 0.
-_MIGRATIONS = (
-    [
-        """CREATE TABLE chunks (
-            series BLOB NOT NULL,
-            start INTEGER NOT NULL,
-            stop INTEGER NOT NULL,
-            outcomes BLOB NOT NULL,  -- one byte a trial, deflated
-            failed_trial INTEGER,
-            failure TEXT,
-            PRIMARY KEY (series, start, stop)
-        ) WITHOUT ROWID"""
-    ],
-    [
-        # A little-endian int32 a trial, deflated; -1 for a failure. Null in chunks from format 1.
-        "ALTER TABLE chunks ADD COLUMN counts BLOB",
-        # For one trial, in the chunks that were timed.
-        "ALTER TABLE chunks ADD COLUMN seconds REAL",
-    ],
-    [
-        # Two little-endian int64 a trial, deflated, in units of `ERROR_UNIT`: the mean squared error of direction, or
-        # -1 if the count is wrong, and the OSPA distance. Null in a series without directions.
-        "ALTER TABLE chunks ADD COLUMN errors BLOB",
-    ],
-)
-FORMAT_VERSION = len(_MIGRATIONS)
+_FULL_DISK = "Check for a full disk, then repeat the command to go on from the last checkpoint"
+_LOCKED = "Another program holds it locked, or its file system has no locks; close that, or choose another --out"
+# By SQLite's primary result code. Its other errors are taken for damage.
+_ADVICE = {
+    sqlite3.SQLITE_FULL: _FULL_DISK,
+    sqlite3.SQLITE_IOERR: _FULL_DISK,
+    sqlite3.SQLITE_BUSY: _LOCKED,
+    sqlite3.SQLITE_LOCKED: _LOCKED,
+    sqlite3.SQLITE_CANTOPEN: "Check that it is a file that you may open, or choose another --out",
+}
 
 
-class _Chunk(NamedTuple):
-    start: int
-    stop: int
-    outcomes: bytes
-    failed_trial: int | None
-    failure: str | None
-    counts: bytes | None
-    seconds: float | None
-    errors: bytes | None
+class DamagedStoreError(InputError):
+    """The store's file is not as it was written."""
 
 
 def series_key(scene: Scene, seed: int, contender: Contender) -> bytes:
@@ -77,29 +53,37 @@ def series_key(scene: Scene, seed: int, contender: Contender) -> bytes:
 
 
 class Store:
-    def __init__(self, out: Path) -> None:
+    def __init__(self, out: Path, warn: Warn) -> None:
         folder = out / ".sedan"
         make_folder(out)
         make_folder(folder)
         if not (folder / ".gitignore").exists():
             write_text(folder / ".gitignore", "*\n")
         self.path = folder / "checkpoints.sqlite"
-        self._pending: dict[bytes, list[_Chunk]] = defaultdict(list)
+        self._pending: dict[bytes, list[Chunk]] = defaultdict(list)
         self._committed_at = time.monotonic()
-        with self._explained():
-            # The default rollback journal, unlike WAL, also works on a cluster's network file system.
-            self._db = sqlite3.connect(self.path, timeout=60, isolation_level=None)
-        with self._transaction():
-            (version,) = self._db.execute("PRAGMA user_version").fetchone()
-            if version > FORMAT_VERSION:
-                raise InputError(
-                    f"{self.path}: store format {version} is newer than this sedan reads ({FORMAT_VERSION}); "
-                    "upgrade sedan, or choose another --out"
-                )
-            for statement in itertools.chain(*_MIGRATIONS[version:]):
-                self._db.execute(statement)
-            if version < FORMAT_VERSION:
-                self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        try:
+            self._open()
+        except DamagedStoreError as error:
+            self.close()
+            if (kept_as := rebuild(self.path)) is None:
+                raise InputError(f"{error}, and no trial in it can be read; move it away to start afresh") from error
+            warn(f"{error}. Its sound trials were kept, and the rest are computed again; the old file is {kept_as}")
+            self._open()
+
+    def _open(self) -> None:
+        with self._explained(advice_on_damage=""):
+            self._db = connect(self.path)
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                (version,) = self._db.execute("PRAGMA user_version").fetchone()
+                if version > FORMAT_VERSION:
+                    raise InputError(
+                        f"{self.path}: store format {version} is newer than this sedan reads ({FORMAT_VERSION}), or "
+                        "the store is damaged; upgrade sedan, or choose another --out"
+                    )
+                migrate(self._db, version)
+                require_sound(self._db)
 
     def add(
         self,
@@ -111,20 +95,7 @@ class Store:
         seconds: float | None = None,
         errors: Array | None = None,
     ) -> None:
-        outcomes = outcomes_of(counts, sources)
-        trial, message = failure or (None, None)
-        units = None if errors is None else _deflate(np.nan_to_num((errors / ERROR_UNIT).round(), nan=-1), "<i8")
-        chunk = _Chunk(
-            start,
-            start + len(counts),
-            _deflate(outcomes, "u1"),
-            trial,
-            message,
-            _deflate(counts, "<i4"),
-            seconds,
-            units,
-        )
-        self._pending[series].append(chunk)
+        self._pending[series].append(Chunk.of(series, start, counts, sources, failure, seconds, errors))
 
     def commit_if_due(self) -> None:
         if time.monotonic() - self._committed_at >= COMMIT_SECONDS:
@@ -132,9 +103,8 @@ class Store:
 
     def commit(self) -> None:
         if self._pending:
-            rows = [(series, *chunk) for series, chunks in self._pending.items() for chunk in chunks]
             with self._transaction():
-                self._db.executemany("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+                self._db.executemany(INSERT, itertools.chain.from_iterable(self._pending.values()))
             self._pending.clear()
         self._committed_at = time.monotonic()
 
@@ -156,16 +126,11 @@ class Store:
         reached = 0
         for chunk in self._chunks(series, trials):
             if chunk.start <= reached < min(chunk.stop, trials):
-                fresh = slice(reached - chunk.start, trials - chunk.start)
-                with self._explained():
-                    outcomes = _inflate(chunk.outcomes, "u1")[fresh]
-                    counts = None if chunk.counts is None else _inflate(chunk.counts, "<i4")[fresh]
-                    errors = None if chunk.errors is None else _inflate(chunk.errors, "<i8").reshape(-1, 2)[fresh]
-                failure = None
-                if chunk.failed_trial is not None and chunk.failed_trial < trials:
-                    failure = Failure(chunk.failed_trial, chunk.failure or "")
-                yield Stretch(outcomes, counts, failure, errors)
-                reached += len(outcomes)
+                if not chunk.is_sound:
+                    with self._explained():
+                        raise DamageError("some trials are not as they were written")
+                yield chunk.stretch(reached, trials)
+                reached = min(chunk.stop, trials)
 
     def tally(self, series: bytes, trials: int, sources: Array | None = None) -> Tally:
         return tally_of(self.stretches(series, trials), sources)
@@ -178,11 +143,11 @@ class Store:
     def close(self) -> None:
         self._db.close()
 
-    def _chunks(self, series: bytes, trials: int) -> Iterator[_Chunk]:
-        query = f"SELECT {', '.join(_Chunk._fields)} FROM chunks WHERE series = ? AND start < ?"
+    def _chunks(self, series: bytes, trials: int) -> Iterator[Chunk]:
+        query = "SELECT * FROM chunks WHERE series = ? AND start < ? ORDER BY start"
         pending = [chunk for chunk in self._pending.get(series, ()) if chunk.start < trials]
         with self._explained():
-            stored = map(_Chunk._make, self._db.execute(f"{query} ORDER BY start", (series, trials)))
+            stored = map(Chunk._make, self._db.execute(query, (series, trials)))
             yield from heapq.merge(stored, sorted(pending, key=_start), key=_start)
 
     @contextmanager
@@ -192,25 +157,21 @@ class Store:
             yield
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explained(self, advice_on_damage: str = "; repeat the command to rebuild it") -> Iterator[None]:
         try:
             yield
-        except sqlite3.OperationalError as error:
-            raise RunError(
-                f"{self.path}: cannot save checkpoints: {error}. Check for a full disk, then repeat the command "
-                "to go on from the last checkpoint"
-            ) from error
-        except (sqlite3.DatabaseError, zlib.error) as error:
-            raise InputError(f"{self.path}: the store is damaged ({error}); move it away to start afresh") from error
+        except DAMAGE_ERRORS as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            is_writable = all(os.access(path, os.W_OK) for path in (self.path, self.path.parent) if path.exists())
+            if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN) and not is_writable:
+                raise RunError(
+                    f"{self.path}: the store or its folder is read-only; make both writable, or choose another --out"
+                ) from error
+            if code in _ADVICE:
+                raise RunError(f"{self.path}: cannot save checkpoints: {error}. {_ADVICE[code]}") from error
+            cause = ascii(str(error))[1:-1][:100] if isinstance(error, sqlite3.Error) else "SQLite cannot read it"
+            raise DamagedStoreError(f"{self.path}: the store is damaged ({cause}){advice_on_damage}") from error
 
 
-def _start(chunk: _Chunk) -> int:
+def _start(chunk: Chunk) -> int:
     return chunk.start
-
-
-def _deflate(values: Array, dtype: str) -> bytes:
-    return zlib.compress(values.astype(dtype).tobytes(), 1)
-
-
-def _inflate(stored: bytes, dtype: str) -> Array:
-    return np.frombuffer(zlib.decompress(stored), dtype)

@@ -19,6 +19,8 @@ from sedan_cli.estimators.registry import RESERVED_NAMES
 from sedan_cli.plugins.fingerprints import code_digest, local_imports, pickle_digest
 from sedan_cli.scenes.noise import NOISE_MODELS, NoiseModel
 
+_OTHER_LANGUAGES = {".m": "MATLAB or Octave", ".mlx": "MATLAB", ".r": "R", ".jl": "Julia", ".c": "C", ".cpp": "C++"}
+
 
 class Contents(NamedTuple):
     methods: tuple[Method, ...]
@@ -107,6 +109,11 @@ def read_plugins(paths: Iterable[Path]) -> list[PluginFile]:
             source = path.read_bytes()
         except OSError as error:
             raise InputError(f"{path}: cannot read the plugin: {error.strerror}") from error
+        if language := _OTHER_LANGUAGES.get(path.suffix.lower()):
+            raise InputError(
+                f"{path}: a plugin is a Python file, and this is {language}. To score it, write the matrices with "
+                "'sedan simulate', count them there, and pass the counts to 'sedan score --counts'"
+            )
         plugins.append(PluginFile(str(path), source, code_digest(source, path.parent)))
     return plugins
 

@@ -19,7 +19,7 @@ from sedan_cli.recordings.request import Request
 from sedan_cli.recordings.results import FileEstimate, Window
 from sedan_cli.recordings.second_opinions import ask_others
 from sedan_cli.recordings.snapshots import SnapshotCounter
-from sedan_cli.recordings.warning_log import WarningLog
+from sedan_cli.recordings.warning_log import WarningLog, WindowWarnings
 
 
 def recording_name(paths: Sequence[Path]) -> str:
@@ -62,12 +62,12 @@ class Windows:
     def __init__(self, name: str, recording: Recording, request: Request, warn: Warn) -> None:
         assert request.counting.window
         self.recording, self.length = recording, request.counting.window
-        self._name, self._plot, self._warn = name, request.counting.plot, warn
+        self._name, self._plot, self._warn = name, request.counting.plot, WindowWarnings(warn)
         self.has_directions = request.wants_directions
         if self.length > recording.snapshots:
             raise InputError(f"--window {self.length} is longer than its {recording.snapshots} snapshots")
         self._starts = range(0, recording.snapshots - self.length + 1, request.counting.hop or self.length)
-        self.counter = _choose_counter(recording, self.length, request, warn)
+        self.counter = _choose_counter(recording, self.length, request, self._warn)
         self.counter.require_window(self.length)
 
     def __len__(self) -> int:
@@ -79,15 +79,19 @@ class Windows:
         rate, counts = self.recording.sample_rate, array("f")
         angles: list[Array | None] = []
         for start in self._starts:
-            window = Window(start, start + self.length, round(start / rate, 9) if rate else None, self._count(start))
+            time_s = round(self.recording.elapsed(start) / rate, 9) if rate else None
+            window = Window(start, start + self.length, time_s, self._count(start))
             if self._plot:
                 counts.append(math.nan if window.count is None else window.count)
                 angles.append(window.angles_deg)
             yield window
+            self._warn.next_window()
+        self._warn.finish()
         if self._plot:
             from sedan_cli.report.evidence import draw_counts_over_time
 
-            middles = [(start + self.length / 2) / (rate or 1) for start in self._starts]
+            starts = map(self.recording.elapsed, self._starts) if rate else self._starts
+            middles = [(start + self.length / 2) / (rate or 1) for start in starts]
             unit = "s" if rate else "snapshot"
             draw_counts_over_time(self._name, self.counter.title, middles, counts, angles, unit, self._plot)
 

@@ -1,5 +1,6 @@
 """Open a file by what it holds, and make of it the recording that the flags ask for."""
 
+import gc
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,12 +12,14 @@ from sedan_cli.base.errors import InputError, Warn, blaming, describe
 from sedan_cli.base.keywords import as_flag
 from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.names import natural_order
+from sedan_cli.base.text import numbered
 from sedan_cli.recordings import unpacking
+from sedan_cli.recordings.centring import centred
 from sedan_cli.recordings.joining import side_by_side
 from sedan_cli.recordings.narrowband import FFT_SIZE, analytic, stft_bin
 from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.orientation import oriented
-from sedan_cli.recordings.readers import audio, hdf5, kraken, matlab, npy, octave, raw, sigmf, text
+from sedan_cli.recordings.readers import audio, foreign, hdf5, kraken, matlab, npy, octave, raw, sigmf, text
 from sedan_cli.recordings.readers.reader import Opening, Reader
 from sedan_cli.recordings.readers.samples import joined
 from sedan_cli.recordings.readers.variables import Variable
@@ -28,13 +31,14 @@ READERS = (
     matlab.MATLAB,
     hdf5.HDF5,
     audio.AUDIO,
+    audio.MP3,
     kraken.KRAKEN,
     sigmf.SIGMF,
     octave.OCTAVE,
     text.TEXT,
 )
 # Formats that go by another's name.
-_BORROWED_NAMES = {hdf5.HDF5: [matlab.MATLAB], octave.OCTAVE: [matlab.MATLAB, text.TEXT]}
+_BORROWED_NAMES = {hdf5.HDF5: [matlab.MATLAB], octave.OCTAVE: [matlab.MATLAB, text.TEXT], audio.AUDIO: [audio.MP3]}
 # Flags that only some formats read. The first three were once passed over, so commands that have them still work.
 _WARNED_FLAGS, _REFUSED_FLAGS = ("variable", "dtype", "sensors_in"), ("offset", "sensor_axis")
 HEAD_BYTES = 1024
@@ -45,7 +49,8 @@ def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn) -> I
     """One file, or with ``channel_files`` one file for each sensor."""
     with ExitStack() as open_files:
         opening = Opening(options, open_files, warn)
-        recording = _join_channels(paths, opening) if options.channel_files else _open_file(paths[0], opening)
+        with _without_garbage_collection():
+            recording = _join_channels(paths, opening) if options.channel_files else _open_file(paths[0], opening)
         if options.sensors not in (None, recording.sensors, len(options.channels or ())):
             raise InputError(f"it has {recording.sensors} sensors, not the {options.sensors} of --sensors")
         if recording.sensors > MAX_SENSORS:
@@ -53,6 +58,7 @@ def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn) -> I
                 f"it reads as {recording.sensors} sensors × {recording.snapshots} snapshots, past the limit of "
                 f"{MAX_SENSORS} sensors; if that is the wrong way round, pass --sensors"
             )
+        recording = centred(recording)
         if options.channels:
             recording = _with_channels(recording, options.channels, options.covariance)
         if options.sample_rate:
@@ -87,7 +93,7 @@ def _open_file(path: Path, opening: Opening) -> Recording:
     with _explained("a"):
         if path.exists() and not path.is_file() and not path.is_dir():
             raise InputError("it is a pipe or device; save it to a file first")
-        if not sigmf.is_packed_dataset(path):
+        if not sigmf.is_packed_part(path):
             is_text = Path(path.stem).suffix.lower() in text.TEXT.suffixes
             limit = text.MAX_TEXT_BYTES if is_text else unpacking.MAX_UNPACKED_BYTES
             path = unpacking.unpacked(path, opening.open_files, may_be_raw, limit)
@@ -124,6 +130,7 @@ def _identify(path: Path, options: ReadOptions, may_be_raw: bool) -> Reader:
         return raw.RAW  # whatever the header that is to be skipped looks like
     if sigmf.claims(path, head):
         return sigmf.SIGMF
+    foreign.refuse_known(path, head)
     found = next((reader for reader in READERS if reader.begins(head)), None)
     if found and named and named not in (found, *_BORROWED_NAMES.get(found, ())):
         raise InputError(f"it is named {path.suffix} but holds {found.name} data; rename it to {found.suffixes[0]}")
@@ -184,13 +191,25 @@ def _with_channels(recording: Recording, numbers: tuple[int, ...], is_covariance
     if max(numbers) > recording.sensors:
         raise InputError(f"--channels names channel {max(numbers)}, and it has {recording.sensors}, counting from 1")
     rows = [number - 1 for number in numbers]
-    description = f"{recording.description}, channels {', '.join(map(str, numbers))}"
+    description = f"{recording.description}, {numbered('channel', numbers)}"
     chosen = replace(recording, sensors=len(rows), description=description, channels=tuple(rows))
     if is_covariance and recording.sensors == recording.snapshots:
         return replace(
             chosen, snapshots=len(rows), fetch=lambda a, b: recording.read(0, recording.snapshots)[rows][:, rows[a:b]]
         )
     return replace(chosen, fetch=lambda start, stop: recording.read(start, stop)[rows])
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Thousands of parts make many objects that all stay in use. Searching them again and again doubles the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import bisect
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +11,17 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.recordings.recording import Recording
 
+Spans = Sequence[tuple[int, int]]  # as `Recording.spans`
+
 
 def part(recording: Recording, start: int, length: int) -> Recording:
-    return replace(recording, snapshots=length, fetch=lambda a, b: recording.fetch(start + a, start + b), spans=())
+    return replace(
+        recording,
+        snapshots=length,
+        fetch=lambda a, b: recording.fetch(start + a, start + b),
+        spans=(),
+        clock=lambda snapshot: recording.elapsed(start + snapshot),
+    )
 
 
 def in_sequence(frames: Sequence[Recording]) -> Recording:
@@ -22,14 +30,21 @@ def in_sequence(frames: Sequence[Recording]) -> Recording:
         raise InputError(f"its parts have {' or '.join(map(str, sorted(sizes)))} sensors, so they are not one capture")
     starts = [0, *itertools.accumulate(frame.snapshots for frame in frames)]
 
+    def frame_of(snapshot: int) -> int:
+        return min(bisect.bisect_right(starts, snapshot), len(frames)) - 1
+
+    def clock(snapshot: int) -> float:
+        index = frame_of(snapshot)
+        return frames[index].elapsed(snapshot - starts[index]) if frames[index].clock else snapshot
+
     def fetch(start: int, stop: int) -> Array:
-        first = min(bisect.bisect_right(starts, start), len(frames)) - 1
+        first = frame_of(start)
         indices = range(first, max(bisect.bisect_left(starts, stop), first + 1))
         pieces = [frames[i].fetch(max(start - starts[i], 0), min(stop, starts[i + 1]) - starts[i]) for i in indices]
         return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
 
     spans = tuple(span for frame in frames for span in frame.spans)
-    return replace(frames[0], snapshots=starts[-1], fetch=fetch, spans=spans)
+    return replace(frames[0], snapshots=starts[-1], fetch=fetch, spans=spans, clock=clock)
 
 
 def side_by_side(members: Mapping[str, Recording], warn: Warn) -> Recording:
@@ -54,6 +69,8 @@ def side_by_side(members: Mapping[str, Recording], warn: Warn) -> Recording:
         snapshots=shortest,
         fetch=lambda start, stop: np.vstack([channel.fetch(start, stop) for channel in channels]),
         spans=(),
+        clock=lambda snapshot: max(channel.elapsed(snapshot) for channel in channels),
+        half_range=min(channel.half_range for channel in channels),
     )
 
 
@@ -73,23 +90,36 @@ def _require_alike(what: str, values: Mapping[str, float | None]) -> None:
         raise InputError(f"the channels are at different {what}, so they are not one array's: {listed}")
 
 
-def _aligned(channels: Sequence[Recording], clocks: Sequence[Sequence[tuple[int, int]]]) -> list[Recording]:
-    common = [(start, start + length) for start, length in clocks[0]]
+def _aligned(channels: Sequence[Recording], clocks: Sequence[Spans]) -> list[Recording]:
+    if any(start + length > later for clock in clocks for (start, length), (later, _) in itertools.pairwise(clock)):
+        raise InputError("their core:global_index runs backwards, so the channels cannot be aligned by it")
+    common = clocks[0]
     for clock in clocks[1:]:
-        overlaps = ((max(a, start), min(b, start + length)) for a, b in common for start, length in clock)
-        common = [(a, b) for a, b in overlaps if a < b]
+        common = list(_overlaps(common, clock))
     if not common:
         raise InputError("by their core:global_index, there is no time at which all channels were recorded")
+    return [_during(common, channel, clock) for channel, clock in zip(channels, clocks, strict=True)]
 
-    def place(clock: Sequence[tuple[int, int]], time: int) -> int:
-        positions = itertools.accumulate((length for _, length in clock), initial=0)
-        return next(
-            at + time - start
-            for (start, length), at in zip(clock, positions, strict=False)
-            if 0 <= time - start < length
-        )
 
-    return [
-        in_sequence([part(channel, place(clock, a), b - a) for a, b in common])
-        for channel, clock in zip(channels, clocks, strict=True)
-    ]
+def _overlaps(ours: Spans, theirs: Spans) -> Iterator[tuple[int, int]]:
+    """Both are in order of time, so one pass finds them all."""
+    i = j = 0
+    while i < len(ours) and j < len(theirs):
+        start, our_end, their_end = max(ours[i][0], theirs[j][0]), sum(ours[i]), sum(theirs[j])
+        if start < (end := min(our_end, their_end)):
+            yield start, end - start
+        if our_end <= their_end:
+            i += 1
+        else:
+            j += 1
+
+
+def _during(wanted: Spans, channel: Recording, clock: Spans) -> Recording:
+    """Each wanted span lies within one of the channel's own."""
+    starts = [start for start, _ in clock]
+    positions = [0, *itertools.accumulate(length for _, length in clock)]
+    parts = []
+    for start, length in wanted:
+        own = bisect.bisect_right(starts, start) - 1
+        parts.append(part(channel, positions[own] + start - starts[own], length))
+    return in_sequence(parts)

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.recordings.recording import Recording
+from sedan_cli.recordings.timeline import slowed_clock
 
 FFT_SIZE = 1024
 SAMPLES_PER_READ = 1 << 16
@@ -48,6 +49,7 @@ def stft_bin(waveforms: Recording, frequency: float, size: int) -> Recording:
         description=f"{waveforms.description}, STFT bin at {index * rate / size:g} Hz (frames of {size}, hop {hop})",
         entry_bytes=16,
         sample_rate=rate / hop,
+        clock=slowed_clock(waveforms, hop),
         is_one_bin=waveforms.is_real,
     )
 
@@ -84,5 +86,6 @@ def analytic(waveforms: Recording) -> Recording:
         description=f"{waveforms.description}, analytic signal at half the rate",
         entry_bytes=16,
         sample_rate=waveforms.sample_rate and waveforms.sample_rate / 2,
+        clock=slowed_clock(waveforms, 2),
         is_audio=False,
     )

@@ -29,6 +29,8 @@ class Recording:
     is_one_bin: bool = False  # of real waveforms
     frequency: float | None = None  # that the receiver was tuned to
     spans: tuple[tuple[int, int], ...] = ()  # each unbroken run's start on the receiver's clock, and its length
+    clock: Callable[[int], float] | None = None  # `elapsed`, where the file has gaps or parts were left out
+    half_range: float = 0  # which was taken off unsigned samples, whose exact centre is yet to be measured
     channels: tuple[int, ...] | None = None  # each sensor's index in the file, where some were chosen
 
     def read(self, start: int, stop: int) -> Array:
@@ -37,6 +39,10 @@ class Recording:
             return self.fetch(start, stop)
         except InputError as error:
             raise UnreadableError(str(error)) from error
+
+    def elapsed(self, snapshot: int) -> float:
+        """The time from the file's first sample to that snapshot, in sampling intervals."""
+        return snapshot if self.clock is None else self.clock(snapshot)
 
     @property
     def is_real(self) -> bool:

@@ -46,7 +46,7 @@ class Window:
     stop: int
     """Snapshots from 0, without ``stop`` itself."""
     time_s: float | None
-    """Of ``start``, where there is a sample rate."""
+    """Of ``start``, from the file's first sample and with its gaps, where there is a sample rate."""
     estimate: Estimate | None
     """None where too little was left to count."""
 

@@ -1,13 +1,16 @@
 """Count the narrowband sources in a recording's snapshots."""
 
+from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn, describe, locate
 from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.api import explain
 from sedan_cli.estimators.deciding import ONE_SNAPSHOT
+from sedan_cli.estimators.method import smooths
 from sedan_cli.estimators.result import Estimate
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.footprints import lone_channels
+from sedan_cli.estimators.spectra.smoothing import fits_a_line, smoothed
 from sedan_cli.recordings.cleaning import Cleaned, clean, clean_covariance, clean_vector
 from sedan_cli.recordings.counter import Counted
 from sedan_cli.recordings.recording import Recording
@@ -38,6 +41,7 @@ class SnapshotCounter:
                 f"component {component + 1} lies almost wholly on channel {channel}: it is noisy, or a source is "
                 "beside it"
             )
+        self._warn_if_no_line(data, estimate.count)
         return Counted(estimate, data.n_sensors, data.n_snapshots, data)
 
     def _takes(self, sensors: int, snapshots: int) -> bool:
@@ -50,10 +54,9 @@ class SnapshotCounter:
         recording, smallest = self._recording, self._request.method.min_size
         x = recording.read(start, stop)
         if not self._takes(*x.shape):
-            way_out = ONE_SNAPSHOT if min(x.shape) == 1 and x.dtype.kind == "c" else ""
             raise InputError(
                 f"it reads as {recording.sensors} × {recording.snapshots} (sensors × snapshots), which is too small "
-                f"for {self.name}: that takes at least {smallest} of each{way_out}"
+                f"for {self.name}: that takes at least {smallest} of each{_way_out(x)}"
             )
         if self._is_vector or x.shape[1] == 1:
             return clean_vector(x, self._request.counting)
@@ -84,6 +87,17 @@ class SnapshotCounter:
             self._warn(
                 "these real samples have phase shifts between the channels, so each source fills two components or "
                 f"more; pass --analytic if the signals are narrowband, or else {otherwise}"
+            )
+
+    def _warn_if_no_line(self, data: Decomposition, count: int) -> None:
+        settings = self._request.settings
+        if smooths(settings) and not fits_a_line(
+            smoothed(data, settings["smoothing"], settings["forward_backward"]), count
+        ):
+            self._warn(
+                "the data do not look like a uniform line's, which averaging and smoothing need: on another array, or "
+                "with channels out of order or uncalibrated, they count each source more than once. On a line, "
+                "coherent sources may need more --smoothing"
             )
 
     def _decomposed(self, cleaned: Cleaned) -> Decomposition:
@@ -118,3 +132,15 @@ class SnapshotCounter:
             if isinstance(error, InputError) or not method.is_plugin:
                 raise
             raise InputError(f"the estimator {method.name} failed: {describe(error)}{locate(error)}") from error
+
+
+def _way_out(x: Array) -> str:
+    """For data that are too small."""
+    advice = ONE_SNAPSHOT if min(x.shape) == 1 and x.dtype.kind == "c" else ""
+    if len(x) == 1:
+        flags = "--method paths" if x.dtype.kind == "c" else "--analytic --method paths"
+        advice += (
+            f". In one time series, {flags} counts the tones. Other sources take two sensors or more: if each has a "
+            "file of its own, name them all with --channel-files"
+        )
+    return advice

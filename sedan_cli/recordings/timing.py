@@ -70,12 +70,21 @@ def looks_narrowband(x: Array) -> bool:
     if x.dtype.kind == "c" or x.shape[1] < max(FEWEST_SNAPSHOTS // 2, 8 * len(x)):
         return False
     head = x[:MOST_CHANNELS, :SHORTEST].astype(float)
+    if _is_one_sided(head):
+        return False
     positive = np.fft.rfft(head / (np.abs(head).max() or 1))[:, 1:]
     covariance = positive @ positive.conj().T
     values, vectors = np.linalg.eigh(covariance.real)
     whitener = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-300))
     quadrature = np.linalg.norm(whitener.T @ covariance.imag @ whitener, 2)
     return bool(quadrature > max(0.5, 4 * np.sqrt(len(head) / head.shape[1])))
+
+
+def _is_one_sided(x: Array) -> bool:
+    """True for intensities, such as spectra, which rise from a baseline where a waveform swings about its mean."""
+    deviations = x - x.mean(axis=1, keepdims=True)
+    deviations /= np.abs(deviations).max() or 1
+    return bool(abs((deviations**3).mean()) > 0.25 * np.abs(deviations**3).mean())
 
 
 def fluctuates(x: Array) -> bool:

@@ -52,9 +52,14 @@ def unpacked(path: Path, open_files: ExitStack, may_be_raw: bool, limit: int = M
     return path
 
 
+def zip_files(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """Without those that macOS adds."""
+    return [item for item in archive.infolist() if not item.is_dir() and not item.filename.startswith("__MACOSX/")]
+
+
 def zip_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    """Its files, without those that macOS adds."""
-    members = [item for item in archive.infolist() if not item.is_dir() and not item.filename.startswith("__MACOSX/")]
+    """Its files, if they can be unpacked."""
+    members = zip_files(archive)
     if any(item.flag_bits & 1 for item in members):
         raise InputError("it is a zip archive with a password; unpack it first")
     if sum(item.file_size for item in members) > MAX_UNPACKED_BYTES:

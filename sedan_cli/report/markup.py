@@ -2,32 +2,10 @@
 
 import itertools
 import re
-import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "|": r"\textbar{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    # After a row's \\, these would be read as its arguments.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "−": "$-$",
-    "≥": r"$\geq$",
-    "≤": r"$\leq$",
-    "ℓ": r"$\ell$",
-    "₂": "$_2$",
-    "†": r"$\dagger$",
-    "…": r"\dots{}",
-}
-for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":
-    _name = unicodedata.name(_letter).split()[-1].replace("LAMDA", "LAMBDA")
-    _LATEX[_letter] = f"$\\{_name.lower() if _letter.islower() else _name.title()}$"
+from sedan_cli.report.latex import definitions_for, latex_text
 
 
 @dataclass(frozen=True)
@@ -41,10 +19,6 @@ class Table:
 
 def markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", " ".join(text.split()))
-
-
-def latex_text(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(char, char) for char in " ".join(text.split())))
 
 
 def markdown_page(paragraphs: Iterable[str]) -> str:
@@ -93,4 +67,4 @@ def as_latex(table: Table, math: bool = False) -> str:
             rf"\textbf{{{escape(cell)}}}" if (row, i) in table.bold else escape(cell) for i, cell in enumerate(cells)
         ]
         lines.append(" & ".join(shown) + r" \\")
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table*}", ""])
+    return "\n".join([*definitions_for("".join(lines)), *lines, r"\hline", r"\end{tabular}", r"\end{table*}", ""])

@@ -137,7 +137,7 @@ def test_other_files_are_not_overwritten(sedan):
 
 
 def test_a_newer_or_damaged_store_is_left_alone(sedan):
-    with closing(Store(Path("results"))) as store, closing(sqlite3.connect(store.path)) as db:
+    with closing(Store(Path("results"), print)) as store, closing(sqlite3.connect(store.path)) as db:
         db.execute("PRAGMA user_version = 99")
     assert "format 99 is newer" in sedan("run", write_config(), code=2).stderr
     store.path.write_bytes(b"rubbish" * 99)
@@ -146,7 +146,7 @@ def test_a_newer_or_damaged_store_is_left_alone(sedan):
 
 
 def test_overlapping_chunks_count_once():
-    with closing(Store(Path("out"))) as store:
+    with closing(Store(Path("out"), print)) as store:
         counts = np.array([2, 1, 700, -1, 2, 2, 0, 2, 2, 3])
         for start, stop in [(2, 6), (0, 4), (8, 10), (0, 4), (1, 2)]:
             store.add(b"key", start, counts[start:stop], 2, None)

@@ -32,23 +32,13 @@ from sedan_cli.recordings.orientation import along
 from sedan_cli.recordings.recording import StoredArray
 from sedan_cli.recordings.timing import looks_narrowband, warn_of_lags
 from sedan_cli.scenes.scene import Scene
-from tests.helpers import ROOT, SEDAN, json_of, matrix
+from tests.helpers import ROOT, SEDAN, matrix
 from tests.recordings.test_formats import save_v73
 
 X = matrix(8, 1000, 2, angles_deg=(-20, 30)).astype(np.complex64)
 OTHER = matrix(8, 1000, 1, angles_deg=(55,)).astype(np.complex64)
 REAL = np.random.default_rng(0).normal(size=(8, 2)) @ matrix(2, 1000, 0).real + 0.1 * matrix(8, 1000, 0).real
 RAW = ["--dtype", "complex64", "--sensors", 8]
-
-
-@pytest.fixture
-def count(sedan):
-    return lambda *arguments: json_of(sedan("estimate", *arguments, "--json"))
-
-
-@pytest.fixture
-def refusal(sedan):
-    return lambda *arguments: sedan("estimate", *arguments, code=2).stderr
 
 
 def read(*names, **options):
@@ -416,7 +406,7 @@ def test_hdf5_that_is_still_being_written(libver, more):
     assert "still open in the program that writes it" in said
 
 
-def kraken(x, kind=0, frequency=433_000_000, in_sync=1):
+def kraken(x, kind=0, frequency=433_000_000, in_sync=1, stamp_ms=0):
     """Packed as the firmware's Python packs it, with native alignment."""
     fields = [
         0x2BF7B95A,
@@ -429,7 +419,7 @@ def kraken(x, kind=0, frequency=433_000_000, in_sync=1):
         2_400_000,
         1_200_000,
         x.shape[1],
-        0,
+        stamp_ms,
         0,
         0,
         0,
@@ -447,7 +437,8 @@ def test_kraken_frames(sedan, count, refusal):
     Path("x.iq").write_bytes(others + first + bytes(1 << 18) + others + second)
     assert_reads(X[:5], "x.iq")
     assert "2 data frames (left out: 2 calibration, 2 dummy, 2 unsynchronised)" in count("x.iq")["read_as"]
-    assert ",600,900,0.0005," in sedan("estimate", "x.iq", "--window", 300).stdout
+    # Before it lie 4,600 samples at 1.2 MHz, of which 4,000 were left out.
+    assert ",600,900,0.003833333," in sedan("estimate", "x.iq", "--window", 300).stdout
     Path("x.iq").write_bytes(first + second[:-9])
     assert "last frame is truncated" in count("x.iq")["warnings"][0]
     Path("x.iq").write_bytes(first + kraken(OTHER[:5], frequency=868_000_000))

@@ -11,8 +11,9 @@ import pytest
 
 from sedan_cli import InputError
 from sedan_cli.report.choosing import Choice
+from sedan_cli.report.latex import latex_text
 from sedan_cli.report.layout import plan
-from sedan_cli.report.markup import latex_text, markdown_text
+from sedan_cli.report.markup import markdown_text
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.paper import published, statements
 from sedan_cli.report.results import read_results

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.ramps import is_ramp
+from sedan_cli.base.ramps import STEPS_TO_A_BREAK, is_ramp
+from sedan_cli.base.text import in_ranges
 
 # Snapshots that a first look uses, so that a long capture is read in full only to confirm a suspicion.
 GLANCE = 256
@@ -45,7 +46,7 @@ def survey_channels(x: Array) -> ChannelSurvey:
     ramps = [
         row
         for row in _rows_except(x, [*dead, *copies])
-        if is_ramp(x[row, :GLANCE], SHORTEST_RAMP) and (np.diff(x[row].real) >= 0).all()
+        if is_ramp(x[row, :GLANCE], SHORTEST_RAMP) and _seldom_falls(x[row].real)
     ]
     return ChannelSurvey(_rows_except(x, [*dead, *copies, *ramps]), dead, copies, ramps)
 
@@ -58,7 +59,11 @@ def survey_covariance(matrix: Array) -> ChannelSurvey:
 
 def channel_list(indices: Iterable[int]) -> str:
     """As users number them, from 1."""
-    return ", ".join(str(index + 1) for index in indices)
+    return in_ranges(index + 1 for index in indices)
+
+
+def _seldom_falls(values: Array) -> bool:
+    return bool((values[1:] < values[:-1]).sum() <= len(values) // STEPS_TO_A_BREAK)
 
 
 def _rows_except(x: Array, rows: list[int]) -> Array:

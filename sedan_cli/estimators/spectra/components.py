@@ -13,6 +13,8 @@ from sedan_cli.estimators.spectra.validation import as_double, require_finite, r
 GRAM_SPREAD = 1e7
 # What rounding leaves of a removed mean lies at least this far below the next component.
 RESIDUE_GAP = 1e3
+# A floor of noise has at least so many components, below a step that exceeds both this and their own spread.
+FLOOR_COMPONENTS, FLOOR_STEP = 4, 10.0
 # Total powers whose squares and reciprocals are still far from overflow.
 SAFE_POWER = (1e-60, 1e60)
 # Snapshots that suffice to tell real data from complex.
@@ -56,12 +58,22 @@ def components(stored: Array, weights: Array | None, with_vectors: bool) -> Comp
         if weakest[0] * GRAM_SPREAD <= strongest or weakest[0] * RESIDUE_GAP < weakest[-1]:
             squares[trial], exact = _svd(x[trial], None if weights is None else weights[trial])
             rank = _rank(squares[trial], exact, stored[trial])
-            natures[trial] = Nature(rank, not is_complex, 2 * rank <= min(int(x[trial].any(axis=1).sum()), x.shape[2]))
+            full_rank = min(int(x[trial].any(axis=1).sum()), x.shape[2])
+            natures[trial] = Nature(rank, not is_complex, is_noise_free(squares[trial, :rank], full_rank))
             if vectors is not None:
                 vectors[trial] = exact
         if is_complex and abs(corner.imag) <= 1e-6 * strongest:
             natures[trial] = natures[trial]._replace(is_real=_is_turned_real(x[trial]))
     return Components(x, squares, vectors, natures)
+
+
+def is_noise_free(eigenvalues: Array, full_rank: int) -> bool:
+    """Given those above rounding error. A low rank means that, unless a step over a floor shows projected noise."""
+    if 2 * len(eigenvalues) > full_rank:
+        return False
+    floor_tops = eigenvalues[1 : max(len(eigenvalues) - FLOOR_COMPONENTS + 1, 1)]
+    steps = eigenvalues[: len(floor_tops)] / floor_tops
+    return not (steps > np.maximum(FLOOR_STEP, floor_tops / eigenvalues[-1:])).any()
 
 
 def _svd(x: Array, weights: Array | None) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
-from sedan_cli.estimators.spectra.components import components
+from sedan_cli.estimators.spectra.components import components, is_noise_free
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.products import adjoint
 from sedan_cli.estimators.spectra.validation import (
@@ -83,7 +83,7 @@ def decompose_covariance(values: ArrayLike, n_snapshots: int | None) -> Decompos
         size,
         n_snapshots,
         is_real=not covariance.imag.any(),
-        noise_free=2 * rank <= min(full_rank, live_sensors),
+        noise_free=is_noise_free(eigenvalues[::-1][:rank], min(full_rank, live_sensors)),
         vectors=vectors[None, :, ::-1][..., :rank],
     )
 

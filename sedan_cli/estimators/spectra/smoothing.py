@@ -1,5 +1,7 @@
 """Forward-backward averaging and spatial smoothing, which separate coherent sources on a uniform line array."""
 
+import math
+
 import numpy as np
 
 from sedan_cli.base.errors import InputError
@@ -8,6 +10,9 @@ from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.spectra.decomposing import UnlikeTrialsError, decompose_covariance, decompose_stack
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.products import adjoint
+
+# What small errors of calibration leave, as the sine of an angle.
+LINE_MISFIT = 0.25
 
 
 def smoothed(data: Decomposition, subarrays: int, forward_backward: bool) -> Decomposition:
@@ -45,3 +50,20 @@ def _smooth(data: Decomposition, subarrays: int, forward_backward: bool) -> Deco
     result.is_smoothed = True
     result.is_real = data.is_real or forward_backward
     return result
+
+
+def fits_a_line(data: Decomposition, count: int) -> bool:
+    """False if the strongest components of one trial clearly lack the shift invariance of waves on a uniform line.
+
+    Their span without the last sensor must be that without the first, as in ESPRIT.
+    """
+    if not 0 < count <= min(data.n_sensors - 2, data.rank):
+        return True
+    signal = data.eigenvectors[0, :, :count]
+    shifted = signal[:-1] @ np.linalg.lstsq(signal[:-1], signal[1:])[0]
+    misfit = np.linalg.norm(signal[1:] - shifted, 2)
+    # The angle by which noise turns the weakest of them, to first order.
+    weakest, noise = data.eigenvalues[0, count - 1], data.eigenvalues[0, count:].sum() / (data.n_sensors - count)
+    snapshots = data.independent_snapshots or math.inf
+    by_chance = math.sqrt(data.n_sensors * weakest * noise / snapshots) / max(weakest - noise, 1e-9 * weakest)
+    return bool(misfit <= LINE_MISFIT + 2 * by_chance)

@@ -1,9 +1,10 @@
-"""An array that lies uncompressed in a file."""
+"""Read part of a file: an array that lies uncompressed in it, or a stretch of its bytes."""
 
+import io
 import itertools
 import math
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -31,3 +32,28 @@ def read_box(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype[An
             if file.readinto(run.data) < run.nbytes:
                 raise InputError("it was truncated while being read")
     return block
+
+
+class Excerpt(io.RawIOBase):
+    """A header of our choosing and then a stretch of a file, for a library to read as a file."""
+
+    def __init__(self, file: IO[bytes], offset: int, size: int, header: bytes = b"") -> None:
+        self._file, self._header, self._position = file, header, 0
+        self._shift, self._size = offset - len(header), len(header) + size
+
+    def seek(self, position: int, whence: int = 0, /) -> int:
+        self._position = position + (0, self._position, self._size)[whence]
+        return self._position
+
+    def read(self, size: int = -1, /) -> bytes:
+        stop = self._size if size < 0 else min(self._position + size, self._size)
+        data = self._header[self._position : stop]
+        self._file.seek(self._shift + max(self._position, len(self._header)))
+        data += self._file.read(max(stop - self._position - len(data), 0))
+        self._position += len(data)
+        return data
+
+    def readinto(self, buffer: Any, /) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)

@@ -1,8 +1,9 @@
-"""HDF5, including MATLAB v7.3."""
+"""HDF5, including MATLAB v7.3 and Octave's -hdf5."""
 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,12 @@ from typing import Any
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.names import fold
+from sedan_cli.recordings.readers.choosing import choose
 from sedan_cli.recordings.readers.matlab import NUMERIC_CLASSES
+from sedan_cli.recordings.readers.octave import OCTAVE_NUMERIC
 from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.samples import SAMPLE_RATE_NAMES, as_numbers, as_sample_rate, is_numeric
-from sedan_cli.recordings.readers.variables import Variable, choose
+from sedan_cli.recordings.readers.variables import Variable
 from sedan_cli.recordings.recording import Recording, StoredArray, require_fits
 
 # No real recording compresses better than this, so a larger claim is not backed by data.
@@ -69,7 +72,9 @@ def _variables(item: Any, name: str, seen: set[Any], above: tuple[Any, ...], bro
 
     kind = item.attrs.get("MATLAB_class")
     kind = kind.decode() if isinstance(kind, bytes) else kind
-    if isinstance(item, h5py.Group):
+    if isinstance(item, h5py.Group) and "OCTAVE_NEW_FORMAT" in item.attrs:
+        yield from _octave_variables(item, name, above)
+    elif isinstance(item, h5py.Group):
         is_link = {key: not isinstance(item.get(key, getlink=True), h5py.HardLink) for key in item}
         for key in sorted(is_link.keys() - {"#refs#", "#subsystem#"}, key=lambda key: (is_link[key], key)):
             child, path = item.get(key), f"{name}{'.' if kind else '/'}{key}".lstrip("/")
@@ -93,25 +98,40 @@ def _variables(item: Any, name: str, seen: set[Any], above: tuple[Any, ...], bro
             yield from _variables(item.file[reference], f"{name}{{{index}}}", seen, above, broken)
     elif is_numeric(item.dtype) and (kind is None or kind in NUMERIC_CLASSES):
         shape = item.shape[::-1] if kind else item.shape
-        yield Variable(name, shape, partial(_stored, item, bool(kind), above), is_link=item in seen)
+        yield Variable(
+            name, shape, partial(_stored, item, "MATLAB v7.3" if kind else None, above), is_link=item in seen
+        )
         seen.add(item)
 
 
-def _stored(dataset: Any, from_matlab: bool, above: tuple[Any, ...]) -> StoredArray:
+def _octave_variables(group: Any, name: str, above: tuple[Any, ...]) -> Iterator[Variable]:
+    """Octave's ``save -hdf5`` makes a group of each variable, with its type and its value."""
+    kind, value = group["type"][()].decode(), group["value"]
+    if kind.endswith(("struct", "cell")):
+        for key, child in value.items():
+            if "OCTAVE_NEW_FORMAT" in child.attrs:
+                own = f"{{{int(key.lstrip('_')) + 1}}}" if kind == "cell" else f".{key}"
+                yield from _octave_variables(child, name + own, above)
+    elif OCTAVE_NUMERIC.fullmatch(kind) and "OCTAVE_EMPTY_MATRIX" not in value.attrs:
+        variable = Variable(name, value.shape[::-1], partial(_stored, value, "Octave HDF5", above))
+        yield variable
+        yield replace(variable, name=value.name.lstrip("/"), is_link=True)
+
+
+def _stored(dataset: Any, transposed_by: str | None, above: tuple[Any, ...]) -> StoredArray:
+    """MATLAB and Octave store their arrays with the axes reversed."""
     _require_readable(dataset)
 
     def fetch(*box: slice) -> Array:
-        """MATLAB stores its arrays transposed."""
-        return as_numbers(dataset[(*box[::-1], ...)]).T if from_matlab else as_numbers(dataset[(*box, ...)])
+        return as_numbers(dataset[(*box[::-1], ...)]).T if transposed_by else as_numbers(dataset[(*box, ...)])
 
     holders = (dataset, *above[::-1])
     rates = (
         as_sample_rate(item.attrs[key]) for item in holders for key in item.attrs if fold(key) in SAMPLE_RATE_NAMES
     )
-    shape, description = (dataset.shape[::-1], "MATLAB v7.3 file") if from_matlab else (dataset.shape, "HDF5 file")
-    return StoredArray(
-        shape, fetch, description, dataset.dtype.itemsize, from_matlab, sample_rate=next(filter(None, rates), None)
-    )
+    shape, rate = dataset.shape[::-1] if transposed_by else dataset.shape, next(filter(None, rates), None)
+    description = f"{transposed_by or 'HDF5'} file"
+    return StoredArray(shape, fetch, description, dataset.dtype.itemsize, bool(transposed_by), sample_rate=rate)
 
 
 def _require_readable(dataset: Any) -> None:

@@ -3,6 +3,7 @@
 The layout is that of ``iq_header.h`` in github.com/krakenrf/heimdall_daq_fw, with a C compiler's padding.
 """
 
+import math
 import struct
 from collections import Counter
 from collections.abc import Iterator
@@ -17,9 +18,10 @@ from sedan_cli.recordings.readers.raw import open_raw, sample_type
 from sedan_cli.recordings.readers.reader import Opening, Reader
 from sedan_cli.recordings.readers.tunings import by_tuning, pick
 from sedan_cli.recordings.recording import Recording
+from sedan_cli.recordings.timeline import start_times, starting_at
 
 SYNC_WORD = (0x2BF7B95A).to_bytes(4, "little")
-_HEADER = struct.Struct("<4xI20xI8xQ8xQI32xII128xII4xI772x")
+_HEADER = struct.Struct("<4xI20xI8xQ8xQI4xQ20xII128xII4xI772x")
 _KINDS = {1: "dummy", 2: "ramp", 3: "calibration", 4: "trigger-wait"}
 _SAMPLE_TYPES = {8: "cu8", 32: "cf32"}
 
@@ -31,11 +33,13 @@ class _Frame(NamedTuple):
     frequency: int
     sample_rate: int
     samples: int
+    stamp_ms: int  # 0 where the writer gave none
     bits: int
     overdriven: int
     delay_in_sync: int
     phase_in_sync: int
     noise_source_on: int
+    start_s: float = 0
 
     @property
     def size(self) -> int:
@@ -52,7 +56,7 @@ class _Frame(NamedTuple):
 
 
 def _open(path: Path, opening: Opening) -> Recording:
-    frames = list(_frames(path, opening))
+    frames = _timed(list(_frames(path, opening)))
     kept = [frame for frame in frames if not frame.unfit]
     left_out = Counter(frame.unfit for frame in frames if frame.unfit)
     in_sync = [frame for frame in kept if frame.delay_in_sync and frame.phase_in_sync]
@@ -90,6 +94,15 @@ def _frames(path: Path, opening: Opening) -> Iterator[_Frame]:
             offset = frame.offset + frame.size
 
 
+def _timed(frames: list[_Frame]) -> list[_Frame]:
+    """The frames that are left out take their time too."""
+    durations = [frame.samples / (frame.sample_rate or math.inf) for frame in frames]
+    first = next((frame.stamp_ms for frame in frames if frame.stamp_ms), 0)
+    stamps = [(frame.stamp_ms - first) / 1000 if frame.stamp_ms else None for frame in frames]
+    starts = start_times(durations, stamps)
+    return [frame._replace(start_s=start) for frame, start in zip(frames, starts, strict=True)]
+
+
 def _past_zeros(file: IO[bytes], offset: int) -> int:
     """The firmware's own recorder pads each frame with its buffer's unused zeros."""
     file.seek(offset)
@@ -106,6 +119,8 @@ def _recording(path: Path, frame: _Frame) -> Recording:
     sample = sample_type(_SAMPLE_TYPES[frame.bits])
     centre = 127.5 if frame.bits == 8 else 0.0
     samples = open_raw(path, sample, frame.channels, frame.offset, frame.samples, is_planar=True, centre=centre)
+    if frame.sample_rate:
+        samples = starting_at(samples, frame.start_s * frame.sample_rate)
     return replace(samples, sample_rate=frame.sample_rate or None, frequency=frame.frequency)
 
 

@@ -14,10 +14,12 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.names import listed
 from sedan_cli.recordings.readers.binary import read_box
+from sedan_cli.recordings.readers.choosing import choose, choose_frames
 from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.samples import as_numbers, is_numeric
-from sedan_cli.recordings.readers.variables import Variable, choose, choose_frames
+from sedan_cli.recordings.readers.variables import Variable
 from sedan_cli.recordings.recording import Recording, StoredArray, require_fits, shape_text
+from sedan_cli.recordings.unpacking import zip_files
 
 _MAGIC = b"\x93NUMPY"
 
@@ -62,35 +64,38 @@ def _open_npz(path: Path, opening: Opening) -> Recording:
 def _members(path: Path, opening: Opening) -> list[Variable]:
     variables = []
     pickled = False
-    with zipfile.ZipFile(path) as archive:
-        if archive.namelist() and not any(name.endswith(".npy") for name in archive.namelist()):
-            raise InputError(
-                f"it is a zip archive of {listed(archive.namelist())}; unpack it, and name the file to count"
-            )
-        for member in archive.infolist():
-            if member.filename.endswith(".npy"):
-                with archive.open(member) as file:
-                    shape, _, dtype = _header(file)
-                pickled |= dtype.hasobject
-                if is_numeric(dtype):
-                    load = partial(_load_member, path, member, shape, dtype)
-                    variables.append(Variable(member.filename.removesuffix(".npy"), shape, load))
+    archive = opening.open_files.enter_context(zipfile.ZipFile(path))
+    members = [member for member in zip_files(archive) if member.filename.endswith(".npy")]
+    if archive.namelist() and not members:
+        raise InputError(f"it is a zip archive of {listed(archive.namelist())}; unpack it, and name the file to count")
+    for member in members:
+        with archive.open(member) as file:
+            shape, _, dtype = _header(file)
+        pickled |= dtype.hasobject
+        if is_numeric(dtype):
+            load = partial(_load_member, archive, member, shape, dtype)
+            variables.append(Variable(member.filename.removesuffix(".npy"), shape, load))
     if pickled and not variables:
         raise InputError("it holds pickled Python objects, which are never loaded; save a plain numeric array")
     return variables
 
 
-def _load_member(path: Path, member: zipfile.ZipInfo, shape: tuple[int, ...], dtype: np.dtype[Any]) -> StoredArray:
+def _load_member(
+    archive: zipfile.ZipFile, member: zipfile.ZipInfo, shape: tuple[int, ...], dtype: np.dtype[Any]
+) -> StoredArray:
     require_fits(shape, dtype.itemsize)
     _require_whole(shape, dtype, member.file_size)
-    with zipfile.ZipFile(path) as archive, archive.open(member) as file:
+    with archive.open(member) as file:
         values = npy.read_array(file, allow_pickle=False)
     return replace(StoredArray.of(as_numbers(values), "NumPy archive"), first_axis_fastest=np.isfortran(values))
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     major, _ = npy.read_magic(file)
-    return npy.read_array_header_1_0(file) if major == 1 else npy.read_array_header_2_0(file)
+    shape, fortran_order, dtype = npy.read_array_header_1_0(file) if major == 1 else npy.read_array_header_2_0(file)
+    if min(shape, default=0) < 0:
+        raise InputError(f"it is damaged: its header gives the shape {shape}, with a negative length")
+    return shape, fortran_order, dtype
 
 
 def _require_whole(shape: tuple[int, ...], dtype: np.dtype[Any], available: int) -> None:

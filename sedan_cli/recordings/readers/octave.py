@@ -11,12 +11,13 @@ import numpy as np
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.files import read_text
+from sedan_cli.recordings.readers.choosing import choose
 from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.text import MAX_TEXT_BYTES
-from sedan_cli.recordings.readers.variables import Variable, choose
+from sedan_cli.recordings.readers.variables import Variable
 from sedan_cli.recordings.recording import Recording, StoredArray, shape_text
 
-_NUMERIC = re.compile(r"(global )?(float |u?int\d+ )?(complex )?(matrix|scalar)")
+OCTAVE_NUMERIC = re.compile(r"(global )?(float |u?int\d+ )?(complex )?(matrix|scalar)")
 
 
 def _open(path: Path, opening: Opening) -> Recording:
@@ -52,7 +53,7 @@ def _variables(entries: deque[str], template: str) -> Iterator[Variable]:
     elif kind.endswith("cell"):
         for index in range(1, math.prod(shape) + 1):
             yield from _variables(entries, f"{name}{{{index}}}")
-    elif _NUMERIC.fullmatch(kind):
+    elif OCTAVE_NUMERIC.fullmatch(kind):
         yield Variable(name, shape, partial(_stored, name, body, shape, kind, "ndims" in header))
 
 

@@ -1,6 +1,7 @@
 """Samples without a header: each snapshot's sensors side by side, or one channel after the other."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,8 +22,6 @@ _OTHER_NAMES = {
     **{name: f"ci{bits}" for bits in (8, 16, 32) for name in (f"int{bits}", f"sc{bits}", f"cs{bits}")},
     **{f"uint{bits}": f"cu{bits}" for bits in (8, 16, 32)},
 }
-# The snapshots and sensors from which an unsigned converter's centre is measured.
-_GLANCE_SNAPSHOTS, _GLANCE_SENSORS = 1 << 14, 32
 
 
 class SampleType(NamedTuple):
@@ -67,45 +66,23 @@ def open_raw(
     is_planar: bool = False,
     centre: float | None = None,
 ) -> Recording:
-    """Unsigned samples are centred on ``centre``, or on what they show it to be."""
+    """Unsigned samples are taken about ``centre`` where the format fixes it, and else about half their range."""
     shape = (sensors, snapshots) if is_planar else (snapshots, sensors)
+    half_range = 2.0 ** (8 * sample.part.itemsize - 1) if centre is None and sample.part.kind == "u" else 0
 
-    def numbers(box: tuple[slice, ...], centre: float) -> Array:
+    def fetch(*box: slice) -> Array:
         stored = read_box(path, offset, (*shape, 1 + sample.is_complex), sample.part, (*box, slice(None)))
         if sample.part.kind != "f" or not sample.part.isnative:
             stored = stored.astype(np.result_type(sample.part.newbyteorder("="), np.float32))
-        if centre:
-            stored -= centre
+        if zero := centre or half_range:
+            stored -= zero
         return (stored.view(np.result_type(stored.dtype, np.complex64)) if sample.is_complex else stored)[..., 0]
 
-    if centre is None and sample.part.kind == "u":
-        half = 2.0 ** (8 * sample.part.itemsize - 1)
-        some_sensors, some_snapshots = slice(_GLANCE_SENSORS), slice(_GLANCE_SNAPSHOTS)
-        if is_planar:
-            centre = half + _shift(numbers((some_sensors, some_snapshots), half))
-        else:
-            centre = half + _shift(numbers((some_snapshots, some_sensors), half).T)
     description = f"raw {sample.name} samples"
     if is_planar:
         description += ", channel after channel"
-    if centre:
-        description += f", centred on {centre:.10g}"
-    array = StoredArray(shape, lambda *box: numbers(box, centre or 0), description, max(sample.size, 8))
-    return along(array, [0 if is_planar else 1], description)
-
-
-def _shift(x: Array) -> float:
-    """How far the centre lies from half the range: 0 for offset binary, −½ for most converters, or near those.
-
-    Half a step that is left in would count as a source. The mean is taken where the sources are weakest.
-    """
-    parts = np.vstack([x.real, x.imag] if x.dtype.kind == "c" else [x]).astype(float)
-    if parts.shape[1] < 4 * len(parts):
-        return 0.0
-    weights = np.linalg.solve(np.atleast_2d(np.cov(parts)) + np.eye(len(parts)) / 12, np.ones(len(parts)))
-    shift, error = weights @ parts.mean(axis=1) / weights.sum(), (weights.sum() * parts.shape[1]) ** -0.5
-    usual = 0.0 if shift > -0.25 else -0.5
-    return round(float(shift), 3) if 4 * error < abs(shift - usual) < 0.5 else usual
+    array = StoredArray(shape, fetch, description, max(sample.size, 8))
+    return replace(along(array, [0 if is_planar else 1], description), half_range=half_range)
 
 
 def _open(path: Path, opening: Opening) -> Recording:

@@ -33,6 +33,8 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4}")
 _WHOLE = re.compile(r"[+-]?\d+")
 # A shorter run of consecutive numbers could well be samples.
 _SHORTEST_RAMP = 4
+# Samples fall about as often as they rise.
+_RISES_TO_A_FALL = 8
 
 
 def open_text(path: Path, iq_pairs: bool, may_rise: bool = False) -> StoredArray:
@@ -150,10 +152,12 @@ def _is_index(names: list[str], rows: list[Line], place: int) -> bool:
         # Row names or clock times, unless they are numbers that failed to read.
         return len(rows) > 1 and all(_DATE.fullmatch(cell) or not _FAILED_NUMBER.fullmatch(cell) for cell in column)
     if is_named and all(isinstance(value, float) for value in values):
+        if any(_TIME_NAME.fullmatch(fold(name)) and len(fold(name)) >= len("time") for name in names):
+            return True
         reordered = all(map(str.isdigit, column)) and len(set(column)) == len(column)
-        # The name alone could also be a sensor's, or a blank unit. A coarse clock may repeat itself.
+        # A shorter name could also be a sensor's, or a blank unit. A clock may repeat itself, or start again.
         steps = np.diff(np.array(values))
-        rises = (steps > 0).all() or (len(steps) > 16 and (steps >= 0).all() and steps.any())
+        rises = (steps > 0).all() or (len(steps) > 16 and (steps > 0).sum() > _RISES_TO_A_FALL * (steps < 0).sum())
         return bool(rises) or (reordered and names in ([""], ["Unnamed: 0"]))
     return _counts_up(column, _SHORTEST_RAMP)
 

@@ -27,17 +27,20 @@ def by_tuning(segments: Sequence[Recording], opening: Opening) -> dict[str, Reco
 
 def pick(choices: Mapping[str, Recording], opening: Opening, what: str) -> Recording:
     typed = opening.options.variable
-    if len(choices) == 1:
-        ((name, recording),) = choices.items()
-        if typed not in (None, name):
+    if "" in choices:
+        if typed is not None:
             opening.warn("--variable has no effect on a file of one recording")
-        return recording
+        return choices[""]
     if typed is None:
         entries = [f"{name} ({item.sensors} × {item.snapshots})" for name, item in choices.items()]
         raise InputError(f"it holds {what}: {listed(entries)}; choose with --variable")
-    # 433.9MHz is not 4339MHz, so only case and spaces are forgiven.
-    alike = [name for name in choices if name.replace(" ", "").casefold() == typed.replace(" ", "").casefold()]
-    if not alike:
+    alike = [typed] if typed in choices else [name for name in choices if spelling(name) == spelling(typed)]
+    if len(alike) != 1:
         raise InputError(f"it has no {typed!r}; choose from {listed(list(choices))}")
-    name = typed if typed in choices else alike[0]
+    (name,) = alike
     return replace(choices[name], variable=name, description=f"{choices[name].description}, '{name}'")
+
+
+def spelling(name: str) -> str:
+    """433.9MHz is not 4339MHz, so only case and spaces are forgiven."""
+    return name.replace(" ", "").casefold()

@@ -1,0 +1,130 @@
+"""The store's format: a row for each run of consecutive trials of one series."""
+
+import itertools
+import sqlite3
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.deciding import Failure
+from sedan_cli.experiment.tally import ERROR_UNIT, Stretch, outcomes_of
+
+# Step n takes a store from format n to n + 1; an empty one has format 0.
+MIGRATIONS = (
+    [
+        """CREATE TABLE chunks (
+            series BLOB NOT NULL,
+            start INTEGER NOT NULL,
+            stop INTEGER NOT NULL,
+            outcomes BLOB NOT NULL,  -- one byte a trial, deflated
+            failed_trial INTEGER,
+            failure TEXT,
+            PRIMARY KEY (series, start, stop)
+        ) WITHOUT ROWID"""
+    ],
+    [
+        # A little-endian int32 a trial, deflated; -1 for a failure. Null in chunks from format 1.
+        "ALTER TABLE chunks ADD COLUMN counts BLOB",
+        # For one trial, in the chunks that were timed.
+        "ALTER TABLE chunks ADD COLUMN seconds REAL",
+    ],
+    [
+        # Two little-endian int64 a trial, deflated, in units of `ERROR_UNIT`: the mean squared error of direction, or
+        # -1 if the count is wrong, and the OSPA distance. Null in a series without directions.
+        "ALTER TABLE chunks ADD COLUMN errors BLOB",
+    ],
+    [
+        # A CRC-32 of the other columns. Null in chunks from earlier formats.
+        "ALTER TABLE chunks ADD COLUMN checksum INTEGER",
+    ],
+)
+FORMAT_VERSION = len(MIGRATIONS)
+
+
+class Chunk(NamedTuple):
+    series: bytes
+    start: int
+    stop: int
+    outcomes: bytes
+    failed_trial: int | None
+    failure: str | None
+    counts: bytes | None
+    seconds: float | None
+    errors: bytes | None
+    checksum: int | None = None
+
+    @classmethod
+    def of(
+        cls,
+        series: bytes,
+        start: int,
+        counts: Array,
+        sources: Array | int,
+        failure: Failure | None,
+        seconds: float | None,
+        errors: Array | None,
+    ) -> "Chunk":
+        chunk = cls(
+            series,
+            int(start),
+            int(start) + len(counts),
+            _deflate(outcomes_of(counts, sources), "u1"),
+            None if failure is None else int(failure.trial),
+            None if failure is None else failure.message.encode(errors="backslashreplace").decode(),
+            _deflate(counts, "<i4"),
+            None if seconds is None else float(seconds),
+            None if errors is None else _deflate(np.nan_to_num((errors / ERROR_UNIT).round(), nan=-1), "<i8"),
+        )
+        return chunk._replace(checksum=chunk._crc())
+
+    def stretch(self, start: int, stop: int) -> Stretch:
+        """Its trials from ``start`` to ``stop``."""
+        wanted = slice(start - self.start, stop - self.start)
+        counts = None if self.counts is None else _inflate(self.counts, "<i4")[wanted]
+        errors = None if self.errors is None else _inflate(self.errors, "<i8").reshape(-1, 2)[wanted]
+        failure = None
+        if self.failed_trial is not None and self.failed_trial < stop:
+            failure = Failure(self.failed_trial, self.failure or "")
+        return Stretch(_inflate(self.outcomes, "u1")[wanted], counts, failure, errors)
+
+    @property
+    def is_sound(self) -> bool:
+        """Without a checksum, zlib's own guards the values, and their number guards the range of trials."""
+        if self.checksum is not None:
+            return self.checksum == self._crc()
+        has_its_types = all(isinstance(getattr(self, name), kind) for name, kind in Chunk.__annotations__.items())
+        if not has_its_types or not 0 <= self.start < self.stop:
+            return False
+        if self.failed_trial is not None and not self.start <= self.failed_trial < self.stop:
+            return False
+        sized = ((self.outcomes, 1), (self.counts, 4), (self.errors, 16))
+        try:
+            trials = {len(zlib.decompress(stored)) / size for stored, size in sized if stored is not None}
+        except zlib.error:
+            return False
+        return trials == {self.stop - self.start}
+
+    def _crc(self) -> int:
+        """Of each value's bytes or text, with a comma after it."""
+        parts = [value if isinstance(value, bytes) else str(value).encode() for value in self[:-1]]
+        return zlib.crc32(b",".join([*parts, b""]))
+
+
+INSERT = f"INSERT OR IGNORE INTO chunks VALUES ({', '.join('?' * len(Chunk._fields))})"
+
+
+def migrate(db: sqlite3.Connection, version: int) -> None:
+    for statement in itertools.chain(*MIGRATIONS[version:]):
+        db.execute(statement)
+    if version < FORMAT_VERSION:
+        db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def _deflate(values: Array, dtype: str) -> bytes:
+    return zlib.compress(values.astype(dtype).tobytes(), 1)
+
+
+def _inflate(stored: bytes, dtype: str) -> Array:
+    return np.frombuffer(zlib.decompress(stored), dtype)
