@@ -58,4 +58,5 @@ studies: .venv/installed-dev
 	$(BIN)/python -m benchmarks.accuracy.hardware
 	$(BIN)/python -m benchmarks.accuracy.plane_waves
 	$(BIN)/python -m benchmarks.accuracy.talkers
+	$(BIN)/python -m benchmarks.accuracy.recorders $(SOUNDS)
 	$(BIN)/python -m benchmarks.accuracy.limits $(RECORDING)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import click
 import numpy as np
+from scipy.linalg import block_diag
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.base.arrays import Array
@@ -83,6 +84,18 @@ def fit(examples: list[Example], seed: int, plan: Plan) -> Network:
     layers[0][:-1] /= spread[:, None]
     layers[0][-1] -= mean @ layers[0][:-1]
     return Network(examples[0].names, layers)
+
+
+def averaged(networks: Sequence[Network]) -> Network:
+    """One network whose score is the mean of theirs. It depends less on where each fit happened to begin."""
+    firsts, *middles, lasts = zip(*(network.layers for network in networks), strict=True)
+    layers = [np.hstack(firsts)]
+    for same in middles:
+        layers.append(
+            np.vstack([block_diag(*(layer[:-1] for layer in same)), np.hstack([layer[-1] for layer in same])])
+        )
+    layers.append(np.vstack([*(layer[:-1] for layer in lasts), sum(layer[-1] for layer in lasts)]) / len(networks))
+    return Network(networks[0].names, layers)
 
 
 def _gradients(examples: list[Example], mean: Array, spread: Array, layers: Layers, errors: Errors) -> list[Array]:

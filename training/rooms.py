@@ -1,6 +1,8 @@
 """Random rooms with an array and some places for sources, by pyroomacoustics' image sources."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyroomacoustics as pra
@@ -21,10 +23,55 @@ class Room:
     microphones: Array  # × 3, in metres
     delays: Array  # places × microphones, in seconds
     responses: Array  # places × microphones × taps
+    bearings: Array  # places × 3: the unit vector from the array to each
+
+    def heard_by(self, kept: Array) -> "Room":
+        return replace(
+            self, microphones=self.microphones[kept], delays=self.delays[:, kept], responses=self.responses[:, kept]
+        )
 
 
 def draw_room(rng: Generator, sensors: int, most_order: int, places: int = PLACES, with_tail: bool = False) -> Room:
     """With a tail, diffuse noise goes on where the images end, as in a real room."""
+    return _with_responses(rng, *_draw_shoebox(rng, sensors, most_order, places, with_tail), most_order, with_tail)
+
+
+def draw_room_with_turns(rng: Generator, sensors: int, most_order: int, turns_deg: Sequence[float]) -> Room:
+    """Its places lie at one distance from the array, and so many degrees round from a random bearing."""
+    return _with_responses(rng, *_draw_shoebox(rng, sensors, most_order, len(turns_deg), True, turns_deg), most_order)
+
+
+def _with_responses(rng: Generator, shoebox: Any, room: Room, most_order: int, with_tail: bool = True) -> Room:
+    shoebox.compute_rir()
+    for (place, sensor), _ in np.ndenumerate(room.responses[..., 0]):
+        response = shoebox.rir[sensor][place][: room.responses.shape[2]]
+        room.responses[place, sensor, : len(response)] = response
+    if with_tail:
+        _add_tails(rng, room, _end_of_images(shoebox, most_order))
+    return room
+
+
+def draw_ambisonic_room(rng: Generator, most_order: int, places: int = PLACES) -> Room:
+    """Its four channels are the pressure, and the velocity along each axis with a gain of 1."""
+    shoebox, room = _draw_shoebox(rng, 4, most_order, places, with_tail=True)
+    shoebox.image_source_model()
+    taps, centre = room.responses.shape[2], room.microphones.mean(axis=0)
+    for source, responses in zip(shoebox.sources, room.responses, strict=True):
+        paths = source.images - centre[:, None]
+        distances = np.linalg.norm(paths, axis=0)
+        arrivals = np.round(distances / SPEED * RATE).astype(int)
+        for response, gains in zip(responses, [1, *(paths / distances)], strict=True):
+            response[:] = np.bincount(arrivals, gains * source.damping[0] / distances, taps)[:taps]
+    # Diffuse sound is unrelated between these channels, as it is between microphones far apart.
+    room = replace(room, microphones=100 * np.eye(4, 3))
+    _add_tails(rng, room, _end_of_images(shoebox, most_order), gains=np.sqrt([[2], [2 / 3], [2 / 3], [2 / 3]]))
+    return room
+
+
+def _draw_shoebox(
+    rng: Generator, sensors: int, most_order: int, places: int, with_tail: bool, turns_deg: Sequence[float] = ()
+) -> tuple[Any, Room]:
+    """The room for pyroomacoustics, and ours with its responses still to be filled in."""
     reverberation = rng.uniform(0.2, 1.0) * (rng.uniform(0.7, 1.6) if with_tail else 1)
     size = rng.uniform([4, 4, 2.5], [9, 8, 3.6]) * (1.6 if reverberation > 1.1 else 1)
     absorption, order = pra.inverse_sabine(max(reverberation, 0.2), size)
@@ -35,21 +82,24 @@ def draw_room(rng: Generator, sensors: int, most_order: int, places: int = PLACE
     sources = [
         _place(rng, centre, size, turn + angle, np.abs(offsets).max()) for angle in _angles(rng, places, is_line)
     ]
+    if turns_deg:
+        bearings = turn + np.radians(rng.uniform(30, 150 - max(turns_deg)) + np.array(turns_deg))
+        distance = min(np.linalg.norm((sources[0] - centre)[:2]), *(centre[:2] - 0.3), *(size[:2] - centre[:2] - 0.3))
+        sources = [np.append(centre[:2] + distance * np.array([np.cos(b), np.sin(b)]), sources[0][2]) for b in bearings]
     pra.constants.set("num_threads", 1)
-    room = pra.ShoeBox(size, fs=RATE, materials=pra.Material(absorption), max_order=min(order, most_order))
-    room.add_microphone_array(microphones.T)
+    shoebox = pra.ShoeBox(size, fs=RATE, materials=pra.Material(absorption), max_order=min(order, most_order))
+    shoebox.add_microphone_array(microphones.T)
     for source in sources:
-        room.add_source(source)
-    room.compute_rir()
+        shoebox.add_source(source)
     responses = np.zeros((places, sensors, int(max(reverberation, 0.2) * 0.8 * RATE)), np.float32)
-    for (place, sensor), _ in np.ndenumerate(responses[..., 0]):
-        response = room.rir[sensor][place][: responses.shape[2]]
-        responses[place, sensor, : len(response)] = response
-    if with_tail:
-        _add_tails(rng, responses, microphones, reverberation, 0.5 * most_order * size.min() / SPEED)
-    return Room(
-        reverberation, microphones, np.linalg.norm(np.array(sources)[:, None] - microphones, axis=2) / SPEED, responses
-    )
+    delays = np.linalg.norm(np.array(sources)[:, None] - microphones, axis=2) / SPEED
+    paths = sources - microphones.mean(axis=0)
+    return shoebox, Room(reverberation, microphones, delays, responses, paths / np.linalg.norm(paths, axis=1)[:, None])
+
+
+def _end_of_images(shoebox: Any, most_order: int) -> float:
+    """In seconds."""
+    return float(0.5 * most_order * shoebox.shoebox_dim.min() / SPEED)
 
 
 def diffuse_noise(rng: Generator, microphones: Array, length: int) -> Array:
@@ -95,10 +145,11 @@ def _place(rng: Generator, centre: Array, size: Array, bearing: float, radius: f
     return np.append(centre[:2] + distance * direction, centre[2] + rng.uniform(0, 0.25) * distance)
 
 
-def _add_tails(rng: Generator, responses: Array, microphones: Array, reverberation: float, start: float) -> None:
-    time = np.arange(responses.shape[2]) / RATE
+def _add_tails(rng: Generator, room: Room, start: float, gains: Array | float = 1.0) -> None:
+    time = np.arange(room.responses.shape[2]) / RATE
     blend = np.clip(2 * time / start - 1, 0, 1)
-    for response in responses:
+    for response in room.responses:
         level = np.diff(response[:, (time > start / 2) & (time < start)]).std() / 2**0.5
-        tail = level * 10 ** (-3 * (time - 0.75 * start) / reverberation) * diffuse_noise(rng, microphones, len(time))
+        decay = level * gains * 10 ** (-3 * (time - 0.75 * start) / room.reverberation)
+        tail = decay * diffuse_noise(rng, room.microphones, len(time))
         response[:] = np.sqrt(1 - blend) * response + np.sqrt(blend) * tail

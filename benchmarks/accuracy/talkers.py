@@ -64,6 +64,10 @@ def in_a_room(seed: int, index: int) -> list[dict[str, object]]:
         scene = {"kind": kind, "sources": sources, "sensors": sensors, "reverberation": room.reverberation}
         is_clear = result.clarity is None or result.clarity >= CLOSE_CLARITY
         answers = {"count": result.count, "is_clear": is_clear, "bins": commonest_among_bins(meeting.samples)}
+        answers["is_corrected"] = any(note.startswith("corrected") for note in result.notes)
+        if result.count == sources > 1 and kind != "steady":
+            found, true = (np.sort(levels) - levels.max() for levels in (result.levels_db[:sources], meeting.levels_db))
+            answers["levels_agree"] = np.abs(found - true).max() <= 3
         rows.append(scene | answers | {"snr_db": meeting.snr_db})
     return rows
 
@@ -108,7 +112,11 @@ def table(cases: pd.DataFrame) -> str:
 @click.option("--noises", default=1000)
 @click.option("--long", default=60, help="Meetings of two minutes.")
 def main(seed: int, rooms: int, long: int, noises: int) -> None:
-    click.echo(table(pd.DataFrame([row for room in in_parallel(partial(in_a_room, seed), rooms) for row in room])))
+    cases = pd.DataFrame([row for room in in_parallel(partial(in_a_room, seed), rooms) for row in room])
+    click.echo(table(cases))
+    click.echo(f"a recorder's fault was reported in {cases['is_corrected'].sum()} of {len(cases)}, which have none")
+    agree = cases["levels_agree"].dropna()
+    click.echo(f"all talkers' levels were within 3 dB in {agree.sum()} of {len(agree)} right counts of two or more")
     click.echo(pd.DataFrame(in_parallel(partial(long_meeting, seed), long)).groupby("kind").mean().round(2))
     alarms = pd.DataFrame(in_parallel(partial(false_alarm, seed), noises), columns=["diffuse", "false alarms"])
     click.echo(alarms.groupby("diffuse").agg(["sum", "size"]))

@@ -226,7 +226,7 @@ def test_real_rooms(sedan, public_data):
     found = [json.loads(line) for line in sedan("estimate", *files, "--json").stdout.splitlines()]
     truths = [2 if "six" in item["file"] else int(Path(item["file"]).stem.split("_")[1]) for item in found]
     assert len(found) == 23
-    assert sum(item["count"] == truth for item, truth in zip(found, truths, strict=True)) >= 20
+    assert sum(item["count"] == truth for item, truth in zip(found, truths, strict=True)) >= 22
     assert [Path(item["file"]).stem for item in found if item["warnings"]] == ["respeaker_six_channels"]
 
 
@@ -234,7 +234,7 @@ def test_a_reflection_that_stands_in_for_a_source_joins_its_track():
     band, direct = np.arange(6, 225), np.array([-3, -1, 1, 3]) / 512
 
     def counted(*seen):
-        found = [tracks.Sighting(*item, mass=100, heard=np.ones(3, bool), power=1) for item in seen]
+        found = [tracks.Sighting(*item, mass=100, heard=np.ones(3, bool), power=1, seconds=5) for item in seen]
         return sum(track.log_odds(3) > 0 for track in tracks.join(found, band))
 
     steady = [(0, 8, direct), (1, 8, direct)]

@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.estimators.method import COMMON_OPTIONS
-from sedan_cli.estimators.methods.wideband.by_delays import SEGMENT_FRAMES, count_by_delays
+from sedan_cli.estimators.methods.wideband.ambisonics import is_ambisonic, virtual_spectra
+from sedan_cli.estimators.methods.wideband.by_delays import count_by_delays
 from sedan_cli.estimators.methods.wideband.by_mixing import count_by_mixing
+from sedan_cli.estimators.methods.wideband.excerpt import Excerpt
 from sedan_cli.estimators.methods.wideband.frames import Framing
-from sedan_cli.estimators.methods.wideband.microphones import choose_microphones, thinned
-from sedan_cli.estimators.methods.wideband.remarks import band_remarks, mean_spectrum, tone_remarks
+from sedan_cli.estimators.methods.wideband.microphones import live_channels, thinned, without_strangers
+from sedan_cli.estimators.methods.wideband.remarks import with_remarks
 from sedan_cli.estimators.methods.wideband.settings import NAME, Fetch, Settings
+from sedan_cli.estimators.methods.wideband.synchronising import find_faults
 from sedan_cli.estimators.result import Estimate
 from sedan_cli.estimators.spectra.validation import as_matrix, require_finite
-
-# The first look takes in a segment's worth, in this many excerpts from all over the recording.
-EXCERPTS = 12
 
 
 def estimate_wideband(
@@ -68,36 +68,38 @@ def count_waveforms(
             f"{len(indices)} × {length} samples are too small for {NAME}, which takes at least 2 channels and "
             f"{framing.fewest_samples / framing.rate:.2g} s"
         )
-    excerpt = _excerpt(fetch, length, framing)
-    spectra = framing.spectra(excerpt)
-    rows, survey = choose_microphones(excerpt, spectra, framing.bins.start, indices, warn)
+    excerpt = Excerpt.of(fetch, length, framing)
+    if is_ambisonic(excerpt.samples, framing):
+        result, rows = count_by_delays(fetch, length, settings, virtual_spectra), np.arange(4)
+        note = "the channels are Ambisonic, so the sources were told apart by the direction of their intensity"
+        result = replace(result, notes=(note, *result.notes))
+    else:
+        result, rows = _count_from_microphones(fetch, length, excerpt, indices, settings, warn)
+    return with_remarks(result, excerpt.samples[rows], settings), rows
+
+
+def _count_from_microphones(
+    as_recorded: Fetch, length: int, excerpt: Excerpt, indices: Array, settings: Settings, warn: Warn
+) -> tuple[Estimate, Array]:
+    framing = settings.framing
+    live, of_the_others = live_channels(excerpt.samples, indices)
+    faults = find_faults(lambda start, stop: as_recorded(start, stop)[live], length, excerpt.first_sound, framing)
+    fetch = faults.taken_out(lambda start, stop: as_recorded(start, stop)[live], length, framing)
+    samples = Excerpt.of(fetch, length, framing).samples if faults.are_any else excerpt.samples[live]
+    spectra = framing.spectra(samples)
+    rows, survey = without_strangers(spectra, framing.bins.start, indices[live], warn)
 
     def by_delays() -> Estimate:
         chosen = thinned(rows, spectra)
         return count_by_delays(lambda start, stop: fetch(start, stop)[chosen], length, settings)
 
-    is_mixed = survey.is_mixed_without_delays()
-    if not is_mixed:
+    if not survey.is_mixed_without_delays():
         result = by_delays()
     elif survey.looks_diffuse() and (in_the_noise := by_delays()).count == 0:
         result = in_the_noise  # diffuse noise is in phase too, and is no source
     else:
-        result = count_by_mixing(excerpt[rows], spectra[rows], settings)
-    return _with_the_unheard(result, mean_spectrum(excerpt[rows], framing), framing, is_mixed), rows
-
-
-def _excerpt(fetch: Fetch, length: int, framing: Framing) -> Array:
-    most = (SEGMENT_FRAMES + 1) * framing.hop
-    if length <= most:
-        return fetch(0, length)
-    starts = np.linspace(0, length - most // EXCERPTS, EXCERPTS).astype(int).tolist()
-    return np.hstack([fetch(start, start + most // EXCERPTS) for start in starts])
-
-
-def _with_the_unheard(result: Estimate, power: Array, framing: Framing, is_mixed: bool) -> Estimate:
-    """Note the sound that the count leaves out. A count of mixed sources takes in the tones too."""
-    tones = () if is_mixed and result.count else tone_remarks(power, framing, result.count)
-    unheard = (*tones, *band_remarks(power, framing))
-    if unheard and not result.count:  # the fitted probabilities know nothing of what was left out
-        result = replace(result, runner_up=1, clarity=0.0, probabilities=None)
-    return replace(result, notes=result.notes + unheard)
+        result = count_by_mixing(samples[rows], spectra[rows], settings)
+        faults = faults._replace(signs=np.abs(faults.signs))  # a gain may well be negative
+    for message in (*of_the_others, *faults.warnings(indices[live], framing)):
+        warn(message)
+    return result, live[rows]

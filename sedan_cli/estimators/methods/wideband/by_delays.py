@@ -2,44 +2,47 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.wideband.cells import FRAMES_PER_BLOCK
+from sedan_cli.base.text import plural
+from sedan_cli.estimators.methods.wideband.bearings import spacings
+from sedan_cli.estimators.methods.wideband.cells import FRAMES_PER_BLOCK, SEGMENT_FRAMES
 from sedan_cli.estimators.methods.wideband.frames import Framing
 from sedan_cli.estimators.methods.wideband.listening import listen
 from sedan_cli.estimators.methods.wideband.picking import MOST_PICKS
 from sedan_cli.estimators.methods.wideband.settings import NAME, Fetch, Settings
-from sedan_cli.estimators.methods.wideband.tracks import Track, join, sightings
+from sedan_cli.estimators.methods.wideband.shifts import without_shifts
+from sedan_cli.estimators.methods.wideband.tracks import Sighting, Track, join, sightings
 from sedan_cli.estimators.result import Estimate, levels_db, runner_up_and_clarity
 from sedan_cli.estimators.verdict import capped
 
-SEGMENT_FRAMES = 750  # 12 seconds
 # Another segment's pauses can hold a source that is too faint to matter, such as a fan.
 FAINTEST_DB = 30.0
+BRIEF_SECONDS, FAINT_DB = 0.7, 12.0
 MOST_TRACKS, MOST_DOUBTFUL = 4 * MOST_PICKS, 2
+MOST_MEASURED = 7  # segments, for the spacings
+MOST_COMPARED = 4 * MOST_TRACKS  # with each other
 
 Segments = list[tuple[int, int]]
+ToSpectra = Callable[[Framing, Array], Array]
 
 
-def count_by_delays(fetch: Fetch, length: int, settings: Settings) -> Estimate:
+def count_by_delays(fetch: Fetch, length: int, settings: Settings, to_spectra: ToSpectra = Framing.spectra) -> Estimate:
+    """``to_spectra`` is for channels that are not those of microphones."""
     framing = settings.framing
     segments = _segments(length, framing)
-    tracks = _tracks(fetch, segments, framing)
+    tracks = _tracks(fetch, segments, framing, to_spectra)
     chances = 1 / (1 + np.exp([-track.log_odds(len(segments)) for track in tracks]))
     powers = np.array([track.power for track in tracks])
 
-    range_db = FAINTEST_DB if settings.dynamic_range_db is None else settings.dynamic_range_db
-    is_likely = chances > 0.5
-    is_loud = powers >= powers[is_likely].max(initial=0) * 10 ** (-range_db / 10)
-    kept = np.flatnonzero(is_loud)[:MOST_TRACKS]
+    chances, is_loud, notes = _without_the_faint(tracks, chances, settings.dynamic_range_db)
+    kept = np.array([index for index in np.argsort(-chances, kind="stable") if is_loud[index]][:MOST_TRACKS], int)
     probabilities = _count_probabilities(chances[kept], settings.max_sources)
     count = int(probabilities.argmax())
 
-    notes = []
-    if faint := np.count_nonzero(is_likely & ~is_loud):
-        notes.append(f"left out {faint} as more than {range_db:g} dB down; --dynamic-range sets that limit")
     if count >= (settings.max_sources or MOST_PICKS):
         notes.append(f"{count} is the most that {NAME} can answer at one time here; there may be more sources")
     activity, times = _activity([tracks[index] for index in kept], segments, framing)
@@ -67,14 +70,45 @@ def _segments(length: int, framing: Framing) -> Segments:
     return [(start, min(stop + framing.hop, length)) for start, stop in itertools.pairwise([*starts, length])]
 
 
-def _tracks(fetch: Fetch, segments: Segments, framing: Framing) -> list[Track]:
+def _tracks(fetch: Fetch, segments: Segments, framing: Framing, to_spectra: ToSpectra) -> list[Track]:
     """The likeliest first. Only one segment is in memory at a time."""
-    seen = []
+    seen: list[Sighting] = []
+    measured: list[Array] = []
     for segment, (start, stop) in enumerate(segments):
         samples = fetch(start, stop)
-        if found := listen(samples, framing):
-            seen += sightings(found, segment, _loudness(samples) if len(segments) > 1 else 1)
-    return sorted(join(seen, np.array(framing.bins)), key=lambda track: -track.log_odds(len(segments)))
+        if found := listen(to_spectra(framing, samples), framing.bins.start):
+            own = sightings(found, segment, framing.power(samples[0]) if len(segments) > 1 else 1)
+            seen += own
+            sources = [item.delays for item in own if item.log_odds > 0]
+            if sources and len(measured) < MOST_MEASURED:
+                measured.append(spacings(found.model.cells, np.array(sources)))
+
+    def by_odds(tracks: list[Track]) -> list[Track]:
+        return sorted(tracks, key=lambda track: -track.log_odds(len(segments)))
+
+    tracks = by_odds(join(seen, np.array(framing.bins)))
+    return by_odds(without_shifts(tracks[:MOST_COMPARED], np.median(measured, axis=0))) if measured else tracks
+
+
+def _without_the_faint(tracks: list[Track], chances: Array, range_db: float | None) -> tuple[Array, Array, list[str]]:
+    """The chances of being a source that matters, whether each track is within the range at all, and notes."""
+    is_likely, notes = chances > 0.5, []
+    if not is_likely.any():
+        return chances, np.ones(len(tracks), bool), []
+    powers = np.array([track.power for track in tracks])
+    powers /= powers[is_likely].max()
+    limit_db = FAINTEST_DB if range_db is None else range_db
+    is_loud = powers >= 10 ** (-limit_db / 10)
+    if faint := np.count_nonzero(is_likely & ~is_loud):
+        notes.append(f"left out {faint} as more than {limit_db:g} dB down; --dynamic-range sets that limit")
+    if range_db is None:
+        # A sound that is both brief and faint, such as a click in a pause, is seldom meant. Neither limit is sharp.
+        is_brief = 1 / (1 + (np.array([track.seconds for track in tracks]) / BRIEF_SECONDS) ** 6)
+        is_faint = 1 / (1 + (powers * 10 ** (FAINT_DB / 10)) ** 3)
+        chances = chances * (1 - is_brief * is_faint)
+        if stray := int(np.count_nonzero(is_likely & is_loud & (chances <= 0.5))):
+            notes.append(f"left out {plural(stray, 'brief and faint sound')}; --dynamic-range {limit_db:g} keeps them")
+    return chances, is_loud, notes
 
 
 def _count_probabilities(chances: Array, max_sources: int | None) -> Array:
@@ -97,8 +131,3 @@ def _activity(tracks: list[Track], segments: Segments, framing: Framing) -> tupl
             first = segments[segment][0] // block
             row[first : first + len(sighting.heard)] = sighting.heard
     return activity, (np.arange(blocks) + 0.5) * block / framing.rate
-
-
-def _loudness(samples: Array) -> float:
-    """Of the changes from sample to sample, so that rumble and offsets do not count."""
-    return float(np.diff(samples[0].astype(float)).var())

@@ -1,12 +1,14 @@
 """The cells of time and frequency in which sound arrives directly, before its echoes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
 
 FRAMES_PER_BLOCK = 4  # in which the same sources are taken to sound
+SEGMENT_FRAMES = 750  # 12 seconds, which are heard at a time
 KEPT_SHARE = 0.14
 # A cell must stand above this many times its bin's 20th percentile, and above the reverberation of earlier frames.
 FLOOR_FACTOR, DECAY = 3.0, 0.7
@@ -20,17 +22,23 @@ LOADING = 0.25
 
 @dataclass(frozen=True)
 class Cells:
-    """Each array but the last two has an entry for each cell, in order of time."""
+    """Each array up to ``heights`` has an entry for each cell, in order of time."""
 
     phases: Array  # cells × channels, of modulus 1
     bins: Array  # each one's index in the transform, which is its frequency
-    blocks: Array
+    frames: Array
     weights: Array
     powers: Array
     levels: Array  # the log of the power, against the bin's loud moments
     heights: Array  # and against its floor
     first_bin: int
+    spectra: Array  # channels × frames × bins
+    sound: Array  # frames × bins: the power above the floor, in every cell
     background: Array  # bins × channels × channels: the real part of the coherence, as a diffuse field has
+
+    @cached_property
+    def blocks(self) -> Array:
+        return self.frames // FRAMES_PER_BLOCK
 
     @property
     def channels(self) -> int:
@@ -52,24 +60,17 @@ class Cells:
 
 def direct_cells(spectra: Array, first_bin: int) -> Cells | None:
     """None where there is no sound at all."""
-    magnitudes = np.abs(spectra)
-    power = np.einsum("mtf,mtf->tf", magnitudes, magnitudes) / len(spectra)
-    sounding = power.sum(axis=1) > 1e-9 * power.sum(axis=1).max()
+    power = mean_power(spectra)
+    sounding = _sounding(power)
     if sounding.sum() < FRAMES_PER_BLOCK:
         return None
     floor, loud = np.percentile(power[sounding], [20, 95], axis=0) + 1e-20
-    earlier = np.zeros_like(power)
-    earlier[2:] = power[:-2]
-    earlier[3:] = np.maximum(earlier[3:], DECAY * power[:-3])
-    earlier[:2] = power[:2] / 2
-    earlier[:, 1:-1] = (earlier[:, :-2] + 2 * earlier[:, 1:-1] + earlier[:, 2:]) / 4
-    direct = power / (power + 2 * earlier + FLOOR_FACTOR * floor)
-    weights = direct**3 * power / (power + QUIET * loud) * (loud > EMPTY * loud.max())
+    weights = directness(power, floor) ** 3 * power / (power + QUIET * loud) * (loud > EMPTY * loud.max())
     frames, bins = np.nonzero(weights > np.quantile(weights, 1 - KEPT_SHARE))
     if not len(frames):
         return None
 
-    phases = spectra * (1 / np.maximum(magnitudes, 1e-20))
+    phases = phases_of(spectra)
     by_bin = np.ascontiguousarray(phases[:, sounding].transpose(2, 0, 1)).view(np.float32)
     coherence = by_bin @ by_bin.mT / sounding.sum()
     padded = np.pad(coherence, [(2, 2), (0, 0), (0, 0)], "edge").astype(float)
@@ -77,11 +78,49 @@ def direct_cells(spectra: Array, first_bin: int) -> Cells | None:
     return Cells(
         phases=np.ascontiguousarray(phases[:, frames, bins].T),
         bins=bins + first_bin,
-        blocks=frames // FRAMES_PER_BLOCK,
+        frames=frames,
         weights=weights[frames, bins].astype(np.float32),
         powers=power[frames, bins],
         levels=np.log(power[frames, bins] / loud[bins]),
         heights=np.log(power[frames, bins] / floor[bins]),
         first_bin=first_bin,
+        spectra=spectra,
+        sound=np.maximum(power - floor, 0),
         background=(1 - LOADING) * smooth + LOADING * np.eye(len(spectra)),
     )
+
+
+def directness(power: Array, floor: Array | None = None) -> Array:
+    """From 0 to 1: how far each cell rises above its bin's floor, and above the reverberation of earlier frames."""
+    floor = _floor(power) if floor is None else floor
+    earlier = np.zeros_like(power)
+    earlier[2:] = power[:-2]
+    earlier[3:] = np.maximum(earlier[3:], DECAY * power[:-3])
+    earlier[:2] = power[:2] / 2
+    earlier[:, 1:-1] = (earlier[:, :-2] + 2 * earlier[:, 1:-1] + earlier[:, 2:]) / 4
+    return power / (power + 2 * earlier + FLOOR_FACTOR * floor)
+
+
+def decay_weights(power: Array) -> Array:
+    """Near 1 for the cells of reverberation, which lie well above the floor and below the frames before them."""
+    floor = _floor(power)
+    return ((1 - directness(power, floor)) ** 2 * np.maximum(1 - floor / (power + np.float32(1e-20)), 0)) ** 4
+
+
+def mean_power(spectra: Array) -> Array:
+    """Over the channels."""
+    magnitudes = np.abs(spectra)
+    return np.einsum("mtf,mtf->tf", magnitudes, magnitudes) / len(spectra)
+
+
+def phases_of(spectra: Array) -> Array:
+    return spectra * (1 / np.maximum(np.abs(spectra), 1e-20))
+
+
+def _floor(power: Array) -> Array:
+    return np.percentile(power[_sounding(power)] if power.any() else power, 20, axis=0) + 1e-20
+
+
+def _sounding(power: Array) -> Array:
+    """Whether each frame is more than digital silence."""
+    return power.sum(axis=1) > 1e-9 * power.sum(axis=1).max()

@@ -20,10 +20,18 @@ OF_THE_FIRST_PICK = (
 
 
 def evidence(picks: Profiles) -> Inputs:
-    own = _strength(picks) | _presence(picks) | _fit_across_bands(picks) | _directness(picks) | _one_sidedness(picks)
+    own = (
+        _strength(picks)
+        | _loudness(picks)
+        | _presence(picks)
+        | _fit_across_bands(picks)
+        | _directness(picks)
+        | _one_sidedness(picks)
+    )
     return {
         **own,
         **rival_inputs(picks),
+        **_coding(picks),
         **_array(picks),
         **_room(picks),
         "greatest one-sidedness": own["one-sidedness in deviations"].max(),
@@ -44,6 +52,28 @@ def _strength(picks: Profiles) -> dict[str, Array]:
     }
 
 
+def _loudness(picks: Profiles) -> dict[str, Array]:
+    """A click in a pause can be as clear as a talker, but holds next to none of the energy."""
+    by_block = picks.cells.by_block(picks.weights * picks.cells.powers) + 1e-12
+    energy, peak = np.log(by_block.sum(axis=1)), np.log(_in_best_blocks(by_block))
+    return {
+        "energy over greatest": np.maximum(energy - energy.max(), -10),
+        "peak power over greatest": np.maximum(peak - peak.max(), -10),
+        "energy over own peak power": energy - peak,
+    }
+
+
+def _coding(picks: Profiles) -> Inputs:
+    """A stereo codec that is short of bits gives both channels the same cell, which no room does so exactly."""
+    cells = picks.cells
+    differences = np.abs(cells.phases - cells.phases[:, :1]).max(axis=1)
+    inputs: Inputs = {}
+    for name, limit in (("identical", 0.01), ("nearly identical", 0.05)):
+        inputs[f"share of own cells {name}"] = np.log(picks.mean(differences < limit) + 0.01)
+        inputs[f"share of all cells {name}"] = np.log((differences < limit) @ cells.weights / picks.total_mass + 0.01)
+    return inputs
+
+
 def _presence(picks: Profiles) -> dict[str, Array]:
     """A source has moments of its own. A reflection sounds when its source does, and seldom leads a block."""
     activity = picks.activity
@@ -55,6 +85,7 @@ def _presence(picks: Profiles) -> dict[str, Array]:
         "share of all sound, best blocks": _in_best_blocks(picks.block_shares),
         "blocks led": np.log1p(leads.sum(axis=1)),
         "share of own sound in blocks led": (activity * leads).sum(axis=1) / picks.mass,
+        "blocks heard": np.log(blocks_heard + 0.5),
         "share of blocks heard": np.log(blocks_heard / picks.cells.n_blocks + 0.01),
     }
 

@@ -62,14 +62,22 @@ class Framing(NamedTuple):
 
     def spectra(self, samples: Array) -> Array:
         """Channels × frames × bins, each channel at unit power, so that no gain matters."""
-        from scipy import fft
-
-        window = np.hanning(self.size + 1)[:-1].astype(np.float32)
         spectra = np.empty((len(samples), (samples.shape[1] - self.size) // self.hop + 1, len(self.bins)), np.complex64)
         for channel, target in zip(samples, spectra, strict=True):
             centred = channel - channel.mean(dtype=float)
-            scaled = (centred / (np.abs(centred).max() or 1)).astype(np.float32)
-            frames = sliding_window_view(scaled, self.size)[:: self.hop] * window
-            target[:] = fft.rfft(frames, overwrite_x=True)[:, self.bins.start : self.bins.stop]
+            target[:] = self.transform(centred / (np.abs(centred).max() or 1))
             target /= np.sqrt(np.vdot(target, target).real / target.size) or 1
         return spectra
+
+    def transform(self, samples: Array) -> Array:
+        """Frames × bins, after any leading axes, in single precision."""
+        from scipy import fft
+
+        window = np.hanning(self.size + 1)[:-1].astype(np.float32)
+        frames = sliding_window_view(samples.astype(np.float32), self.size, axis=-1)[..., :: self.hop, :] * window
+        return fft.rfft(frames, overwrite_x=True)[..., self.bins.start : self.bins.stop]
+
+    def power(self, channel: Array) -> float:
+        """Within the band."""
+        peak = float(np.abs(channel).max()) or 1.0
+        return peak**2 * float((np.abs(self.transform(channel / peak)) ** 2).mean())

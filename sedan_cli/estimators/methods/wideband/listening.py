@@ -9,7 +9,6 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.methods.network import Inputs
 from sedan_cli.estimators.methods.wideband.cells import FRAMES_PER_BLOCK, direct_cells
 from sedan_cli.estimators.methods.wideband.evidence import evidence
-from sedan_cli.estimators.methods.wideband.frames import Framing
 from sedan_cli.estimators.methods.wideband.likelihood import Likelihood
 from sedan_cli.estimators.methods.wideband.picking import pick_sources
 from sedan_cli.estimators.methods.wideband.profiles import Profiles
@@ -20,12 +19,11 @@ class Candidates(NamedTuple):
     inputs: Inputs  # of the network
     activity: Array  # candidates × blocks: the weight of the cells that are each one's
     totals: Array  # for each block, the weight of all its cells
-    powers: Array  # of each one's cells
+    model: Likelihood
 
 
-def listen(samples: Array, framing: Framing) -> Candidates | None:
-    spectra = framing.spectra(samples)
-    cells = direct_cells(spectra, framing.bins.start)
+def listen(spectra: Array, first_bin: int) -> Candidates | None:
+    cells = direct_cells(spectra, first_bin)
     if cells is None:
         return None
     model = Likelihood(cells)
@@ -41,5 +39,5 @@ def listen(samples: Array, framing: Framing) -> Candidates | None:
         inputs=evidence(profiles),
         activity=np.pad(profiles.activity, [(0, 0), (0, silent_blocks)]),
         totals=np.pad(profiles.block_mass, (0, silent_blocks)),
-        powers=owned @ cells.powers,
+        model=model,
     )

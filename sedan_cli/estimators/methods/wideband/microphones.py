@@ -11,31 +11,29 @@ from sedan_cli.estimators.spectra.channels import survey_channels
 MOST_CHANNELS = 8
 
 
-def choose_microphones(
-    excerpt: Array, spectra: Array, first_bin: int, indices: Array, warn: Warn
-) -> tuple[Array, Survey]:
-    """The rows to use, and their survey. ``indices`` are the channels' in their file, from 0."""
+def live_channels(excerpt: Array, indices: Array) -> tuple[Array, list[str]]:
+    """The rows that have a sound of their own, and warnings of the others. ``indices`` count from 0."""
     channels = survey_channels(excerpt)
-    rows = channels.usable
-    if not len(rows):
-        warn("all channels are silent")
-        return np.arange(len(excerpt)), Survey(spectra, first_bin)
-    if len(rows) == 1:
-        raise InputError(
-            f"only channel {indices[rows[0]] + 1} has a sound of its own, and one cannot show where it comes from"
-        )
-    survey = Survey(spectra[rows], first_bin)
+    if not len(channels.usable):
+        return np.arange(len(excerpt)), ["all channels are silent"]
+    if len(channels.usable) == 1:
+        number = indices[channels.usable[0]] + 1
+        raise InputError(f"only channel {number} has a sound of its own, and one cannot show where it comes from")
+    return channels.usable, list(channels.warnings(indices))
+
+
+def without_strangers(spectra: Array, first_bin: int, indices: Array, warn: Warn) -> tuple[Array, Survey]:
+    """The rows that belong together, and their survey."""
+    survey, rows = Survey(spectra, first_bin), np.arange(len(spectra))
     strangers = survey.strangers()
-    if 0 < len(strangers) < len(rows) - 1:
-        dropped, rows = rows[strangers], np.delete(rows, strangers)
-        survey = Survey(spectra[rows], first_bin)
-        warn(
-            f"dropped {numbered('channel', indices[dropped] + 1)} (counting from 1), as unrelated to the array's "
-            f"microphones; the count is as with --channels {','.join(map(str, indices[rows] + 1))}"
-        )
-    for message in channels.warnings(indices):
-        warn(message)
-    return rows, survey
+    if not 0 < len(strangers) < len(rows) - 1:
+        return rows, survey
+    rows = np.delete(rows, strangers)
+    warn(
+        f"dropped {numbered('channel', indices[strangers] + 1)} (counting from 1), as unrelated to the array's "
+        f"microphones; the count is as with --channels {','.join(map(str, indices[rows] + 1))}"
+    )
+    return rows, Survey(spectra[rows], first_bin)
 
 
 def thinned(rows: Array, spectra: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.methods.network import fitted_network
 from sedan_cli.estimators.methods.wideband.delays import likeness
+from sedan_cli.estimators.methods.wideband.levels import Level, levels
 from sedan_cli.estimators.methods.wideband.listening import Candidates
 
 # Likenesses: of one source in two segments, and of a source and a reflection or blur that stands in for it.
@@ -28,7 +29,8 @@ class Sighting(NamedTuple):
     delays: Array
     mass: float
     heard: Array  # in each block
-    power: float  # while it is heard
+    power: float  # while it sounds
+    seconds: float  # for which it sounds
 
 
 class Track:
@@ -45,7 +47,35 @@ class Track:
 
     @property
     def power(self) -> float:
-        return max(max(item.power for item in self.sightings.values() if item.log_odds > DOUBTFUL), 1e-300)
+        """Each segment counts by the sound that it holds."""
+        powers = np.array([item.power for item in self.sightings.values()])
+        energies = powers * [item.seconds for item in self.sightings.values()]
+        return max(float(powers @ (energies / (energies.sum() or 1))), 1e-300)
+
+    @property
+    def seconds(self) -> float:
+        """For which it sounds at that power."""
+        return sum(item.power * item.seconds for item in self.sightings.values()) / self.power
+
+    @property
+    def blocks_heard(self) -> int:
+        return sum(int(item.heard.sum()) for item in self.sightings.values())
+
+    def blocks_with(self, other: "Track") -> int:
+        """In which both are heard."""
+        segments = self.sightings.keys() & other.sightings.keys()
+        return sum(int((self.sightings[key].heard & other.sightings[key].heard).sum()) for key in segments)
+
+    def absorb(self, other: "Track") -> None:
+        """Where both were seen in one segment, the surer sighting is then heard at the times of either."""
+        for segment, theirs in other.sightings.items():
+            ours = self.sightings.get(segment, theirs)
+            self.add(theirs)
+            self.sightings[segment] = self.sightings[segment]._replace(
+                heard=ours.heard | theirs.heard,
+                power=max(ours.power, theirs.power),
+                seconds=max(ours.seconds, theirs.seconds),
+            )
 
     def log_odds(self, segments: int) -> float:
         """A reflection is doubted in most of the segments that hold it. Each further segment is a further chance
@@ -58,12 +88,19 @@ class Track:
 def sightings(found: Candidates, segment: int, loudness: float) -> list[Sighting]:
     """``loudness`` is the segment's power, which its spectra no longer show."""
     everyones, result = _smoothed(found.totals), []
-    scores = fitted_network("wideband").scores(found.inputs)
-    for index, log_odds in enumerate(np.clip(scores, -SUREST, SUREST).tolist()):
+    scores = np.clip(fitted_network("wideband").scores(found.inputs), -SUREST, SUREST)
+    possible = np.flatnonzero(scores > DOUBTFUL).tolist()
+    level_of: dict[int, Level] = {}
+    if possible:
+        # The cells of reflections go back to the sources.
+        owned, _ = found.model.ownership(list(map(found.model.odds, found.delays[possible])))
+        chances = 1 / (1 + np.exp(-scores[possible]))
+        level_of = dict(zip(possible, levels(found.model.cells, owned, chances), strict=True))
+    for index, log_odds in enumerate(scores.tolist()):
         own, mass = _smoothed(found.activity[index]), float(found.activity[index].sum()) + 1e-6
-        heard = (own > SHARE_OF_ALL * everyones) & (own > SHARE_OF_OWN * np.quantile(own, 0.95))
-        power = loudness * found.powers[index] / max(heard.sum(), 1)
-        result.append(Sighting(segment, log_odds, found.delays[index], mass, heard & (log_odds > DOUBTFUL), power))
+        heard = (own > SHARE_OF_ALL * everyones) & (own > SHARE_OF_OWN * np.quantile(own, 0.95)) & (index in possible)
+        power, seconds = level_of.get(index, Level())
+        result.append(Sighting(segment, log_odds, found.delays[index], mass, heard, loudness * power, seconds))
     return result
 
 
