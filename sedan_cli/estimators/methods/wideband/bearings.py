@@ -9,7 +9,6 @@ from sedan_cli.estimators.methods.wideband.delays import LONGEST
 SPACINGS = np.geomspace(LONGEST / 250, LONGEST, 80)  # as the time that sound takes, in frames
 LEAST_COHERENCE = 0.1
 HALF_COHERENCE = 0.3  # the spacing, in periods, at which reverberation has that
-PRECISION = 0.00025  # of a delay, in frames: 8 µs
 # Nearer to a pair's axis than this sine, a small error in its spacing would make a large one in the angle.
 STEEPEST = 0.85
 
@@ -37,7 +36,8 @@ def spacings(cells: Cells, delays: Array) -> Array:
 def _widest(coherence: Array, band: Array) -> Array:
     """The spacing at which sin(x)/x would be ½ where the coherence first is. Real ones are no wider."""
     has_fallen = coherence[:-2] + coherence[1:-1] + coherence[2:] < 1.5
-    return HALF_COHERENCE / np.where(has_fallen.any(axis=0), band[has_fallen.argmax(axis=0)], band[-1])
+    widest = HALF_COHERENCE / np.where(has_fallen.any(axis=0), band[has_fallen.argmax(axis=0)], band[-1])
+    return np.where(has_fallen[0], LONGEST, widest)  # it may have fallen anywhere below the band
 
 
 def _coherence_of_decays(cells: Cells) -> Array:
@@ -49,14 +49,15 @@ def _coherence_of_decays(cells: Cells) -> Array:
 
 def angle_between(one: Array, other: Array, spacings: Array) -> float:
     """In degrees: the larger of what the pattern of the delays shows, and what their sizes do."""
-    return float(np.degrees(max(_angle_of_patterns(one, other), _angle_of_sizes(one, other, spacings))))
+    return float(np.degrees(max(_angle_of_patterns(one, other, spacings), _angle_of_sizes(one, other, spacings))))
 
 
-def _angle_of_patterns(one: Array, other: Array) -> float:
+def _angle_of_patterns(one: Array, other: Array, spacings: Array) -> float:
     """On a line it is 0, since all delays there are multiples of each other."""
     shorter, longer = sorted((one, other), key=np.std)
     across = shorter - longer * (shorter @ longer) / (longer @ longer + 1e-20)
-    return float(np.arcsin(min(across.std() / shorter.std(), 1))) if across.std() > PRECISION else 0.0
+    # Broadside to a line the delays vanish, and what is left of them has no pattern.
+    return float(np.arcsin(min(across.std() / max(shorter.std(), spacings.max() / 6, 1e-12), 1)))
 
 
 def _angle_of_sizes(one: Array, other: Array, spacings: Array) -> float:

@@ -23,6 +23,7 @@ from sedan_cli.estimators.verdict import capped
 FAINTEST_DB = 30.0
 BRIEF_SECONDS, FAINT_DB = 0.7, 12.0
 MOST_TRACKS, MOST_DOUBTFUL = 4 * MOST_PICKS, 2
+IF_A_SHIFT = 0.7  # the chance of a source that may be another one in a new place
 MOST_MEASURED = 7  # segments, for the spacings
 MOST_COMPARED = 4 * MOST_TRACKS  # with each other
 
@@ -39,6 +40,10 @@ def count_by_delays(fetch: Fetch, length: int, settings: Settings, to_spectra: T
     powers = np.array([track.power for track in tracks])
 
     chances, is_loud, notes = _without_the_faint(tracks, chances, settings.dynamic_range_db)
+    are_unsure = np.array([track.may_be_a_shift for track in tracks], bool) & (chances > 0.5)
+    if (are_unsure & is_loud).any():
+        chances = np.where(are_unsure, np.minimum(chances, IF_A_SHIFT), chances)
+        notes.append("two sources lie close together and are heard at different times, so they may be one that moved")
     kept = np.array([index for index in np.argsort(-chances, kind="stable") if is_loud[index]][:MOST_TRACKS], int)
     probabilities = _count_probabilities(chances[kept], settings.max_sources)
     count = int(probabilities.argmax())

@@ -6,6 +6,8 @@ from sedan_cli.estimators.methods.wideband.tracks import SURE, Track
 
 # A talker may shift by so much, if the two places are heard together for less than this share of the time.
 SHIFT_DEG, SELDOM = 8.0, 0.5
+# The angle is known only roughly, so up to this one a further source is not sure.
+DOUBTFUL_DEG = 15.0
 
 
 def without_shifts(tracks: list[Track], spacings: Array) -> list[Track]:
@@ -24,12 +26,24 @@ def without_shifts(tracks: list[Track], spacings: Array) -> list[Track]:
         for other in others:
             if other.believed_in:
                 first.absorb(other)
-    return [group[0] for group in groups]
+    kept = [group[0] for group in groups]
+    for index, track in enumerate(kept):
+        track.may_be_a_shift = any(
+            _are_neighbours(track, other, spacings, DOUBTFUL_DEG) and _are_apart_in_time(track, other)
+            for other in kept[:index]
+        )
+    return kept
 
 
 def _is_a_shift(track: Track, other: Track, spacings: Array) -> bool:
-    if not other.believed_in or angle_between(track.delays, other.delays, spacings) > SHIFT_DEG:
-        return False
     # Places that the array can hardly tell apart share their cells, and so seem to be heard together.
-    are_distinct = min(track.first.log_odds, other.first.log_odds) >= SURE
-    return not are_distinct or track.blocks_with(other) < SELDOM * max(track.blocks_heard, other.blocks_heard)
+    are_blurred = min(track.first.log_odds, other.first.log_odds) < SURE
+    return _are_neighbours(track, other, spacings, SHIFT_DEG) and (are_blurred or _are_apart_in_time(track, other))
+
+
+def _are_neighbours(track: Track, other: Track, spacings: Array, degrees: float) -> bool:
+    return bool(other.believed_in) and angle_between(track.delays, other.delays, spacings) < degrees
+
+
+def _are_apart_in_time(track: Track, other: Track) -> bool:
+    return track.blocks_with(other) < SELDOM * max(track.blocks_heard, other.blocks_heard)

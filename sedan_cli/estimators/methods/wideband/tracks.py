@@ -36,6 +36,7 @@ class Sighting(NamedTuple):
 class Track:
     def __init__(self, first: Sighting) -> None:
         self.first, self.delays, self.sightings = first, first.delays, {first.segment: first}
+        self.may_be_a_shift = False  # of another track's talker
 
     def add(self, sighting: Sighting) -> None:
         if sighting.log_odds > self.sightings.setdefault(sighting.segment, sighting).log_odds:
