@@ -115,7 +115,7 @@ def main(seed: int, rooms: int, long: int, noises: int) -> None:
     cases = pd.DataFrame([row for room in in_parallel(partial(in_a_room, seed), rooms) for row in room])
     click.echo(table(cases))
     click.echo(f"a recorder's fault was reported in {cases['is_corrected'].sum()} of {len(cases)}, which have none")
-    agree = cases["levels_agree"].dropna()
+    agree = cases["levels_agree"].dropna().astype(bool)
     click.echo(f"all talkers' levels were within 3 dB in {agree.sum()} of {len(agree)} right counts of two or more")
     click.echo(pd.DataFrame(in_parallel(partial(long_meeting, seed), long)).groupby("kind").mean().round(2))
     alarms = pd.DataFrame(in_parallel(partial(false_alarm, seed), noises), columns=["diffuse", "false alarms"])
