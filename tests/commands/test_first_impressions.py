@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from sedan_cli import estimate
+from sedan_cli.base.compiled import COMPILING
 from sedan_cli.config import traps
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.spectra import angles
@@ -48,6 +49,7 @@ def test_help_has_examples_and_then_titled_groups(sedan, name, first):
 
 def test_a_run_writes_no_bar_into_a_log(sedan):
     errors = sedan("run", write_config(angles_deg="even"), "--workers", 1).stderr
+    errors = errors.removeprefix(f"note: {COMPILING}\n")  # on a machine's first run
     assert errors.startswith("small: 180/180 trials in ")
     assert (errors.count("\n"), errors.count("\r")) == (1, 0)
 
