@@ -1,10 +1,11 @@
 """`wideband` with the faults of ordinary recorders, talkers who move, and Ambisonics.
 
-The first table is simulated. The second needs the folder of public recordings that docs/wideband.md names.
+The first table is simulated. The others need the folder of public recordings that docs/wideband.md names.
 """
 
 from collections.abc import Callable
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import click
@@ -113,6 +114,11 @@ def with_faults(paths: list[Path], seed: int, index: int) -> list[Row]:
     rows = [int(rng.integers(len(x)))] if index % 2 else list(range(len(x) // 2, len(x)))
     return [
         _judged("as published", samples.T, sources, rate),
+        *(
+            _judged(f"resampled to {new} Hz", resample_poly(x, new, rate, axis=1), sources, new)
+            for new in (8000, 48000)
+        ),
+        *(_judged("a pair of the channels", x[[*pair]], sources, rate) for pair in combinations(range(4), 2)),
         _judged("a drift of 5 ppm", drifted(x, rows, 5), sources, rate, "drift"),
         _judged("a drift of 10 to 100 ppm", drifted(x, rows, rng.uniform(10, 100)), sources, rate, "drift"),
         _judged("reversed polarity", inverted(x, rows), sources, rate, "polarity"),

@@ -95,7 +95,7 @@ def table(cases: pd.DataFrame) -> str:
     columns: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
         "wideband": lambda part: part["count"] == part["sources"],
         "too few": lambda part: part["count"] < part["sources"],
-        "wrong, not close": lambda part: (part["count"] != part["sources"]) & part["is_clear"],
+        "sure but wrong": lambda part: (part["count"] != part["sources"]) & part["is_clear"],
         "commonest among bins": lambda part: part["bins"] == part["sources"],
     }
     parts = {title: cases.query(query) for title, query in GROUPS.items()}

@@ -19,8 +19,8 @@ _TAKES = {
 }
 
 _WIDEBAND = """wideband
-  assumes   broadband sources that stay in place, heard by microphones at most 2 m apart; nothing else of the geometry
-  takes     real waveforms with a sample rate, in 'sedan estimate' only; there it is the default for them
+  assumes   broadband sources that move by a few degrees at most; microphones at most 2 m apart, or Ambisonics
+  takes     real waveforms with a sample rate, in 'sedan estimate' only, where it is their default
   standing  this project's own, with weights fitted on simulated rooms and checked on real ones
 """
 

@@ -107,6 +107,11 @@ def test_levels_are_the_talkers_own(kind):
     assert np.median(np.abs(errors)) < 3
 
 
+@pytest.mark.parametrize(("take", "sources"), [("2_150cm_1", 2), ("2_250cm_1", 2), ("3_150cm_1", 3)])
+def test_neighbours_who_speak_at_once_are_not_one_who_moved(sedan, public_data, take, sources):
+    assert answer(sedan, public_data / f"audio/respeaker_{take}.wav", "--channels", "1,3")["count"] == sources
+
+
 def test_files_as_they_were_published(sedan, public_data):
     files = [path for path in sorted(public_data.glob("recorders/*.flac")) if "response" not in path.stem]
     found = [json.loads(line) for line in sedan("estimate", *files, "--json").stdout.splitlines()]

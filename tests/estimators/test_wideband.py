@@ -240,7 +240,10 @@ def test_a_reflection_that_stands_in_for_a_source_joins_its_track():
     band, direct = np.arange(6, 225), np.array([-3, -1, 1, 3]) / 512
 
     def counted(*seen):
-        found = [tracks.Sighting(*item, mass=100, heard=np.ones(3, bool), power=1, seconds=5) for item in seen]
+        found = [
+            tracks.Sighting(*item, activity=np.full(3, 33.0), heard=np.ones(3, bool), power=1, seconds=5)
+            for item in seen
+        ]
         return sum(track.log_odds(3) > 0 for track in tracks.join(found, band))
 
     steady = [(0, 8, direct), (1, 8, direct)]

@@ -19,6 +19,7 @@ DOUBTFUL, SURE, SUREST = -3.0, 7.0, 8.0
 MOST_DOUBT = -2.0
 # A source is heard where, over so many blocks, it has this share of all direct sound, and of its own at its fullest.
 BLOCKS_HEARD, SHARE_OF_ALL, SHARE_OF_OWN = 5, 0.08, 0.1
+BLOCKS_OF_A_PHRASE = 31  # two seconds
 
 
 class Sighting(NamedTuple):
@@ -27,10 +28,14 @@ class Sighting(NamedTuple):
     segment: int
     log_odds: float
     delays: Array
-    mass: float
+    activity: Array  # its direct sound in each block
     heard: Array  # in each block
     power: float  # while it sounds
     seconds: float  # for which it sounds
+
+    @property
+    def mass(self) -> float:
+        return float(self.activity.sum()) + 1e-6
 
 
 class Track:
@@ -58,14 +63,15 @@ class Track:
         """For which it sounds at that power."""
         return sum(item.power * item.seconds for item in self.sightings.values()) / self.power
 
-    @property
-    def blocks_heard(self) -> int:
-        return sum(int(item.heard.sum()) for item in self.sightings.values())
+    def overlap_with(self, other: "Track") -> float:
+        """The share of their sound that falls in the same few seconds, from 0 to 1."""
+        ours, theirs = self._shares_of_sound(), other._shares_of_sound()
+        return sum(float(np.minimum(ours[segment], theirs[segment]).sum()) for segment in ours.keys() & theirs.keys())
 
-    def blocks_with(self, other: "Track") -> int:
-        """In which both are heard."""
-        segments = self.sightings.keys() & other.sightings.keys()
-        return sum(int((self.sightings[key].heard & other.sightings[key].heard).sum()) for key in segments)
+    def _shares_of_sound(self) -> dict[int, Array]:
+        total = sum(item.mass for item in self.sightings.values())
+        window = np.ones(BLOCKS_OF_A_PHRASE) / (BLOCKS_OF_A_PHRASE * total)
+        return {segment: np.convolve(item.activity, window) for segment, item in self.sightings.items()}
 
     def absorb(self, other: "Track") -> None:
         """Where both were seen in one segment, the surer sighting is then heard at the times of either."""
@@ -73,6 +79,7 @@ class Track:
             ours = self.sightings.get(segment, theirs)
             self.add(theirs)
             self.sightings[segment] = self.sightings[segment]._replace(
+                activity=np.maximum(ours.activity, theirs.activity),
                 heard=ours.heard | theirs.heard,
                 power=max(ours.power, theirs.power),
                 seconds=max(ours.seconds, theirs.seconds),
@@ -98,10 +105,11 @@ def sightings(found: Candidates, segment: int, loudness: float) -> list[Sighting
         chances = 1 / (1 + np.exp(-scores[possible]))
         level_of = dict(zip(possible, levels(found.model.cells, owned, chances), strict=True))
     for index, log_odds in enumerate(scores.tolist()):
-        own, mass = _smoothed(found.activity[index]), float(found.activity[index].sum()) + 1e-6
+        delays, activity = found.delays[index], found.activity[index]
+        own = _smoothed(activity)
         heard = (own > SHARE_OF_ALL * everyones) & (own > SHARE_OF_OWN * np.quantile(own, 0.95)) & (index in possible)
         power, seconds = level_of.get(index, Level())
-        result.append(Sighting(segment, log_odds, found.delays[index], mass, heard, loudness * power, seconds))
+        result.append(Sighting(segment, log_odds, delays, activity, heard, loudness * power, seconds))
     return result
 
 
