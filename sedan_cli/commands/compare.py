@@ -7,15 +7,15 @@ from sedan_cli.base.files import write_text
 from sedan_cli.commands._common import FOLDER, note
 from sedan_cli.report.markup import markdown_page
 from sedan_cli.report.paper import comparison
-from sedan_cli.report.paper.readme import results_page
+from sedan_cli.report.paper.readme import WRITTEN_BY, results_pages
 from sedan_cli.report.results import read_all
 
 
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
-@click.option("--readme", is_flag=True, help="Write DIR/README.md, with the figures, and print only the verdict.")
+@click.option("--readme", is_flag=True, help="Write DIR/README.md and DIR/details.md, and print only the verdict.")
 def compare(folder: Path, readme: bool) -> None:
-    """Set the results in DIR beside the paper's tables and statements, as Markdown."""
+    """Compare the results in DIR with the SEDAN paper's tables and statements, and print that as Markdown."""
     results, errors = read_all([folder], note)
     if errors:
         raise InputError("\n".join(errors))
@@ -24,8 +24,10 @@ def compare(folder: Path, readme: bool) -> None:
     if not readme:
         click.echo(markdown_page([*compared.verdict, *compared.details]), nl=False)
         return
-    page = folder / "README.md"
-    if page.exists() and b"sedan compare --readme" not in page.read_bytes():
-        raise InputError(f"{page}: this command did not write it, so it is not overwritten; move it away")
-    write_text(page, results_page(folder, results, compared))
-    click.echo(markdown_page([*compared.verdict, f"wrote {page}"]), nl=False)
+    pages = results_pages(folder, results, compared)
+    for page in pages:
+        if page.exists() and WRITTEN_BY.encode() not in page.read_bytes():
+            raise InputError(f"{page}: this command did not write it, so it is not overwritten; move it away")
+    for page, text in pages.items():
+        write_text(page, text)
+    click.echo(markdown_page([*compared.verdict, *(f"wrote {page}" for page in pages)]), nl=False)

@@ -166,7 +166,17 @@ def test_compare_shows_every_cell_and_what_does_not_hold(sedan):
     assert "| ADLLS (reconstruction) | balanced | iid | 40 | 0.001 | 1.000 | +0.999 | no |" in cells
     assert "| SEDAN | balanced | iid | 80 | 1.000 | 1.000 | +0.000 | yes |" in cells
     assert "ADLLS (reconstruction) fails to reach PCD 0.5 | does not hold" in output
-    assert output.split("\n\n## ")[0] in (RESULTS / "README.md").read_text("utf-8")
+    assert output.split("\n\n## ")[0] in (RESULTS / "details.md").read_text("utf-8")
+
+
+def test_the_committed_pages_follow_from_the_results(sedan):
+    shutil.copytree(RESULTS, "copy", ignore=shutil.ignore_patterns(".sedan", "README.md", "details.md"))
+    sedan("compare", "copy", "--readme")
+    for name in ("README.md", "details.md"):
+        assert Path("copy", name).read_bytes() == (RESULTS / name).read_bytes()
+    opening = Path("copy/README.md").read_text("utf-8").split("![")[0]
+    assert "62 of 80 table cells" in opening
+    assert "|" not in opening
 
 
 def test_compare_keeps_calibration_apart_and_takes_either_nbic(sedan):
@@ -197,8 +207,11 @@ def test_compare_with_part_of_the_cases_or_other_scenes(sedan):
     assert "paper's scenes" in sedan("compare", ".", code=2).stderr
     shutil.copy(RESULTS / "case3.csv", "renamed.csv")
     assert "no results for Case 1" in sedan("compare", ".").stdout
-    Path("README.md").write_text("mine")
-    assert "not overwritten" in sedan("compare", ".", "--readme", code=2).stderr
+    for name in ("README.md", "details.md"):
+        Path(name).write_text("mine")
+        assert "not overwritten" in sedan("compare", ".", "--readme", code=2).stderr
+        assert [page.read_text() for page in Path().glob("*.md")] == ["mine"]
+        Path(name).unlink()
 
 
 def test_the_half_point_is_interpolated():

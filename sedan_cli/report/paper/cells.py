@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 from scipy.stats import fisher_exact
 
-from sedan_cli.report.markup import Table, as_markdown
+from sedan_cli.report.markup import Table, as_markdown, markdown_text
 from sedan_cli.report.paper import published
 from sedan_cli.report.paper.cases import has_fitted_nbic, titles_of
 
@@ -38,13 +38,23 @@ def measured_cells(case: pd.DataFrame) -> dict[tuple[str, str, str, int], Cell]:
     return cells
 
 
+def cell_summary(case3: pd.DataFrame) -> str:
+    cells, titles = measured_cells(case3), titles_of(case3)
+    near, run = Counter(key[0] for key, cell in cells.items() if cell.is_near), Counter(key[0] for key in cells)
+    each = ", ".join(f"{markdown_text(title)} {near[name]} of {run[name]}" for name, title in titles.items())
+    return (
+        f"**Case 3.** {near.total()} of {run.total()} table cells lie within {NEAR} of the published ones: {each}. "
+        "These tables guided our choices where the paper is silent, so a match is calibration, not confirmation."
+    )
+
+
 def calibration(case3: pd.DataFrame, weaker_gmn: pd.DataFrame) -> Iterator[str]:
     cells, titles = measured_cells(case3), titles_of(case3)
     chosen = f"It also chose {titles['nbic']}, from about 25 variants. " if has_fitted_nbic(case3) else ""
     yield "### Calibration: the published table"
     yield (
         f"{sum(cell.is_near for cell in cells.values())} of the {len(cells)} cells that were run lie within {NEAR} of "
-        f"the published ones. The table guided our readings of the noise models. {chosen}"
+        f"the published ones. The table guided our interpretation of the noise models. {chosen}"
         "So a match here is calibration, and confirms nothing."
     )
     rows = []

@@ -1,7 +1,7 @@
 """A run beside the paper, as Markdown."""
 
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -10,10 +10,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.report.markup import Table, as_markdown
+from sedan_cli.report.markup import Table, as_markdown, markdown_text
 from sedan_cli.report.paper import published, statements
 from sedan_cli.report.paper.cases import PLAIN_NBIC_CEILING, find_cases, has_fitted_nbic, titles_of
-from sedan_cli.report.paper.cells import calibration, cell_section
+from sedan_cli.report.paper.cells import calibration, cell_section, cell_summary
 from sedan_cli.report.paper.statements import Curves, Finding
 
 _SETTINGS = list(itertools.product(published.BALANCES, published.NOISES))
@@ -21,6 +21,7 @@ _VERDICTS = {True: "holds", False: "does not hold", None: "undecided"}
 
 
 class Comparison(NamedTuple):
+    summary: list[str]  # a line for each point
     verdict: list[str]
     details: list[str]
 
@@ -33,9 +34,14 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
         *_findings(case1, "snr_db", statements.case1_findings),
         *_findings(case2, "sources", statements.case2_findings),
     ]
-    verdict = ["## Verdict", *_confirmation(findings), *([] if case3.empty else calibration(case3, weaker_gmn))]
-    verdict.append("A reconstruction is not the authors' code, so a difference there says little about the original.")
-    verdict += [f"There are no results for Case {n}." for n, case in enumerate((case1, case2, case3), 1) if case.empty]
+    caveats = [
+        "A reconstruction is our stand-in for a method whose code we could not obtain, so a difference there says "
+        "little about the original.",
+        *(f"There are no results for Case {n}." for n, case in enumerate((case1, case2, case3), 1) if case.empty),
+    ]
+    rows = _verdict_rows(findings)
+    summary = [*_statement_summary(rows), *([] if case3.empty else [cell_summary(case3)]), *caveats]
+    verdict = ["## Verdict", *_confirmation(rows), *([] if case3.empty else calibration(case3, weaker_gmn)), *caveats]
     sections = []
     if not case1.empty:
         sections += ["## Case 1: the SNR at PCD 0.5", _by_setting(case1, "snr_db", _half_point_text)]
@@ -51,7 +57,7 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
         sections += _statement_section(findings)
     if not case3.empty:
         sections += cell_section(case3)
-    return Comparison(verdict, sections)
+    return Comparison(summary, verdict, sections)
 
 
 def _curves(case: pd.DataFrame, swept: str, balance: str, noise: str) -> Curves:
@@ -79,7 +85,8 @@ def _by_setting(case: pd.DataFrame, swept: str, measure: Callable[[pd.Series], s
     return as_markdown(Table("", [["Sources", "Noise", *titles.values()]], rows, 2))
 
 
-def _confirmation(findings: list[tuple[str, str, Finding]]) -> Iterator[str]:
+def _verdict_rows(findings: list[tuple[str, str, Finding]]) -> list[list[str]]:
+    """Each statement, its verdict, and a tally for each balance."""
     by_statement: dict[str, dict[str, list[bool]]] = defaultdict(lambda: defaultdict(list))
     for balance, _, finding in findings:
         if finding.holds is not None:
@@ -90,9 +97,25 @@ def _confirmation(findings: list[tuple[str, str, Finding]]) -> Iterator[str]:
         verdict = "holds" if all(outcomes) else "holds only in part" if any(outcomes) else "does not hold"
         tallies = [f"{sum(by_balance[balance])} of {len(by_balance[balance])}" for balance in published.BALANCES]
         rows.append([statement, verdict, *tallies])
+    return rows
+
+
+def _statement_summary(rows: list[list[str]]) -> Iterator[str]:
+    if rows:
+        verdicts = Counter(verdict for _, verdict, *_ in rows)
+        yield (
+            f"**Cases 1 and 2.** The paper's statements: {verdicts['holds']} confirmed in every setting, "
+            f"{verdicts['holds only in part']} in some, and {verdicts['does not hold']} in none."
+        )
+    for title, wanted in (("Confirmed", "holds"), ("Not confirmed", "does not hold")):
+        if quoted := [f'"{markdown_text(statement)}"' for statement, verdict, *_ in rows if verdict == wanted]:
+            yield f"**{title}:** {'; '.join(quoted)}."
+
+
+def _confirmation(rows: list[list[str]]) -> Iterator[str]:
     if rows:
         yield "### Confirmation: the statements on Cases 1 and 2"
-        yield "These played no part in choosing our readings or any variant, so they are the independent check."
+        yield "These played no part in how we interpreted the paper, so they are the independent check."
         caption = "The paper's statements, and the number of noise models under which each holds here."
         yield as_markdown(Table(caption, [["Statement", "Verdict", "Balanced", "Disparate"]], rows, 2))
 

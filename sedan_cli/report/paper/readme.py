@@ -1,7 +1,8 @@
-"""The page that shows a results folder: the comparison, then each figure and table that has been drawn."""
+"""The two pages that show a results folder: the paper's figures with a short verdict, and everything else."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
 import pandas as pd
@@ -14,39 +15,61 @@ from sedan_cli.report.paper import published
 from sedan_cli.report.paper.comparison import Comparison
 from sedan_cli.report.render import FIGURES_FOLDER
 
-# For each of the paper's cases, its name for the first page of noise models and for the DCN page.
-_PAPER_NAMES = {"case1": ("Fig. 1", "Fig. 3"), "case2": ("Fig. 2", "Fig. 4"), "case3": ("Table I", "Table II")}
+WRITTEN_BY = "sedan compare --readme"
+_FRONT, _DETAILS = "README.md", "details.md"
 
 
-def results_page(folder: Path, results: Mapping[Path, pd.DataFrame], comparison: Comparison) -> str:
-    sections = [
+class _Case(NamedTuple):
+    heading: str
+    first_page: str  # the paper's name for it
+    dcn_page: str
+
+
+_CASES = {
+    "case1": _Case("Case 1: PCD against SNR", "Fig. 1", "Fig. 3"),
+    "case2": _Case("Case 2: PCD against the number of sources", "Fig. 2", "Fig. 4"),
+    "case3": _Case("Case 3: fewer and more snapshots than sensors", "Table I", "Table II"),
+}
+
+
+def results_pages(folder: Path, results: Mapping[Path, pd.DataFrame], comparison: Comparison) -> dict[Path, str]:
+    front = [
         "# Results",
-        "Written by `sedan compare --readme` from the CSVs in this folder. The published values are those of "
-        "Muthukrishnan, Shanmugam and Kalyani, arXiv 2409.06563. Each figure is also there as a PDF, and each table "
-        "as LaTeX.",
-        *comparison.verdict,
+        "The figures and tables of the SEDAN paper (Muthukrishnan, Shanmugam and Kalyani, arXiv 2409.06563), computed "
+        "again. PCD is the probability of correct detection.",
+        "\n".join(f"- {line}" for line in comparison.summary),
+        f"[Details]({_DETAILS}) has each statement and table cell, and the other experiments in this folder.",
     ]
+    details = ["# Results in detail", f"The [front page]({_FRONT}) has the paper's figures.", *comparison.verdict]
+    details += comparison.details
     for path, frame in results.items():
-        sections.append(f"## {markdown_text(path.name)}")
-        for exhibit in plan(path.stem, Choice().rows(frame), PlotOptions()):
-            names = _PAPER_NAMES.get(path.stem)
-            title = ""
-            if names:
-                first_page, dcn_page = names
-                title = f"**{dcn_page if exhibit.stem.endswith('_dcn') else first_page}.** "
-            table = folder / FIGURES_FOLDER / f"{exhibit.stem}.md"
-            if exhibit.kind != "table":
-                sections += _image(folder, exhibit.stem, title + markdown_text(exhibit.caption))
-            elif table.exists():
-                sections.append(title + table.read_text(encoding="utf-8"))
+        case = _CASES.get(path.stem)
+        page = front if case else details
+        page += [f"## {case.heading if case else markdown_text(path.name)}", *_exhibits(folder, path.stem, frame, case)]
     angles = [
         section
         for number, noise in enumerate(published.NOISES, 5)
         for section in _image(folder, f"angles_{noise}", f"**Fig. {number}.** Angles under `{noise}`")
     ]
     if angles:
-        sections += ["## Angles between noise snapshots", *angles]
-    return markdown_page([*sections, *comparison.details])
+        front += ["## Angles between noise snapshots", *angles]
+    footer = (
+        f"Written by `{WRITTEN_BY}` from the CSVs in this folder. Each figure is also in `{FIGURES_FOLDER}/` as a PDF, "
+        "and each table as LaTeX."
+    )
+    return {folder / _FRONT: markdown_page([*front, footer]), folder / _DETAILS: markdown_page([*details, footer])}
+
+
+def _exhibits(folder: Path, stem: str, frame: pd.DataFrame, case: _Case | None) -> Iterator[str]:
+    """Each figure and table of one result that has been drawn."""
+    for exhibit in plan(stem, Choice().rows(frame), PlotOptions()):
+        title = f"**{case.dcn_page if exhibit.stem.endswith('_dcn') else case.first_page}.** " if case else ""
+        table = folder / FIGURES_FOLDER / f"{exhibit.stem}.md"
+        if exhibit.kind != "table":
+            caption = exhibit.caption[:1].upper() + exhibit.caption[1:] if case else exhibit.caption
+            yield from _image(folder, exhibit.stem, title + markdown_text(caption))
+        elif table.exists():
+            yield title + table.read_text(encoding="utf-8")
 
 
 def _image(folder: Path, stem: str, caption: str) -> list[str]:
