@@ -3,7 +3,7 @@
 #   sedan run configs/case1.yaml
 #   sedan plot results/
 #
-# Each scene key takes one value or several, and the run is their product.
+# Each scene key takes one value or several, and the run covers every combination.
 
 version: 1                 # of this file's format
 name: case1                # results go to <out>/case1.csv; the default is this file's name

@@ -1,5 +1,5 @@
 # Twenty-two scenes with what real receivers and rooms do: few sensors, uneven or noisy channels, packets, diffuse
-# noise, and the weak companions that bandwidth, I/Q images and echoes give a strong source.
+# noise, and the spurious eigenvalues that bandwidth, I/Q images and echoes give a strong source.
 
 version: 1
 name: hardware
@@ -25,7 +25,7 @@ scenarios:
   - {label: wide-band-small, M: 8, N: 2000, angles: [-40, 35], snr: 35, bandwidth: 0.03}
   - {label: iq-image, M: 8, N: 2000, angles: [-20, 30], snr: 35, iq_image_db: 30}
   # In these three the eigenvalues allow two answers. The waveforms settle the first. The second has independent
-  # parts, and so is a close pair in all but name.
+  # parts, and so cannot be told from a close pair of sources.
   - {label: echoes, M: 16, N: 500, angles: [-20, 30], snr: 25, echoes: 3, echo_db: 25}
   - {label: one-wide-source, M: 32, N: 200, angles: [40], snr: 25, bandwidth: 0.012}
   - {label: weak-neighbour, M: 16, N: 200, angles: [-20, 30], source_snr_db: [30, 4]}

@@ -1,4 +1,4 @@
-# What does a trial cost?
+# How long does a trial take?
 sensors: [8, 16, 32, 64, 128]
 snapshots: 4 * sensors
 angles_deg: [-30, 0, 40]

@@ -1,4 +1,4 @@
-# How near to the Cramér-Rao bound do the directions come?
+# How close are the directions to the Cramér-Rao bound?
 sensors: 10
 snapshots: 100
 angles_deg: [-20, 30]

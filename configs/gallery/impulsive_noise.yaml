@@ -1,4 +1,4 @@
-# How heavy may the noise's tails be?
+# How heavy can the noise's tails be?
 sweep:
   alpha: {values: 1:0.1:2, label: Characteristic exponent $\alpha$}
 sensors: 12

@@ -1,4 +1,4 @@
-# What does a threshold trade?
+# How does detection trade against false alarms?
 sensors: 8
 snapshots: 100
 sources: [0, 1]            # the scene without a source gives the false alarms

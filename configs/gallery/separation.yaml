@@ -1,4 +1,4 @@
-# How close may two sources be?
+# How close can two sources be?
 sweep:
   gap: {values: 0.5:0.5:6, label: Separation (°)}
 sensors: 8

@@ -1,4 +1,4 @@
-# How weak may a third source be, beside two strong ones?
+# How weak can a third source be, beside two strong ones?
 sweep:
   weak: {values: -20:2:0, label: Weak source's SNR (dB)}
 sensors: 16

@@ -9,7 +9,7 @@ Warn = Callable[[str], None]
 
 
 class InputError(ValueError):
-    """The data, file or option cannot be used. The message names the cause."""
+    """The data, file or option cannot be used, and the message names the cause. It is a ``ValueError``."""
 
 
 class RunError(RuntimeError):

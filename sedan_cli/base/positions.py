@@ -58,7 +58,7 @@ class Layout:
         gaps = np.diff(along[order])
         if gaps.min() <= 1e-9 * gaps.max():
             first, second = sorted(order[gaps.argmin() :][:2] + 1)
-            raise InputError(f"sensors {first} and {second} are at one place, or the sensors are not along a line")
+            raise InputError(f"sensors {first} and {second} are in the same place, or the sensors are not along a line")
         index = np.append(0, np.rint(gaps / gaps.min()).astype(int).cumsum())[order.argsort()]
         step = (self.points[order[-1]] - self.points[order[0]]) / index.max()
         errors = np.linalg.norm(self.points - self.points[order[0]] - np.outer(index, step), axis=1)

@@ -15,11 +15,11 @@ COMMANDS = {
     "run": "Compare estimators by Monte Carlo, from YAML configs to CSV.",
     "score": "Score estimators on recordings whose true count is known.",
     "plot": "Draw figures and tables from result CSVs.",
-    "compare": "Set results beside the SEDAN paper's.",
-    "angles": "Draw the histogram of angles under each of the paper's noise models.",
-    "simulate": "Write trials' matrices, with their truth, to a file.",
-    "methods": "List the estimators, with their assumptions, options and standing.",
-    "init": "Write the shipped configs to a folder.",
+    "compare": "Compare results with the SEDAN paper's.",
+    "angles": "Draw the angles between noise snapshots, as in the paper.",
+    "simulate": "Write simulated matrices and their true counts to a file.",
+    "methods": "List the estimators, with their assumptions, options and origins.",
+    "init": "Write the example configs to a folder.",
 }
 
 

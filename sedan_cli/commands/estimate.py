@@ -25,42 +25,58 @@ advanced = group("Advanced")
 
 @click.command(cls=GroupedCommand)
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False))
-@common("--method", metavar="NAME", help="See 'sedan methods'.  [default: auto; wideband for sound]")
-@common("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
+@common("--method", metavar="NAME", help="An estimator from 'sedan methods'.  [default: auto; wideband for sound]")
+@common("--json", "as_json", is_flag=True, help="Print one JSON object per line.")
 @common("--plot", type=PATH, metavar="FILE", help="Draw the evidence, or the count over time (.png, .pdf, .svg).")
-@common("--channels", metavar="LIST", help="Use these channels, from 1, as in 2-5,7.")
-@common("--window", metavar="N", help="Count each N snapshots, and print CSV.")
-@common("--hop", metavar="N", help="Snapshots between windows.  [default: the window]")
-@common("--min-sources", metavar="K", help="Consider no count below this.")
-@common("--max-sources", metavar="K", help="Consider no count above this.")
-@common("--dynamic-range", metavar="DB", help="Leave out what is this far below the strongest.")
-@layout("--variable", metavar="NAME", help="Which array or recording of the file; 'ch*' joins several.")
+@common("--channels", metavar="LIST", help="Use only these channels, numbered from 1, as in 2-5,7.")
+@common("--window", metavar="N", help="Count in each window of N snapshots, and print CSV.")
+@common("--hop", metavar="N", help="Snapshots between the starts of windows.  [default: the window's length]")
+@common("--min-sources", metavar="K", help="The smallest count to consider.")
+@common("--max-sources", metavar="K", help="The largest count to consider.")
+@common("--dynamic-range", metavar="DB", help="Leave out sources this far below the strongest.")
+@layout("--variable", metavar="NAME", help="The array or recording to read; 'ch*' joins several.")
 @layout("--sensors", metavar="M", help="The number of sensors, which settles the orientation.")
-@layout("--sensors-in", metavar="rows|columns", help="The orientation; for raw samples, rows is channel after channel.")
-@layout("--sensor-axis", metavar="A,...", help="The axes that hold the sensors, from 1.")
+@layout(
+    "--sensors-in",
+    metavar="rows|columns",
+    help="Where the sensors are. For raw samples, rows means one channel after another.",
+)
+@layout("--sensor-axis", metavar="A,...", help="The axes that hold the sensors, numbered from 1.")
 @layout("--iq-pairs", is_flag=True, help="Columns, channels or a last axis are I, Q, I, Q, …")
 @layout("--channel-files", is_flag=True, help="FILES are the channels of one recording.")
 @raw("--dtype", metavar="TYPE", help="The type of the I/Q samples: complex64, int16, uint8, ci16_be, …")
-@raw("--offset", metavar="BYTES", help="A header to skip.")
-@waveforms("--sample-rate", metavar="HZ", help="Where the file gives none.")
+@raw("--offset", metavar="BYTES", help="The length of a header to skip.")
+@waveforms("--sample-rate", metavar="HZ", help="The sample rate, if the file gives none.")
 @waveforms("--band", metavar="LOW:HIGH", help="The frequencies that wideband uses, in Hz.  [default: 200:7000]")
-@waveforms("--analytic", is_flag=True, help="Real samples of narrowband signals, which else count twice.")
-@waveforms("--frequency", metavar="HZ", help="Count in this STFT bin.")
-@waveforms("--fft-size", metavar="N", help="STFT frame length.  [default: 1024]")
+@waveforms(
+    "--analytic",
+    is_flag=True,
+    help="Take the analytic signal of real narrowband samples; otherwise each source counts twice.",
+)
+@waveforms("--frequency", metavar="HZ", help="Count in the STFT bin nearest to this frequency.")
+@waveforms("--fft-size", metavar="N", help="The STFT's frame length.  [default: 1024]")
 @covariance("--covariance", is_flag=True, help="The matrix is a covariance.")
-@covariance("--snapshots", metavar="N", help="The snapshots behind the covariance.")
-@cleaning("--remove-mean", is_flag=True, help="Take each channel's DC offset out.")
+@covariance("--snapshots", metavar="N", help="The number of snapshots from which it was computed.")
+@cleaning("--remove-mean", is_flag=True, help="Remove each channel's DC offset.")
 @cleaning("--drop-nan", is_flag=True, help="Leave out snapshots with NaN or infinity.")
 @geometry("--directions", is_flag=True, help="Also find the sources' directions; --method paths always does.")
-@geometry("--line-array", is_flag=True, help="The sensors are a uniform line: also ask the methods that need one.")
-@geometry("--spacing", metavar="D", help="Between the sensors of --line-array, in wavelengths.  [default: 0.5]")
-@geometry("--positions", metavar="LIST", help="In wavelengths: 0,0.5,1.5 on a line, '0,0; 0.5,0; 0,0.5', or a file.")
-@geometry("--wavelength", metavar="W", help="Positions and spacing are then in its unit, such as metres.")
+@geometry("--line-array", is_flag=True, help="The sensors form a uniform line; also run the methods that need one.")
+@geometry("--spacing", metavar="D", help="The sensor spacing of --line-array, in wavelengths.  [default: 0.5]")
+@geometry(
+    "--positions",
+    metavar="LIST",
+    help="Sensor positions in wavelengths: 0,0.5,1.5 on a line, '0,0; 0.5,0; 0,0.5' in a plane, or a file.",
+)
+@geometry(
+    "--wavelength", metavar="W", help="The wavelength, if positions and spacing are in another unit, such as metres."
+)
 @geometry("--forward-backward", is_flag=True, help="Forward-backward averaging, on a uniform line.")
 @geometry("--smoothing", metavar="L", help="Spatial smoothing over L subarrays, on a uniform line.")
-@advanced("--weak-sources", is_flag=True, help="auto counts weak components that look like echoes or leaks.")
-@advanced("--exact", is_flag=True, help="SEDAN uses every pair, also above 2,000 snapshots.")
-@advanced("--option", multiple=True, metavar="KEY=VALUE", help="An option of the method.")
+@advanced("--weak-sources", is_flag=True, help="Make auto count weak components that look like echoes or leaks.")
+@advanced("--exact", is_flag=True, help="Make sedan and dyson use every snapshot of a long capture.")
+@advanced(
+    "--option", multiple=True, metavar="KEY=VALUE", help="Set an option of the method; 'sedan methods' lists them."
+)
 @advanced("--plugin", multiple=True, type=PATH, metavar="FILE", help="A Python file with your own estimators.")
 def estimate(files: tuple[Path, ...], as_json: bool, **flags: Any) -> None:
     """Count the sources in each of FILES: .npy, .npz, .mat, HDF5, SigMF, KrakenSDR, WAV, FLAC, text or raw samples.

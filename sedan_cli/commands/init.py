@@ -9,7 +9,7 @@ from sedan_cli.commands._common import FOLDER, note
 @click.command()
 @click.argument("folder", type=FOLDER, default="configs", metavar="[DIR]")
 def init(folder: Path) -> None:
-    """Write the shipped configs and the gallery into DIR (default: configs). Files that exist are left alone."""
+    """Write the example configs and the gallery into DIR (default: configs). Existing files are left alone."""
     package = Path(__file__).parents[1]
     # A wheel carries them inside the package, and a checkout beside it.
     shipped = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"

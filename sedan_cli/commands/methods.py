@@ -28,7 +28,11 @@ _WIDEBAND = """wideband
 @click.command()
 @plugin_option
 def methods(plugin_paths: tuple[Path, ...]) -> None:
-    """List the estimators, with their assumptions, options and standing. K is the smaller of M and N."""
+    """List the estimators, with their assumptions and options.
+
+    An estimator's standing says where its formula comes from, and how far it has been checked. M is the number of
+    sensors, N the number of snapshots, and K the smaller of the two.
+    """
     listed = BUILT_IN | {method.name: method for method in load_methods(read_plugins(plugin_paths))}
     for name in installed_names():
         try:

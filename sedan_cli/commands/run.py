@@ -12,15 +12,24 @@ from sedan_cli.plugins.loading import read_plugins
 @click.command()
 @click.argument("configs", nargs=-1, required=True, type=PATH)
 @click.option("--out", type=FOLDER, default="results", show_default=True, help="Folder for results and checkpoints.")
-@click.option("--trials", type=ConfigNumber(), help="Trials a scenario, in place of the config's.")
-@click.option("--seed", type=ConfigNumber(), help="Seed, in place of the config's.")
-@click.option("--workers", type=click.IntRange(min=1), help="Local processes.  [default: the usable CPUs]")
-@click.option("--fresh", is_flag=True, help="Forget these configs' stored trials and compute them again.")
+@click.option("--trials", type=ConfigNumber(), help="Trials per scenario.  [default: the config's]")
+@click.option("--seed", type=ConfigNumber(), help="The random seed.  [default: the config's]")
 @click.option(
-    "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers; or give its scheduler file."
+    "--workers",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="The number of local processes.  [default: the usable CPUs]",
 )
-@click.option("--per-trial", is_flag=True, help="Also write every count, to OUT/<name>.trials.csv.")
-@click.option("--against", metavar="LABEL", help="Print each estimator's paired difference in PCD from this one.")
+@click.option("--fresh", is_flag=True, help="Discard these configs' stored trials and compute them again.")
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster: its scheduler's address, or scheduler file."
+)
+@click.option("--per-trial", is_flag=True, help="Also write each trial's count, to OUT/<name>.trials.csv.")
+@click.option(
+    "--against",
+    metavar="LABEL",
+    help="Print each estimator's paired difference from this one in the probability of correct detection (PCD).",
+)
 @plugin_option
 def run(
     configs: tuple[Path, ...], trials: int | None, seed: int | None, plugin_paths: tuple[Path, ...], **flags: Any
@@ -34,5 +43,5 @@ def run(
     try:
         Session(say=click.echo, note=note, warn=warn, **flags).run(experiments)
     except InterruptedRunError as stopped:
-        click.echo("interrupted; the same command, without --fresh, goes on from here", err=True)
+        click.echo("interrupted; the same command, without --fresh, resumes from here", err=True)
         raise SystemExit(128 + stopped.number) from None

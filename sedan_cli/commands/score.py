@@ -15,7 +15,7 @@ from sedan_cli.scoring.tables import summary_lines
     "--estimators",
     multiple=True,
     metavar="NAMES",
-    help=f"Names from 'sedan methods', with commas between.  [default: {','.join(USUAL_ESTIMATORS)}]",
+    help=f"Names from 'sedan methods', separated by commas.  [default: {','.join(USUAL_ESTIMATORS)}]",
 )
 @plugin_option
 @click.option(

@@ -5,7 +5,8 @@ import click
 from sedan_cli.base.errors import blaming
 from sedan_cli.base.keywords import key_values
 from sedan_cli.base.numbers import Number
-from sedan_cli.commands._common import PATH, ConfigNumber, plugin_option, warn
+from sedan_cli.commands._common import PATH, ConfigNumber, warn
+from sedan_cli.commands._help import GroupedCommand, group
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.config.selection import describe_scene, pick_scenarios
 from sedan_cli.experiment.matrices import require_format, write_matrices
@@ -14,26 +15,29 @@ from sedan_cli.plugins.loading import read_plugins
 
 _INDEX = Number(0, 2**62, whole=True)
 
+writing = group("What to write")
+picking = group("Picking a scene")
 
-@click.command()
+
+@click.command(cls=GroupedCommand)
 @click.argument("config", type=PATH)
-@click.option(
-    "--trial", default="0", metavar="T", help="A trial's index, from 0, or a range such as 0:999.  [default: 0]"
+@writing("--trial", default="0", metavar="T", help="A trial's index from 0, or a range such as 0:999.  [default: 0]")
+@writing("--out", type=PATH, required=True, help="A .npz, .mat or .h5 file for X and its truth, or .npy for X alone.")
+@writing("--all", "take_all", is_flag=True, help="Write those trials for every scene that matches.")
+@writing("--training", is_flag=True, help="Draw matrices that no run uses, to train an estimator on.")
+@writing("--seed", type=ConfigNumber(), help="The random seed.  [default: the config's]")
+@writing(
+    "--plugin", "plugin_paths", multiple=True, type=PATH, metavar="FILE", help="A Python file with your own noise."
 )
-@click.option("--out", type=PATH, required=True, help="A .npz, .mat or .h5 file, with X and its truth; or .npy.")
-@click.option("--all", "take_all", is_flag=True, help="Write those trials of every scene, or of each that matches.")
-@click.option("--training", is_flag=True, help="Draw matrices that no run uses, to fit an estimator on.")
-@click.option("--seed", type=ConfigNumber(), help="Seed, in place of the config's.")
-@click.option("--scenario", metavar="LABEL", help="Pick a labelled scenario.")
-@click.option("--scene", metavar="ID", help="Pick a scene by the ID that a run or this command prints.")
-@click.option("--noise", metavar="NAME")
-@click.option("--balance", metavar="NAME")
-@click.option("--sensors", metavar="M")
-@click.option("--snapshots", metavar="N")
-@click.option("--sources", metavar="R")
-@click.option("--snr-db", metavar="DB")
-@click.option("--where", multiple=True, metavar="KEY=VALUE", help="Pick by any other scene key, or by a variable.")
-@plugin_option
+@picking("--scenario", metavar="LABEL", help="The scenario with this label.")
+@picking("--scene", metavar="ID", help="The scene with this ID, as a run or this command prints it.")
+@picking("--noise", metavar="NAME", help="The scene with this noise model.")
+@picking("--balance", metavar="NAME", help="The scene with balanced or disparate sources.")
+@picking("--sensors", metavar="M", help="The scene with this number of sensors.")
+@picking("--snapshots", metavar="N", help="The scene with this number of snapshots.")
+@picking("--sources", metavar="R", help="The scene with this number of sources.")
+@picking("--snr-db", metavar="DB", help="The scene with this SNR.")
+@picking("--where", multiple=True, metavar="KEY=VALUE", help="The scene with this value of any other key or variable.")
 def simulate(
     config: Path,
     trial: str,
@@ -47,10 +51,10 @@ def simulate(
     plugin_paths: tuple[Path, ...],
     **keys: str | None,
 ) -> None:
-    """Write the very matrices that a run of CONFIG gives its estimators, or with --training a set to fit on.
+    """Write the matrices that a run of CONFIG gives its estimators, or with --training a set to train on.
 
-    X is sensors × snapshots for one trial, and trials × sensors × snapshots for a range. Where the config has several
-    scenarios, the options pick one, or --all takes each in turn.
+    The matrix X is sensors × snapshots for one trial, and trials × sensors × snapshots for a range. If the config has
+    several scenes, pick one with the options below, or take them all with --all.
     """
     require_format(out)
     with blaming("--trial"):
@@ -68,4 +72,4 @@ def simulate(
     scenes = describe_scene(chosen[0].scene) if len(chosen) == 1 else f"each of {len(chosen)} scenes"
     click.echo(f"wrote {out}: {kind} {trial}, seed {experiment.seed}, {scenes}")
     if not training and not is_single:
-        warn("'sedan run' tests on these very matrices; to fit an estimator, draw others with --training")
+        warn("'sedan run' tests on these same matrices; to train an estimator, draw others with --training")

@@ -39,11 +39,13 @@ def estimate(
 ) -> Estimate:
     """Count the sources in ``x``, a real or complex matrix of sensors × snapshots. ``x`` is not modified.
 
-    ``method`` is a name from ``sedan methods``, which also lists the options, or an estimator function of your own.
-    ``positions`` are x, or (x, y), for each sensor, in wavelengths; the default is a half-wavelength line.
-    With ``directions``, the result also has ``angles_deg`` and ``powers_db``. For "paths", or with ``smoothing``,
-    ``x`` may be one complex vector: a snapshot, or a time series.
-    Raises `InputError`, a ``ValueError``, for data or options that cannot give a count.
+    ``method`` is an estimator's name, or an estimator function of your own. ``options`` are that estimator's options,
+    such as ``max_sources=4``; ``sedan methods`` lists them. ``positions`` gives x, or (x, y), for each sensor, in
+    wavelengths; the default is a half-wavelength line. With ``directions``, the result also has ``angles_deg`` and
+    ``powers_db``.
+
+    Rows are always sensors, and only all-zero snapshots are dropped. For "paths", or with ``smoothing``, ``x`` may be
+    one complex vector: a snapshot, or a time series. Raises `InputError` for data or options that cannot give a count.
 
     >>> rng = np.random.default_rng(0)
     >>> x = rng.normal(size=(16, 3)) @ rng.normal(size=(3, 200)) + 0.1 * rng.normal(size=(16, 200))
@@ -66,7 +68,11 @@ def estimate_covariance(
     directions: bool | None = None,
     **options: OptionValue,
 ) -> Estimate:
-    """Count the sources in a covariance matrix. Most methods need the number of ``snapshots`` behind it."""
+    """Count the sources in a covariance ``matrix`` of sensors × sensors.
+
+    Most methods need the number of ``snapshots`` from which it was computed; "auto" does not. ``method``,
+    ``positions``, ``directions`` and ``options`` are as for `estimate`.
+    """
     return _Request.of(_choose(method), positions, directions, options).answer(decompose_covariance(matrix, snapshots))
 
 
@@ -116,7 +122,7 @@ class _Request(NamedTuple):
         if self.positions is not None:
             data.positions = Layout.of(self.positions, data.n_sensors)
             if self.method.needs_uniform_line(self.settings) and not data.positions.is_uniform_line:
-                raise InputError("these positions are no uniform line, which this method or option needs")
+                raise InputError("these positions are not a uniform line, which this method or option needs")
         return explain(data, self.method, self.settings, self.directions)
 
 

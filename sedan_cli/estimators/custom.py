@@ -41,11 +41,11 @@ class Observation:
         self.n_snapshots: int = data.snapshots.shape[2]
         """The columns of ``x``. After smoothing or forward-backward averaging, those of all subarrays together."""
         self.n_independent: int = math.ceil(data.samples / (1 + data.is_mirrored))
-        """The N for a formula, as the built-in estimators take it: smoothing and averaging do not raise it."""
+        """The N to use in a formula, as the built-in estimators do: smoothing and averaging do not raise it."""
 
     @cached_property
     def x(self) -> Array:
-        """Sensors × snapshots."""
+        """The matrix, sensors × snapshots."""
         return as_double(self._data.snapshots[self._trials]).copy()
 
     @cached_property
@@ -55,12 +55,12 @@ class Observation:
 
     @cached_property
     def eigenvectors(self) -> Array:
-        """One column for each eigenvalue."""
+        """The eigenvectors, with one column for each eigenvalue."""
         return self._data.eigenvectors[self._trials].copy()
 
     @cached_property
     def positions(self) -> Array:
-        """Sensors × (x, y), in wavelengths. A half-wavelength line where none were given."""
+        """The sensors' positions as sensors × (x, y), in wavelengths. The default is a half-wavelength line."""
         return np.tile(self._data.layout.points, (self.n_trials, 1, 1))[self._trials]
 
 
@@ -71,12 +71,14 @@ def estimator(
     name: str | None = None, *, assumes: str = ..., batched: bool = ...
 ) -> Callable[[Function], Function]: ...
 def estimator(name: Any = None, *, assumes: str = "not stated", batched: bool = False) -> Any:
-    """Mark a function as an estimator, under ``name`` or its own.
+    """Mark a function as an estimator, under ``name`` or else its own name. Use it as a decorator.
 
-    It takes an `Observation` and returns a count, or a count and its scores for k = 1, 2, …, or
-    ``{"count": k, "angles_deg": [...]}`` with directions of its own. Further arguments
-    need defaults and become its options; one called ``max_sources`` receives the largest count to consider.
-    A ``batched`` estimator sees a stack of trials at once, and returns a count for each.
+    The function takes an `Observation`. It returns a count; or a count and its scores for k = 1, 2, …; or ``{"count":
+    k, "angles_deg": [...]}`` with directions of its own. Further arguments need defaults and become its options, except
+    that ``min_sources`` and ``max_sources`` receive the limits of the count.
+
+    ``assumes`` is a line of text for ``sedan methods``. A ``batched`` estimator sees a stack of trials at once, and
+    returns a count for each.
     """
     if callable(name):
         return estimator()(name)

@@ -63,13 +63,13 @@ class Option:
 
 
 COMMON_OPTIONS = {
-    "max_sources": Option(int, None, "consider no count above this", low=1),
-    "min_sources": Option(int, None, "consider no count below this", low=0),
+    "max_sources": Option(int, None, "the largest count to consider", low=1),
+    "min_sources": Option(int, None, "the smallest count to consider", low=0),
     "dynamic_range_db": Option(float, None, "leave out components this far below the strongest", low=0),
     "forward_backward": Option(bool, False, "forward-backward averaging; uniform line arrays only"),
-    "smoothing": Option(int, 1, "subarrays for spatial smoothing; uniform line arrays only", low=1),
+    "smoothing": Option(int, 1, "the number of subarrays for spatial smoothing; uniform line arrays only", low=1),
 }
-FALSE_ALARM = Option(float, 0.005, "chance of finding a source in white noise", low=1e-9, high=0.25)
+FALSE_ALARM = Option(float, 0.005, "the probability of finding a source in white noise", low=1e-9, high=0.25)
 ALIASES = {"normalize": "normalise", "fb": "forward_backward", "dynamic_range": "dynamic_range_db"}
 
 

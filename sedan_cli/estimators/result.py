@@ -15,7 +15,9 @@ class Estimate:
     """A count of sources and the evidence for it."""
 
     count: int
+    """The estimated number of sources."""
     method: str
+    """The estimator's name."""
     scores: Array = field(repr=False)
     """The method's score for each of ``candidates``: for "sedan" η_k, and for "wideband" the probability that the k-th
     likeliest source is one. Empty for noise-free data, whose rank is the count."""
@@ -27,20 +29,21 @@ class Estimate:
     runner_up: int | None
     """The next most likely count ("auto", "paths" and "wideband" only)."""
     clarity: float | None
-    """The count's lead over the runner-up, from 0 for a tie to 1 ("auto", "paths" and "wideband" only)."""
+    """The count's probability minus the runner-up's; below 0.8 the count is uncertain ("auto", "paths" and "wideband"
+    only)."""
     probabilities: Array | None = field(default=None, repr=False)
     """The probability of each count from 0 ("auto", "paths" and "wideband" only)."""
     notes: tuple[str, ...]
     """Anything that qualifies the count."""
     angles_deg: Array | None = None
-    """Each source's direction, rising, from the y axis towards x ("paths", or with ``directions=True``). None where
-    the data give none, and then a note says why."""
+    """Each source's direction in increasing order, measured from the y axis towards x ("paths", or with
+    ``directions=True``). None if the data give no directions, and then a note says why."""
     powers_db: Array | None = field(default=None, repr=False)
-    """The power from each of those directions, relative to the strongest."""
+    """The power from each of those directions in dB, relative to the strongest."""
     activity: Array | None = field(default=None, repr=False)
     """Whether each possible source is heard at each of ``times`` ("wideband" only; empty without delays)."""
     times: Array | None = field(default=None, repr=False)
-    """In seconds ("wideband" only)."""
+    """The times of ``activity``, in seconds ("wideband" only)."""
 
     @property
     def heard(self) -> Array | None:

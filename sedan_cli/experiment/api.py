@@ -41,15 +41,20 @@ def run(
     out: str | os.PathLike[str] | None = None,
     fresh: bool = False,
 ) -> "pd.DataFrame":
-    """Run a config, given as a YAML file or a mapping, and return the rows of its CSV.
+    """Run a ``config``, given as a YAML file or a mapping, and return the rows of its CSV as a DataFrame.
 
-    ``estimators`` are functions, names or mappings that join the config's. ``plugins`` are files, or functions under
-    `noise_model`. With ``per_trial`` the table has a row for each trial. ``against`` adds each row's paired
-    ``difference`` in PCD from that estimator, with ``difference_low`` and ``difference_high``. Files and checkpoints
-    are kept only if ``out`` names a folder. The other arguments are the flags of ``sedan run``.
+    ``estimators`` are functions, names or mappings that are added to the config's. ``plugins`` are Python files, or
+    functions marked with `noise_model`. ``trials`` and ``seed`` replace the config's.
+
+    With ``per_trial``, the table has a row for each trial. ``against`` names an estimator, and adds each row's paired
+    ``difference`` in PCD from it, with the 95% interval ``difference_low`` to ``difference_high``.
+
+    ``workers`` is the number of local processes, by default one per CPU, and ``scheduler`` is a Dask scheduler to use
+    instead. Files and checkpoints are kept only if ``out`` names a folder; ``fresh`` discards the config's checkpoints
+    there.
     """
     if per_trial and against is not None:
-        raise InputError("'against' adds to the rows of scenarios, so it cannot go with 'per_trial'")
+        raise InputError("'against' adds to the rows of scenarios, so it cannot be used with 'per_trial'")
     experiment = _overridden(load_from_python(config, estimators, plugins), trials, seed)
     with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
         messages: list[str] = []
@@ -101,13 +106,15 @@ def simulate(
     training: bool | None = None,
     truth: bool = False,
 ) -> Any:
-    """The matrices that a run of the config gives its estimators, as trials × sensors × snapshots.
+    """Return the matrices that a run of ``config`` gives its estimators, as trials × sensors × snapshots.
 
-    ``trials`` is their number for each scene, or their indices from 0. Where the config has several scenes, a
-    ``scenario``'s label and the values of keys or variables in ``where`` pick one, or ``all`` takes each that matches
-    in turn. With ``training`` the matrices are ones that no run uses: an estimator that is fitted on a run's own would
-    be scored on what it has seen. With ``truth`` the result is the matrices and a DataFrame with a row for each, whose
-    ``sources`` is the true count. ``all`` is the default with either of these.
+    ``trials`` is their number for each scene, or their indices from 0. ``seed`` and ``plugins`` are as for `run`. If
+    the config has several scenes, pick one by its ``scenario`` label, or by the values of keys or variables in
+    ``where``; or set ``all`` to take every scene that matches.
+
+    With ``training``, the matrices are ones that no run uses, so that an estimator trained on them is not tested on
+    data that it has seen. With ``truth``, the result is a pair: the matrices, and a DataFrame with a row for each,
+    whose ``sources`` is the true count. ``all`` is the default with either of these.
 
     >>> simulate({"sensors": 8, "snapshots": 100, "sources": 2, "snr_db": 0}, trials=5).shape
     (5, 8, 100)

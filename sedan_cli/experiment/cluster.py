@@ -93,7 +93,7 @@ class Cluster:
         logging.disable(self._logging)
 
     def _lost(self) -> RunError:
-        return RunError(f"lost the Dask scheduler at {self._address}; repeat the command to go on from here")
+        return RunError(f"lost the Dask scheduler at {self._address}; repeat the command to resume from here")
 
 
 def _connect(distributed: Any, address: str) -> Any:
@@ -107,7 +107,7 @@ def _connect(distributed: Any, address: str) -> Any:
         client.status = "closed"  # or it would wait to close, and print a traceback, when it is collected
         cause = f"it runs distributed {theirs} and this machine {distributed.__version__}; install one version on both"
         if theirs == distributed.__version__:
-            cause = "it answers, but takes no client"
+            cause = "it answers, but refuses the connection"
         raise InputError(f"cannot use this scheduler: {cause} ({describe(error)})") from error
     return client
 

@@ -32,7 +32,7 @@ def require_replaceable(paths: Iterable[Path]) -> None:
     """Refuse to overwrite a file of the same name that is not a result."""
     for path in paths:
         if path.is_dir():
-            raise InputError(f"{path}: a folder is in the result's way; change 'name' or --out")
+            raise InputError(f"{path}: a folder has the result's name; change 'name' or --out")
         if path.is_file():
             with path.open("rb") as file:
                 head = file.read(4096).replace(b"\0", b"")

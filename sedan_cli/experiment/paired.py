@@ -32,7 +32,7 @@ class Difference(NamedTuple):
 def paired_differences(
     experiment: Experiment, tallies: Tallies, store: Store, against: Contender
 ) -> list[list[Difference | None]]:
-    """By scenario, then by estimator: its PCD less that of ``against``. None where the two share no trial."""
+    """By scenario, then by estimator: its PCD minus that of ``against``. None where the two share no trial."""
     rows = []
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
         right = [

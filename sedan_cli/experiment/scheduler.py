@@ -27,7 +27,7 @@ def scheduler_address(typed: str) -> str:
         address = None
     if not isinstance(address, str):
         raise InputError(
-            "it is no scheduler file: that is JSON with an 'address', whole once the scheduler has started"
+            "it is not a scheduler file, which is JSON with an 'address', complete once the scheduler has started"
         )
     return address
 

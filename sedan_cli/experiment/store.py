@@ -27,7 +27,7 @@ from sedan_cli.experiment.tally import Stretch, Tally, tally_of
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
 
 COMMIT_SECONDS = 1.0
-_FULL_DISK = "Check for a full disk, then repeat the command to go on from the last checkpoint"
+_FULL_DISK = "Check for a full disk, then repeat the command to resume from the last checkpoint"
 _LOCKED = "Another program holds it locked, or its file system has no locks; close that, or choose another --out"
 # By SQLite's primary result code. Its other errors are taken for damage.
 _ADVICE = {
@@ -68,7 +68,7 @@ class Store:
             self.close()
             if (kept_as := rebuild(self.path)) is None:
                 raise InputError(f"{error}, and no trial in it can be read; move it away to start afresh") from error
-            warn(f"{error}. Its sound trials were kept, and the rest are computed again; the old file is {kept_as}")
+            warn(f"{error}. Its intact trials were kept, and the rest are computed again; the old file is {kept_as}")
             self._open()
 
     def _open(self) -> None:

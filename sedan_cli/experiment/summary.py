@@ -76,7 +76,7 @@ def failure_warnings(experiment: Experiment, tallies: Sequence[Sequence[Tally]])
 def paired_lines(
     experiment: Experiment, against: Contender, rows: Sequence[Sequence[Difference | None]]
 ) -> Iterator[str]:
-    yield f"  PCD less that of {against.shown}, paired on the same matrices, with 95% intervals:"
+    yield f"  PCD minus that of {against.shown}, paired on the same matrices, with 95% intervals:"
     names = _scenario_names(experiment) if 1 < len(rows) <= MAX_SHOWN else []
     for contender, column in zip(experiment.contenders, zip(*rows, strict=True), strict=True):
         if contender is not against and (mean := mean_difference(experiment, column)):

@@ -74,7 +74,7 @@ class PluginFunction(Plugin):
             source = cloudpickle.dumps(function)
         except Exception as error:
             raise InputError(
-                f"{name} cannot be sent to the workers, for something it uses: {describe(error)}"
+                f"{name} cannot be sent to the workers, because of something that it uses: {describe(error)}"
             ) from error
         origin = inspect.getfile(function) if inspect.isfunction(function) else None
         return cls(name, source, pickle_digest(source), origin)

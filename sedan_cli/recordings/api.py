@@ -18,12 +18,12 @@ Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 def read(file: Files, **keywords: Any) -> Capture:
-    """Read a recording as ``sedan estimate`` does, into ``.samples`` (sensors × snapshots) and ``.sample_rate``.
+    """Read the recording in ``file`` as ``sedan estimate`` does, without cleaning or counting it.
 
-    The keywords are that command's flags for reading, with underscores: ``variable``, ``sensors``, ``sensors_in``,
+    The ``keywords`` are that command's flags for reading, with underscores: ``variable``, ``sensors``, ``sensors_in``,
     ``sensor_axis``, ``channels``, ``iq_pairs``, ``dtype``, ``offset``, ``channel_files``, ``sample_rate``,
-    ``covariance``, ``analytic``, ``frequency`` and ``fft_size``. With ``channel_files``, ``file`` is a list.
-    Anything doubtful is in the result's ``.warnings``. Raises `InputError` for a file that cannot be read.
+    ``covariance``, ``analytic``, ``frequency`` and ``fft_size``. With ``channel_files``, ``file`` is a list of files.
+    The result is a `Capture`. Raises `InputError` for a file that cannot be read.
     """
     options = from_keywords(ReadOptions, keywords)
     require_consistent(options)
@@ -44,12 +44,11 @@ def estimate_file(file: Files, *, window: None = None, **keywords: Any) -> FileE
 @overload
 def estimate_file(file: Files, *, window: int, **keywords: Any) -> Timeline: ...
 def estimate_file(file: Files, **keywords: Any) -> FileEstimate | Timeline:
-    """Read, clean and count a recording, as ``sedan estimate`` does.
+    """Read, clean and count the recording in ``file``, as ``sedan estimate`` does.
 
-    The keywords are that command's flags, with underscores, as in ``method="mdl"``, ``remove_mean=True``,
-    ``channels="2-5"`` or ``option={"covariance": "tyler"}``. ``method`` may also be a function of your own.
-    The result is an `Estimate` that also has ``.warnings`` and the other fields of ``--json``. With ``window`` it has
-    ``.counts``, ``.windows`` and ``.warnings``. Raises `InputError` for a file that cannot be counted.
+    The ``keywords`` are that command's flags, with underscores, as in ``method="mdl"``, ``remove_mean=True``,
+    ``channels="2-5"`` or ``option={"covariance": "tyler"}``. ``method`` may also be a function of your own. The result
+    is a `FileEstimate`, or a `Timeline` if ``window`` is given. Raises `InputError` for a file that cannot be counted.
     """
     request = Request.of(keywords)
     paths, warn = _paths(file, request.reading), WarningLog()

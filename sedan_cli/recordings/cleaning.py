@@ -50,7 +50,7 @@ def clean(x: Array, indices: Array, options: CountOptions, warn: Warn, first_sna
     if options.remove_mean:
         x = x - x.mean(axis=1, keepdims=True, dtype=sums.dtype)
     elif _has_offset(x, sums[channels.usable]):
-        warn("the channels have a DC offset, which counts as a source; --remove-mean takes it out")
+        warn("the channels have a DC offset, which counts as a source; --remove-mean removes it")
     return Cleaned(x, rows[channels.usable])
 
 
@@ -87,8 +87,8 @@ def clean_waveforms(x: Array, indices: Array, options: CountOptions, warn: Warn,
         if not options.drop_nan:
             sample, row = np.argwhere(broken.T)[0]
             where = f"at channel {indices[row] + 1}, sample {first_sample + sample + 1} (counting from 1)"
-            raise NonFiniteError(f"NaN or infinity {where}; --drop-nan takes those moments for silence")
-        warn("moments with NaN or infinity were taken for silence")
+            raise NonFiniteError(f"NaN or infinity {where}; --drop-nan treats those samples as silence")
+        warn("samples with NaN or infinity were treated as silence")
     return np.where(finite & ~broken.any(axis=0), x, 0)
 
 

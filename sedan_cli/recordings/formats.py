@@ -155,7 +155,7 @@ def _join_channels(paths: Sequence[Path], opening: Opening) -> Recording:
         with blaming(path):
             channels[f"file {number} ({path.name})"] = channel = _open_file(path, single)
             if channel.sensors != 1:
-                raise InputError(f"it has {channel.sensors} channels, where --channel-files takes one a file")
+                raise InputError(f"it has {channel.sensors} channels, where --channel-files takes one per file")
     meant = sorted(names, key=natural_order)
     if not options.channels and names == sorted(names) and names != meant:
         first = next(name for name, other in zip(names, meant, strict=True) if name != other)
@@ -164,7 +164,7 @@ def _join_channels(paths: Sequence[Path], opening: Opening) -> Recording:
             f"them by number, or add --channels {','.join(str(names.index(name) + 1) for name in meant)}"
         )
     recording = side_by_side(channels, opening.warn)
-    return replace(recording, description=f"one file a channel, in the order given; {recording.description}")
+    return replace(recording, description=f"one file per channel, in the order given; {recording.description}")
 
 
 def _paired_channels(recording: Recording) -> Recording:

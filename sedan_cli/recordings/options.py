@@ -45,7 +45,7 @@ def _numbering(value: Any) -> tuple[int, ...]:
         found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-:]\s*([0-9]{1,9})\s*)?", part)
         first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
         if min(first, last) < 1 or max(first, last) > MAX_SENSORS:
-            raise InputError(f"{part.strip()!r} is no number or range; write 2-5,7, counting from 1")
+            raise InputError(f"{part.strip()!r} is not a number or range; write 2-5,7, counting from 1")
         step = 1 if first <= last else -1
         numbers += range(first, last + step, step)
     if not numbers:
@@ -59,7 +59,7 @@ def _hertz(value: Any) -> float:
     """As in 48000, 2.4e6 or 48k."""
     found = re.fullmatch(r"(\d+\.?\d*(?:[eE][+-]?\d{1,2})?) ?([kMG]?)(?:[Hh]z)?", str(value).strip(), re.ASCII)
     if not found:
-        raise InputError(f"{value!r} is no frequency such as 48000 or 2.4M")
+        raise InputError(f"{value!r} is not a frequency such as 48000 or 2.4M")
     return float(found[1]) * _PREFIXES[found[2]]
 
 
@@ -155,7 +155,7 @@ def require_consistent(*options: ReadOptions | CountOptions) -> None:
         raise InputError("--wavelength goes with --positions or --spacing, which are then in its unit")
     for name in _NEED_SNAPSHOTS:
         if {name, "covariance"} <= given:
-            raise InputError(f"{as_flag(name)} needs snapshots, so it cannot go with --covariance")
+            raise InputError(f"{as_flag(name)} needs snapshots, so it cannot be used with --covariance")
     for name, other in _OVERRULED_BY:
         if {name, other} <= given:
             raise InputError(f"{as_flag(name)} has no effect beside {as_flag(other)}; keep one")

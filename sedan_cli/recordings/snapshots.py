@@ -56,7 +56,7 @@ class SnapshotCounter:
         if not self._takes(*x.shape):
             raise InputError(
                 f"it reads as {recording.sensors} × {recording.snapshots} (sensors × snapshots), which is too small "
-                f"for {self.name}: that takes at least {smallest} of each{_way_out(x)}"
+                f"for {self.name}: it needs at least {smallest} of each{_way_out(x)}"
             )
         if self._is_vector or x.shape[1] == 1:
             return clean_vector(x, self._request.counting)
@@ -111,7 +111,7 @@ class SnapshotCounter:
         data.channels = None if self._is_vector else self._recording.indices[cleaned.channels]
         if request.method.needs_uniform_line(request.settings) and not data.positions.is_uniform_line:
             why = "without its dropped channels the array is" if whole.is_uniform_line else "these --positions are"
-            raise InputError(f"{why} no uniform line, which this method or option needs")
+            raise InputError(f"{why} not a uniform line, which this method or option needs")
         return data
 
     def _layout(self, sensors: int) -> Layout:

@@ -16,7 +16,9 @@ class WaveformCounter:
 
     def __init__(self, recording: Recording, request: Request, warn: Warn) -> None:
         if not recording.is_real:
-            raise InputError(f"{NAME} takes real waveforms, and these samples are complex, so narrowband")
+            raise InputError(
+                f"{NAME} takes real waveforms, and these samples are complex, which is taken as narrowband"
+            )
         if not recording.sample_rate:
             raise InputError(f"{NAME} needs a sample rate, which this file does not give; pass --sample-rate")
         if request.settings["min_sources"]:

@@ -21,10 +21,10 @@ Results: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Iterable[str | os.P
 def plot(results: Results, **keywords: Any) -> list[Figure]:
     """Draw results as ``sedan plot`` does, and return the Matplotlib figures. A notebook shows them.
 
-    ``results`` is the table that `run` returns, or result CSVs or their folder. The keywords are that command's
+    ``results`` is the table that `run` returns, or result CSVs, or their folder. The ``keywords`` are that command's
     flags, with underscores: ``metric``, ``x``, ``only``, ``rename``, ``width``, ``columns``, ``no_title``,
     ``no_bands``, ``log_x``, ``log_y``, ``y_range``, ``reference``, ``math``, ``format`` and ``out``. ``reference`` may
-    map a label to a pair (x, y). Files are written only if ``out`` names a folder; the tables are among them.
+    map a label to a pair (x, y). Figures and tables are saved only if ``out`` names a folder.
     """
     options = from_keywords(PlotOptions, keywords)
     messages: list[str] = []
@@ -36,8 +36,8 @@ def plot(results: Results, **keywords: Any) -> list[Figure]:
             figures.append(rendered.figure)
         elif not options.out:
             messages.append(
-                f"{rendered.stem.name} is a table and no figure, since no key has more than two values; x= draws "
-                "along a key all the same, and out= writes the table"
+                f"{rendered.stem.name} gives a table and not a figure, since no key has more than two values; x= draws "
+                "along a key anyway, and out= writes the table"
             )
     for message in messages:
         warnings.warn(message, stacklevel=2)

@@ -22,10 +22,11 @@ def noise_model(name: Function, /) -> Function: ...
 @overload
 def noise_model(name: str | None = None) -> Callable[[Function], Function]: ...
 def noise_model(name: Any = None) -> Any:
-    """Mark a function as a noise model, under ``name`` or its own.
+    """Mark a function as a noise model, under ``name`` or else its own name. Use it as a decorator.
 
-    It takes a NumPy generator, the number of sensors and the number of snapshots, and returns a sensors × snapshots
-    matrix whose expected power is 1 a sensor. Further arguments need numbers as defaults, and become its parameters.
+    The function takes a NumPy generator, the number of sensors and the number of snapshots. It returns a matrix of
+    sensors × snapshots with an expected power of 1 per sensor. Further arguments need numbers as defaults, and become
+    its parameters.
     """
     if callable(name):
         return noise_model()(name)

@@ -16,12 +16,15 @@ if TYPE_CHECKING:
 
 
 def score(files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]], **keywords: Any) -> "pd.DataFrame":
-    """Score estimators on labelled stacks, as ``sedan score`` does, and return a row for each file and estimator.
+    """Score estimators on labelled ``files``, as ``sedan score`` does, and return a row for each file and estimator.
 
-    A file holds ``X`` (cases × sensors × snapshots) or ``R`` (covariances), beside ``sources``. ``estimators`` are
-    names, mappings with options, or functions of your own, and ``plugin`` names files of them. ``counts`` maps a label
-    to counts from elsewhere, as an array or a file. A CSV called ``name`` is written only if ``out`` names a folder.
-    A case that cannot be counted is wrong, with a warning. Raises `InputError` for a file without usable labels.
+    A file holds ``X`` (cases × sensors × snapshots) or ``R`` (covariances), and the true counts in ``sources``. The
+    ``keywords`` are the command's flags. ``estimators`` are names, mappings with options, or functions of your own, and
+    ``plugin`` names files of such functions. ``counts`` maps a label to counts that were computed elsewhere, as an
+    array or a file. A CSV called ``name`` is written only if ``out`` names a folder.
+
+    A case that cannot be counted is scored as wrong, with a warning. Raises `InputError` for a file without usable
+    labels.
     """
     if "plugins" in keywords:  # as `run` spells it
         keywords["plugin"] = keywords.pop("plugins")

@@ -80,5 +80,7 @@ def _checked(values: Array, cases: int) -> Array:
     is_good = are_whole(values, FAILED)
     if not is_good.all():
         case = int(is_good.argmin())
-        raise InputError(f"case {case + 1} (counting from 1) has {cell_text(values[case].item())}, which is no count")
+        raise InputError(
+            f"case {case + 1} (counting from 1) has {cell_text(values[case].item())}, which is not a count"
+        )
     return values.real.astype(int)

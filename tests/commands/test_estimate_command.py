@@ -137,7 +137,7 @@ def test_line_array_methods_run_only_when_asked(sedan, count):
     ] == [1, 2, 2]
     x[4] = 0
     assert "issm" not in count(x, "--line-array")["others"]
-    assert "no uniform line" in sedan("estimate", "x.npy", "--method", "issm", code=2).stderr
+    assert "not a uniform line" in sedan("estimate", "x.npy", "--method", "issm", code=2).stderr
 
 
 def test_a_long_capture_says_that_it_used_a_subset(count):

@@ -57,12 +57,12 @@ def test_the_grid_may_be_shifted_turned_rounded_and_in_any_order(eight):
     [
         ("coarray", [0, 0.5, 1, 1.62, 3.5, 5.5], "not on a uniform grid.*sensor 4"),
         ("coarray", Scene(6, 9, 0, array="circular").layout.points, "along a line"),
-        ("coarray", [0, 0.5, 0.5, 1, 2, 3], "sensors 2 and 3 are at one place"),
+        ("coarray", [0, 0.5, 0.5, 1, 2, 3], "sensors 2 and 3 are in the same place"),
         ("coarray", [0, 0.5, 3, 6, 9, 12], "these sensors have 2"),
         ("coarray", [0, 0.5, 1], "3 positions for 6 sensors"),
         ("coarray", [0, 1, 2, 3, 4, np.nan], "finite"),
         ("coarray", "abcdef", "real numbers"),
-        ("issm", POSITIONS, "no uniform line"),
+        ("issm", POSITIONS, "not a uniform line"),
     ],
 )
 def test_bad_positions(eight, method, positions, words):

@@ -126,4 +126,4 @@ def test_the_cause_of_an_unusable_scheduler(sedan, monkeypatch):
         deaf.listen()
         assert "does not answer as a Dask scheduler" in refusal(place)
     assert "nor a scheduler file" in refusal("missing.json")
-    assert "no scheduler file" in refusal("small.yaml")
+    assert "not a scheduler file" in refusal("small.yaml")

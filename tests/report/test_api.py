@@ -60,7 +60,7 @@ def test_a_notebook_shows_each_figure_once(run):
 
 def test_a_result_that_makes_only_a_table_says_so(run):
     two_values = run[0].query("snr_db > -9")
-    with pytest.warns(UserWarning, match="a table and no figure"):
+    with pytest.warns(UserWarning, match="a table and not a figure"):
         assert sedan_cli.plot(two_values) == []
     assert len(sedan_cli.plot(two_values, x="snr_db")) == 1
     sedan_cli.plot(two_values, out="tables")

@@ -113,7 +113,7 @@ def _manifold(stored: bytes) -> Manifold:
     layout = Layout(np.frombuffer(stored).reshape(-1, 2))
     points = layout.points - layout.points.mean(axis=0)
     if not np.ptp(points, axis=0).any():
-        raise InputError("all sensors are at one place, so they cannot tell directions")
+        raise InputError("all sensors are in the same place, so they cannot measure directions")
     axis, across = np.linalg.svd(points, full_matrices=False).Vh
     if np.abs(points @ across).max() > STRAIGHTNESS * min(1, np.ptp(points @ axis)):
         return Manifold(points, None, 2 * np.pi)

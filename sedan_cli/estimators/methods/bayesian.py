@@ -15,7 +15,16 @@ _FITTED = "chosen from about 25 variants for matching the SEDAN paper's table, s
 
 
 def nbic(data: Decomposition, max_sources: int, spectrum: str) -> Verdict:
-    """A reconstruction of "On Accurate Source Enumeration: A New Bayesian Information Criterion" (2021)."""
+    """A Bayesian information criterion with a Tracy-Widom term, for k from 0 to 3K/4.
+
+        minimise N [(M − k) ln τ_k + Σ_{j≤k} ln l_j] + Σ_{j≤k} [φ_j + M ln(τ_k / l_j)]
+        φ_j = [MN + (M − N)(j − 1)] ln(1 + (δ − 1)/(M − j + 1)) + (M − N) ln δ
+        δ = (1 + √c)² + (1 + √c)^(4/3) N^(−2/3) c^(−1/6) [−¾ ln(−8π ln(1 − θ))]^(2/3)
+
+    Here c = M/N and θ = 1/(MN). The fitted variant, ``spectrum="singular"``, reads the K singular values of X instead,
+    with K for M, the larger size for N, θ = 1/(MN)², and k up to K − 1. Source: a reconstruction of "On Accurate Source
+    Enumeration: A New Bayesian Information Criterion" (2021), with our own range of k.
+    """
     m, n, values = data.dimensions, data.samples, data.relative_eigenvalues
     theta, largest, notes = 1 / (m * n), 3 * data.rank // 4, no_notes
     if spectrum == "singular":
@@ -33,7 +42,7 @@ NBIC = Method(
     "NBIC",
     "white Gaussian noise, complex data",
     "rebuilt from a third party's code, not checked against its paper; far from most published cells",
-    {"spectrum": Option(str, "eigen", "the values that it reads", ("eigen", "singular"))},
+    {"spectrum": Option(str, "eigen", "whether it reads eigenvalues or singular values", ("eigen", "singular"))},
     most=lambda size: 3 * size.k // 4,
     mark="reconstruction",
     variant=Variant(
@@ -46,7 +55,13 @@ NBIC = Method(
 
 
 def minka(data: Decomposition, max_sources: int) -> Verdict:
-    """Minka (2000): Laplace's approximation to the evidence of probabilistic PCA. For N < M the two exchange roles."""
+    """Laplace's approximation to the evidence of probabilistic PCA, for k from 1 to K − 1.
+
+        maximise ln p(U) − (N/2) [Σ_{j≤k} ln l_j + (M − k) ln τ_k] + ½ [(m + k) ln 2π − ln |A| − k ln N]
+
+    p(U) is the uniform prior on k orthonormal directions, m = Mk − k(k + 1)/2 is their number of parameters, and A is
+    the Hessian with respect to them. For N < M the two sizes exchange roles. Source: Minka (2000).
+    """
     d, n = data.rank, max(data.dimensions, data.samples)
     values, k = data.relative_eigenvalues[:, :d], np.arange(1, d)
     signal, noise = values[:, :-1], tail_sums(values)[:, 1:] / (d - k)

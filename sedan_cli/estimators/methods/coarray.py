@@ -15,7 +15,13 @@ FEWEST_LAGS, MOST_LAGS = 4, 4096
 
 
 def coarray(data: Decomposition, max_sources: int) -> Verdict:
-    """SORTE on the eigenvalues, which may be negative, of the Toeplitz matrix of the covariance at each lag."""
+    """SORTE on the difference coarray, for k from 1 to min(L − 3, 3L/4).
+
+        T_ij = the mean of the covariance's entries at lag i − j
+
+    T is L × L, where L is the first lag that no pair of sensors has. Its eigenvalues, which may be negative, go to
+    SORTE. Source: direct augmentation, with our own choice of rule and range; no paper was consulted.
+    """
     grid, lags = data.layout.grid, data.layout.lags
     if not FEWEST_LAGS <= lags <= MOST_LAGS:
         raise InputError(

@@ -12,13 +12,19 @@ from sedan_cli.estimators.verdict import Verdict, lowest
 
 _WHITE = "white Gaussian noise"
 _WAX_KAILATH = "Wax and Kailath 1985, extended to N < M"
-_TEXTBOOK = Option(bool, False, "the complex form with N as recorded, also for real data and after forward-backward")
+_TEXTBOOK = Option(bool, False, "use the complex form and the recorded N, even for real or averaged data")
 _SQUARE = Caution(lambda m, n: abs(m - n) <= 4, "overcount with about as many snapshots as sensors")
 _SMALL_SQUARE = Caution(lambda m, n: abs(m - n) <= 4 and m < 16, f"{_SQUARE.fault}, on a small array")
 
 
 def aic(data: Decomposition, max_sources: int, textbook: bool) -> Verdict:
-    """Wax and Kailath (1985): L_k + k(2M − k)."""
+    """Akaike's information criterion, for k from 0 to K − 1.
+
+        minimise L_k + k(2M − k)
+        L_k = N (M − k) ln(τ_k / geometric mean of the tail)
+
+    For N < M the two sizes exchange roles. Source: Wax and Kailath (1985).
+    """
     misfit, parameters, _ = _wax_kailath_terms(data, textbook)
     return lowest(misfit + parameters, 0, max_sources)
 
@@ -27,7 +33,13 @@ AIC = Method("aic", aic, "AIC", _WHITE, _WAX_KAILATH, {"textbook": _TEXTBOOK}, c
 
 
 def mdl(data: Decomposition, max_sources: int, textbook: bool) -> Verdict:
-    """Wax and Kailath (1985): L_k + ½k(2M − k) ln N."""
+    """Minimum description length, for k from 0 to K − 1.
+
+        minimise L_k + ½ k(2M − k) ln N
+        L_k = N (M − k) ln(τ_k / geometric mean of the tail)
+
+    For N < M the two sizes exchange roles. Source: Wax and Kailath (1985).
+    """
     misfit, parameters, samples = _wax_kailath_terms(data, textbook)
     return lowest(misfit + 0.5 * parameters * math.log(samples), 0, max_sources)
 
@@ -36,7 +48,13 @@ MDL = Method("mdl", mdl, "MDL", _WHITE, _WAX_KAILATH, {"textbook": _TEXTBOOK}, c
 
 
 def ls_mdl(data: Decomposition, max_sources: int) -> Verdict:
-    """Huang and So (2013): MDL on noise eigenvalues shrunk towards their mean."""
+    """MDL with the tail shrunk linearly towards its mean, for k from 0 to K − 1.
+
+        minimise −N Σ_{j>k} ln(β_k + (1 − β_k) l_j / τ_k) + ½ k(k − 1) ln N
+        β_k = min(1, (S₂ + S₁²) / ((N + 1)(S₂ − S₁²/(M − k))))
+
+    Source: Huang and So (2013).
+    """
     eigenvalues, samples = data.relative_eigenvalues, data.samples
     k = np.arange(data.rank)
     lengths = data.dimensions - k
@@ -54,7 +72,13 @@ LS_MDL = Method("ls-mdl", ls_mdl, "LS-MDL", _WHITE, "Huang and So 2013")
 
 
 def ne(data: Decomposition, max_sources: int) -> Verdict:
-    """Nadakuditi and Edelman (2008): how far the tail's spread is from white noise's, plus 2(k + 1)."""
+    """The tail's spread against that of white noise, with AIC's penalty, for k from 0 to K − 1.
+
+        minimise β t_k² / (4c²) + 2(k + 1)
+        t_k = M [(M − k) S₂/S₁² − (1 + c)] − (2/β − 1) c
+
+    Here c = M/N, and β is 1 for real data and 2 for complex data. Source: Nadakuditi and Edelman (2008).
+    """
     eigenvalues, m = data.relative_eigenvalues, data.dimensions
     k, c, beta = np.arange(data.rank), m / data.samples, 1 if data.is_real else 2
     spread = (m - k) * tail_sums(eigenvalues**2)[:, k] / tail_sums(eigenvalues)[:, k] ** 2

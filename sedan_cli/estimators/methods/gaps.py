@@ -12,7 +12,12 @@ from sedan_cli.estimators.verdict import Verdict, highest, lowest
 
 
 def ratio(data: Decomposition, max_sources: int) -> Verdict:
-    """The largest l_k / l_{k+1} for k up to 3K/4."""
+    """The largest step between successive eigenvalues, for k from 1 to 3K/4.
+
+        maximise l_k / l_{k+1}
+
+    Source: a common rule of thumb.
+    """
     leading = data.eigenvalues[:, : 3 * data.rank // 4 + 1]
     return highest(leading[:, :-1] / leading[:, 1:], 1, max_sources)
 
@@ -30,7 +35,13 @@ RATIO = Method(
 
 
 def growth_ratio(data: Decomposition, max_sources: int) -> Verdict:
-    """Ahn and Horenstein (2013): the largest ln(V_{k−1}/V_k) / ln(V_k/V_{k+1}), where V_k sums l_i for i > k."""
+    """The sharpest fall in the growth of the remaining power, for k from 0 to min(3K/4, K − 2).
+
+        maximise ln(V_{k−1} / V_k) / ln(V_k / V_{k+1})
+        V_k = Σ_{j>k} l_j
+
+    Source: Ahn and Horenstein (2013).
+    """
     eigenvalues = data.relative_eigenvalues[:, : data.rank]
     rest = tail_sums(eigenvalues)
     # A mock l₀ = V₀/ln K lets it answer 0.
@@ -51,7 +62,13 @@ GROWTH_RATIO = Method(
 
 
 def sorte(data: Decomposition, max_sources: int) -> Verdict:
-    """The smallest V_{k+1} / V_k, where V_k is the variance of the eigenvalue gaps from the k-th on."""
+    """The second-order statistic of the eigenvalues, for k from 1 to K − 3.
+
+        minimise V_{k+1} / V_k
+        V_k = the variance of the gaps l_j − l_{j+1} for j ≥ k
+
+    Source: the usual form of SORTE; no paper was consulted.
+    """
     return lowest(gap_variance_ratios(data.relative_eigenvalues[:, : data.rank]), 1, max_sources)
 
 
@@ -76,7 +93,14 @@ SORTE = Method(
 
 
 def adlls(data: Decomposition, max_sources: int) -> Verdict:
-    """A reconstruction of adaptive diagonal loading with linear shrinkage: the largest |Δ_k / Δ_{k+1}|."""
+    """Adaptive diagonal loading with linear shrinkage coefficients, for k from 1 to K/2.
+
+        maximise |(α_k − α_{k−1}) / (α_{k+1} − α_k)|
+        α_k = (S₂ + S₁²) / ((N + 1)(S₂ − S₁²/(M − k)))
+
+    The mean eigenvalue is first added to every eigenvalue. Source: our reconstruction of a baseline of the SEDAN paper;
+    the original paper was not available.
+    """
     # α needs a tail of two eigenvalues.
     largest = min(data.rank // 2, data.dimensions - 3)
     alpha = shrinkage_coefficients(data.relative_eigenvalues, data.samples, 1.0)[:, : largest + 2]

@@ -16,10 +16,14 @@ TRACY_WIDOM_GAMMA = {True: (46.446, 0.186054, 9.84801), False: (79.6595, 0.10103
 
 
 def rmt(data: Decomposition, max_sources: int, false_alarm: float) -> Verdict:
-    """Accept component k while l_k is too large for noise. Scores are l_k over its threshold, up to the first refusal.
+    """Accept component k = 1, 2, … while it is too large for noise, up to K − 1.
 
-    Both the noise power and the Tracy-Widom law are those of the hypothesis under test, k − 1 sources. Taking them
-    from k sources, as is often done, gives many times the stated false-alarm rate on small arrays.
+        l_k > σ² (μ + s ξ)
+
+    σ² is the estimated noise power, and μ + sξ is the Tracy-Widom quantile for ``false_alarm``. Both are those of the
+    hypothesis under test, k − 1 sources. Taking them from k sources, as is often done, gives many times the stated
+    false-alarm rate on small arrays. Scores are l_k over its threshold, up to the first rejection. Source: Kritchman
+    and Nadler (2009).
     """
     largest = min(max_sources, data.rank - 1)
     limits = [

@@ -12,11 +12,19 @@ from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.robust import COVARIANCES, with_covariance
 from sedan_cli.estimators.verdict import Verdict, lowest
 
-_EXACT = Option(bool, False, "use every pair of snapshots, also above 2,000 snapshots")
+_EXACT = Option(bool, False, "use every pair of snapshots, even above 2,000 snapshots")
 
 
 def sedan(data: Decomposition, max_sources: int, covariance: str, exact: bool) -> Verdict:
-    """Algorithm 1: η_k is the distance between the angles of residuals k and k − 1; the count is its steepest drop."""
+    """The k from 1 to K − 2 after which the angles between the snapshots stop changing.
+
+        Z_k = (I − U_k U_kᴴ) X
+        η_k = D(angles of Z_k, angles of Z_{k−1})
+        maximise η_k − η_{k+1}
+
+    The angles are those between each two columns, and D is the Bhattacharyya distance between normal distributions with
+    their mean and variance. Source: Algorithm 1 of Muthukrishnan, Shanmugam and Kalyani, arXiv 2409.06563.
+    """
     data = with_covariance(data, covariance)
     mean, variance = angle_moments(data, exact)
     eta = _bhattacharyya(mean[:, 1:], variance[:, 1:], mean[:, :-1], variance[:, :-1])
@@ -32,7 +40,10 @@ SEDAN = Method(
     "SEDAN",
     "at least one source; sources of comparable power; any steady noise",
     "Algorithm 1 of arXiv 2409.06563, checked against a literal form and the published table",
-    {"covariance": Option(str, "sample", "the estimate that gives the eigenvectors", COVARIANCES), "exact": _EXACT},
+    {
+        "covariance": Option(str, "sample", "the covariance estimate that gives the eigenvectors", COVARIANCES),
+        "exact": _EXACT,
+    },
     reads_vectors=True,
     needs="snapshots",
     min_size=3,
@@ -43,9 +54,13 @@ SEDAN = Method(
 
 
 def sedan_threshold(data: Decomposition, max_sources: int, false_alarm: float, exact: bool) -> Verdict:
-    """The smallest k whose residual has the angles of white noise. Scores are distances in units of the threshold.
+    """The smallest k from 0 to K − 2 whose residual Z_k = (I − U_k U_kᴴ) X has the angles of white noise.
 
-    A source can only pull the mean angle below π/2 or widen the spread, so only those departures count.
+        D(angles of Z_k, angles of white noise) ≤ threshold
+
+    D is the Bhattacharyya distance. A source can only pull the mean angle below π/2 or widen the spread, so only those
+    departures count. Scores are D in units of the threshold, which follows from ``false_alarm``. Source: section III of
+    Muthukrishnan, Shanmugam and Kalyani, arXiv 2409.06563.
     """
     from scipy.special import polygamma
 

@@ -14,7 +14,13 @@ _LINE = "a uniform line array; at least one source"
 
 
 def issm(data: Decomposition, max_sources: int, normalise: bool) -> Verdict:
-    """Wax and Adler (2022): the smallest ‖P₁ − P₂‖²_F between the subspaces of the two shifted blocks A and B."""
+    """Invariant signal subspace matching, for k from 1 to min(K − 1, M − 2).
+
+        minimise ‖P₁ − P₂‖²_F
+
+    P₁ projects onto A, which is U_k without its last row, and P₂ onto B, which is U_k without its first. Source: Wax
+    and Adler (2022).
+    """
     largest = min(data.rank - 1, data.n_sensors - 2)
     u = np.ascontiguousarray(data.eigenvectors, np.complex128)
     scores = _projector_distances(adjoint(u)[..., :-1] @ u[:, 1:], u, largest)
@@ -38,7 +44,13 @@ ISSM = Method(
 
 
 def ester(data: Decomposition, max_sources: int) -> Verdict:
-    """The smallest error ‖B − AA⁺B‖₂ of ESPRIT's invariance equation, for k up to K/2."""
+    """The error of ESPRIT's invariance equation, for k from 1 to K/2.
+
+        minimise ‖B − AA⁺B‖₂
+
+    A is U_k without its last row, and B is U_k without its first. Source: the usual form of ESTER; no paper was
+    consulted.
+    """
     largest = min(data.rank // 2, data.n_sensors - 2)
     u = data.eigenvectors[..., :largest]
     # The first k columns of one QR factor span the first k columns of A, for every k.

@@ -14,10 +14,12 @@ from sedan_cli.estimators.verdict import Verdict, leading_above_one
 
 
 def shrinkage(data: Decomposition, max_sources: int, false_alarm: float) -> Verdict:
-    """After Huang and others (2015): the first k whose tail has the shrinkage coefficient of white noise.
+    """The first k from 0 to K − 1 whose tail has the shrinkage coefficient of white noise.
 
-    That coefficient falls as S₂/S₁² rises, where S₁ and S₂ are the sums of the tail's eigenvalues and of their
-    squares. Scores are the excess of S₂/S₁² over that of a flat tail, in units of its threshold.
+        S₂/S₁² − 1/(K − k) ≤ threshold
+
+    The coefficient falls as S₂/S₁² rises, so this is John's sphericity test. Scores are the left side in units of the
+    threshold, which follows from ``false_alarm``. Source: our reconstruction of the idea of Huang and others (2015).
     """
     eigenvalues, k = data.relative_eigenvalues[:, : data.rank], np.arange(data.rank - 1)
     excess = (tail_sums(eigenvalues**2) / tail_sums(eigenvalues) ** 2)[:, :-1] - 1 / (data.rank - k)

@@ -16,9 +16,12 @@ DYSON_SNAPSHOTS = 1 << 15
 
 
 def dyson(data: Decomposition, max_sources: int, exact: bool) -> Verdict:
-    """Landa and Kluger: scale rows and columns until the noise is even, and count singular values above √m + √n.
+    """Scale the rows and columns until the noise is even, and count the large singular values, from 0 to K − 1.
 
-    Their 1 − ηg is a row's or column's leverage p under the ridge η², so its factor is ηp / ((1 − p)√Σp).
+        s_k(scaled X) > √M + √N
+
+    Each row and column is divided by the root of ηp / ((1 − p) √Σp), where η is the median singular value of X, and p
+    is its leverage under the ridge η² (1 − ηg in the paper). Source: Landa and Kluger, the Dyson equaliser.
     """
     total = data.snapshots.shape[2]
     x = data.subset(data.snapshots, total if exact else DYSON_SNAPSHOTS)
@@ -46,7 +49,7 @@ DYSON = Method(
     "Dyson equaliser",
     "independent noise, whose power may differ between sensors and snapshots; fewer than K/2 sources",
     "Landa and Kluger, from a third party's code; checked against the package dyson-equalizer on real data",
-    {"exact": Option(bool, False, f"use every snapshot, also above {DYSON_SNAPSHOTS:,}")},
+    {"exact": Option(bool, False, f"use every snapshot, even above {DYSON_SNAPSHOTS:,}")},
     reads_vectors=True,
     needs="snapshots",
     min_size=3,
@@ -55,7 +58,13 @@ DYSON = Method(
 
 
 def screenot(data: Decomposition, max_sources: int) -> Verdict:
-    """Donoho, Gavish and Romanov: the best hard threshold for a noise spectrum that is imputed below the top k."""
+    """Count the singular values above the best hard threshold T, from 0 to (K − 2)/2.
+
+        T D′(T) / D(T) = −4
+
+    D is the D-transform of the noise's singular values, of which the largest (K − 2)/2 are imputed from the others.
+    Source: Donoho, Gavish and Romanov.
+    """
     s = np.sqrt(data.relative_eigenvalues[:, : data.rank])
     k = (data.rank - 2) // 2
     noise = s.copy()
@@ -77,7 +86,13 @@ SCREENOT = Method(
 
 
 def gde(data: Decomposition, max_sources: int, factor: float) -> Verdict:
-    """Wu, Yang and Chen (1995): count the Gerschgorin radii before the first one below ``factor`` times their mean."""
+    """Count the Gerschgorin radii before the first small one, from 0 to K − 1.
+
+        |q_kᴴ r| > factor · the mean of all radii
+
+    q_k are the eigenvectors of the covariance without its last sensor, and r is that sensor's column. Source: Wu, Yang
+    and Chen (1995).
+    """
     covariance, trials = data.covariance.copy(), np.arange(data.trials)
     powers = covariance.diagonal(axis1=1, axis2=2).real
     live = powers > 1e-20 * powers.max(axis=1, keepdims=True)
@@ -105,10 +120,13 @@ GDE = Method(
 
 
 def ssm(data: Decomposition, max_sources: int, loading: float | None) -> Verdict:
-    """Wax and Adler (2021): the smallest ‖U_kU_kᴴ − X(XᴴX + δI)⁻¹Xᴴ‖²_F, where δ is ``loading`` times tr XᴴX.
+    """Signal subspace matching, for k from 0 to K − 1.
 
-    The second matrix has the eigenvectors U, and eigenvalues w = l/(l + δ/N). Each component adds 1 − 2w to the
-    metric, so the minimum counts the eigenvalues above ``loading`` times their sum.
+        minimise ‖U_k U_kᴴ − X (XᴴX + δI)⁻¹ Xᴴ‖²_F
+        δ = loading · tr XᴴX
+
+    The second matrix has the eigenvectors U, and eigenvalues w = l/(l + δ/N). Each component adds 1 − 2w to the metric,
+    so the minimum counts the eigenvalues above ``loading`` times their sum. Source: Wax and Adler (2021).
     """
     eigenvalues = data.relative_eigenvalues[:, : data.rank]
     w = eigenvalues / (eigenvalues + (loading or 1 / data.rank) * eigenvalues.sum(axis=1, keepdims=True))
@@ -122,7 +140,7 @@ SSM = Method(
     "SSM",
     "sources whose eigenvalues exceed the loading's share of the total power",
     "Wax and Adler 2021, from two third parties' code; the loading must be set beforehand, and 1/K is our choice",
-    {"loading": Option(float, None, "δ as a share of the total power; none is 1/K", low=1e-15, high=1)},
+    {"loading": Option(float, None, "δ as a share of the total power; 1/K if not set", low=1e-15, high=1)},
     needs="covariance",
     mark="reconstruction",
 )

@@ -24,7 +24,7 @@ def as_matrix(values: ArrayLike) -> Array:
         raise InputError(f"the data must be a 2-D matrix of sensors × snapshots, not {found} of shape {x.shape}")
     if len(x) < 2 or x.shape[1] < (1 if x.dtype.kind == "c" else 2):
         raise InputError(
-            f"a {x.shape[0]} × {x.shape[1]} matrix is too small to count: it takes at least 2 sensors, and 2 snapshots "
+            f"a {x.shape[0]} × {x.shape[1]} matrix is too small to count: it needs at least 2 sensors, and 2 snapshots "
             "or one complex one"
         )
     return x

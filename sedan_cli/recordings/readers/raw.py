@@ -50,7 +50,7 @@ def whole_snapshots(size: int, sample: SampleType, sensors: int, advice: str = "
     snapshots, left_over = divmod(size, sample.size * sensors)
     if left_over or size < 0:
         raise InputError(
-            f"its {size:,} bytes are no whole number of snapshots of {sensors} × {sample.name} "
+            f"its {size:,} bytes are not a whole number of snapshots of {sensors} × {sample.name} "
             f"({sample.size * sensors} bytes each): it is truncated, or the sensors or dtype are wrong"
             + advice.format(left_over)
         )

@@ -58,7 +58,10 @@ def count_frames(file: IO[bytes], data: DataChunk, channels: int, sample_bytes: 
     if extra < max(frame, 8) or _is_followed_by_metadata(file, data):
         return stated
     if stated and not _goes_on(file, data, stated * frame, sample_bytes):
-        warn(f"{extra:,} bytes follow the {stated:,} samples that its header claims, and were left out as unlike them")
+        warn(
+            f"{extra:,} bytes follow the {stated:,} samples that its header claims, and were left out, "
+            "since they do not look like samples"
+        )
         return stated
     warn(
         f"its header claims {stated:,} samples, but the file holds {held:,}, as when a recorder was stopped abruptly; "

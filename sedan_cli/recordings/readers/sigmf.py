@@ -75,7 +75,7 @@ def _entries(path: Path, opening: Opening) -> tuple[Folder | Archive, list[Blob]
         return folder, [entry]
     archive = Archive.of(path, opening.open_files)
     if not (entries := archive.ending_in(COLLECTION) or archive.ending_in(META)):
-        raise InputError(f"it is an archive of {listed(list(archive.members))}, and no SigMF recording; unpack it")
+        raise InputError(f"it is an archive of {listed(list(archive.members))}, and not a SigMF recording; unpack it")
     return archive, entries
 
 

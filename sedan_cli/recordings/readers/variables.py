@@ -72,7 +72,9 @@ def _matches(typed: str, by_name: Mapping[str, Variable]) -> list[str]:
     alike = [name for name in by_name if name.casefold() == typed.casefold()]
     alike = alike or [name for name in by_name if fold(name) == fold(typed)]
     if len(alike) > 1:
-        raise InputError(f"the variable {typed!r} could be any of {', '.join(alike)}; mind the case and punctuation")
+        raise InputError(
+            f"the variable {typed!r} could be any of {', '.join(alike)}; give its exact case and punctuation"
+        )
     name = alike[0] if alike else resolve(typed, by_name, "variable")
     if _NUMBER.findall(name) != _NUMBER.findall(typed):
         raise InputError(f"unknown variable {typed!r}; did you mean {name!r}?")

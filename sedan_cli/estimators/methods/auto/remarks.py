@@ -92,4 +92,4 @@ def _weak_channel(data: Decomposition, trial: int, count: int) -> Iterator[str]:
 
 def _advice(levels: Array, kept: int) -> str:
     between = -(levels[kept - 1] + levels[kept]) / 2
-    return f"--dynamic-range {between:.0f} leaves out what is so weak, and --weak-sources counts it"
+    return f"--dynamic-range {between:.0f} leaves out components this weak, and --weak-sources counts them"

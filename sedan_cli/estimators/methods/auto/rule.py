@@ -9,7 +9,13 @@ from sedan_cli.estimators.verdict import Verdict, capped
 
 
 def auto(data: Decomposition, max_sources: int, weak_sources: bool) -> Verdict:
-    """Scores are the log odds of each count from 1 against no source."""
+    """The most probable count from 0 to K − 1, according to a small trained network f.
+
+        P(k) ∝ exp f(evidence for k)
+
+    The evidence describes the break in the eigenvalues at k, and the waveforms on either side of it. Scores are the log
+    odds of each count from 1 against no source. Source: this project; see docs/auto.md.
+    """
     network = fitted_network("auto")
     columns = network.columns(evidence(data, weak_sources))
     scores = network.scores_of(columns)
@@ -38,9 +44,9 @@ AUTO = Method(
     "auto",
     auto,
     "Auto",
-    "noise and faults like those that it was fitted on; nothing of the geometry",
+    "noise and faults like those that it was fitted on; any geometry",
     "this project's own, with weights fitted on simulated scenes and measured on others",
-    {"weak_sources": Option(bool, False, "count weak components also where they look like echoes or leaks")},
+    {"weak_sources": Option(bool, False, "count weak components even if they look like echoes or leaks")},
     reads_vectors=True,
     needs="covariance",
     caution=Caution.below(4, "take correlated noise for a source"),

@@ -17,7 +17,7 @@ from sedan_cli.estimators.verdict import Verdict, capped
 
 # The most snapshots that the weights were fitted on. More, or an unknown number, are told to the network as these.
 MOST_SNAPSHOTS = 4000
-NO_FIT = f"the array does not fit: the data are no plane waves at these positions ({MISFIT_CAUSES})"
+NO_FIT = f"the array does not fit: the data are not plane waves at these positions ({MISFIT_CAUSES})"
 
 
 class _Answer(NamedTuple):
@@ -27,7 +27,14 @@ class _Answer(NamedTuple):
 
 
 def paths(data: Decomposition, max_sources: int) -> Verdict:
-    """Scores are the log odds of each count from 1 against no source."""
+    """The most probable number of plane waves, according to a small trained network f.
+
+        θ_k minimises ‖X − A(θ) A(θ)⁺ X‖²_F over k directions
+        P(k) ∝ exp f(evidence for the fit θ_k)
+
+    A(θ) holds the steering vectors. Scores are the log odds of each count from 1 against no source. Source: this
+    project; see docs/directions.md.
+    """
     largest = min(_most(Size(data.n_sensors, data.rank, 0)), max_sources)
     of_auto = incoherent_sources(data)
     answers = [_answer(data, trial, of_auto[trial], largest) for trial in range(data.trials)]

@@ -30,9 +30,11 @@ def estimate_wideband(
     max_sources: int | None = None,
     dynamic_range_db: float | None = None,
 ) -> Estimate:
-    """Count the talkers or other broadband sources in real waveforms, given as channels × samples.
+    """Count the talkers or other broadband sources in real ``samples``, given as channels × samples.
 
-    ``band`` is the lowest and highest frequency to use, in Hz. Raises `InputError` for data that cannot give a count.
+    ``sample_rate`` is in Hz, as is ``band``, the lowest and highest frequency to use. ``max_sources`` is the largest
+    count to consider, and ``dynamic_range_db`` leaves out sources that far below the loudest. Raises `InputError` for
+    data that cannot give a count.
 
     >>> rng = np.random.default_rng(0)
     >>> sound = rng.normal(size=16000)
@@ -65,7 +67,7 @@ def count_waveforms(
     framing = settings.framing
     if len(indices) < 2 or length < framing.fewest_samples:
         raise InputError(
-            f"{len(indices)} × {length} samples are too small for {NAME}, which takes at least 2 channels and "
+            f"{len(indices)} × {length} samples are too small for {NAME}, which needs at least 2 channels and "
             f"{framing.fewest_samples / framing.rate:.2g} s"
         )
     excerpt = Excerpt.of(fetch, length, framing)

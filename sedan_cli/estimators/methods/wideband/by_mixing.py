@@ -21,9 +21,9 @@ def count_by_mixing(excerpt: Array, spectra: Array, settings: Settings) -> Estim
     found = estimate(samples, max_sources=max_sources, dynamic_range_db=dynamic_range_db)
     directions = min(panned_directions(spectra), max_sources or MOST_PICKS)
     if directions > found.count and directions >= len(excerpt) and dynamic_range_db is None:
-        how = "are the directions that single moments and frequencies crowd into"
+        how = "were counted as the directions in which the time-frequency cells cluster"
         found = replace(found, count=directions, runner_up=None, clarity=None, probabilities=None, notes=())
     else:
-        how = "are the components of the samples, by auto"
+        how = "were counted by auto on the samples"
     notes = (f"the channels have no delays between them, so the sources {how}", *found.notes)
     return replace(found, method=NAME, notes=notes, activity=np.zeros((0, 1), bool), times=np.zeros(1))

@@ -31,7 +31,9 @@ class Framing(NamedTuple):
         speed = 1 if AUDIO_RATES[0] <= rate <= AUDIO_RATES[1] else rate / USUAL_RATE
         low, high = band or (BAND[0] * speed, min(BAND[1] * speed, HIGHEST_SHARE * rate))
         if not 0 <= low < high <= rate / 2:
-            raise InputError(f"the band must rise, and lie within 0 to {rate / 2:g} Hz; it is {low:g} to {high:g}")
+            raise InputError(
+                f"the band must go from low to high, within 0 to {rate / 2:g} Hz; it is {low:g} to {high:g}"
+            )
         # A higher band gets shorter frames, and a much lower one longer frames, so that it has a like number of bins.
         speed = min(max(speed, high / (USUAL_RATE / 2)), high / 1000) if band else speed
         size = 2 * round(FRAME_SECONDS * rate / speed / 2)
@@ -39,7 +41,7 @@ class Framing(NamedTuple):
         if len(bins) < FEWEST_BINS:
             width = (FEWEST_BINS + 1) * rate / size
             raise InputError(
-                f"the band is too narrow to show delays: it takes {width:.3g} Hz; for one frequency, use that"
+                f"the band is too narrow to show delays: it needs {width:.3g} Hz; for one frequency, use --frequency"
             )
         return cls(rate, size, bins, band is not None)
 

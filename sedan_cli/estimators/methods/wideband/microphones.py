@@ -18,7 +18,7 @@ def live_channels(excerpt: Array, indices: Array) -> tuple[Array, list[str]]:
         return np.arange(len(excerpt)), ["all channels are silent"]
     if len(channels.usable) == 1:
         number = indices[channels.usable[0]] + 1
-        raise InputError(f"only channel {number} has a sound of its own, and one cannot show where it comes from")
+        raise InputError(f"only channel {number} has a signal of its own, and one channel cannot show a direction")
     return channels.usable, list(channels.warnings(indices))
 
 
