@@ -7,7 +7,7 @@ CONFIGS := case1 case2 case3 weaker_gmn field stress hardware nested paths
 REAL_SETS := usrp_wifi powder intel_wifi rfsoc rfsoc_sums radar_noise amino_emission amino_excitation \
 	submarine sonar_covariances radar_reflectors
 
-.PHONY: install test reproduce score bench studies fit gallery
+.PHONY: install test reproduce score bench studies fit gallery docs
 
 install: .venv/installed
 
@@ -40,6 +40,11 @@ score: .venv/installed
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed
+
+docs: .venv/installed-dev
+	$(BIN)/python -m docs.tools.reference
+	$(BIN)/python -m docs.tools.sedan_figure
+	$(BIN)/python -m docs.tools.tutorial
 
 # Runs the page's own commands.
 gallery: .venv/installed-dev

@@ -1,0 +1,1 @@
+"""What `make docs` runs: the reference pages and the figures that are generated from the code."""

@@ -1,0 +1,89 @@
+import inspect
+import re
+from pathlib import Path
+from urllib.parse import unquote
+
+import click
+import pytest
+import yaml
+from matplotlib.image import imread
+
+import sedan_cli
+from docs.tools import reference, tutorial
+from docs.tools.docstrings import attributes
+from sedan_cli.commands import COMMANDS, main
+from sedan_cli.estimators.registry import BUILT_IN
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("results/*.md"))]
+PUBLIC = [getattr(sedan_cli, name) for name in sedan_cli.__all__ if name != "__version__"]
+
+
+def prose_of(page):
+    return re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+
+
+def links_of(page):
+    found = re.findall(r'\]\(([^)]+)\)|src="([^"]+)"', re.sub(r"`[^`\n]*`", "", prose_of(page)))
+    return [unquote(link or image) for link, image in found if "://" not in link]
+
+
+def anchors_of(page):
+    """As GitHub makes them."""
+    headings = re.findall(r"^#+ (.*)", prose_of(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_tutorial_gives_what_it_shows():
+    outputs = list(tutorial.follow(Path()))
+    assert len(outputs) == 3
+    for pair in outputs:
+        shown, printed = (re.sub(r"in [\d.]+ s;", "", text) for text in pair)
+        assert printed == shown
+    assert "median-test" in Path("results/first.csv").read_text("utf-8")
+    assert imread(tutorial.FIGURE).shape == imread(ROOT / "docs/tutorial.png").shape
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_every_link_leads_somewhere(page):
+    for link in links_of(page):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors_of(target), link
+
+
+def test_the_index_lists_every_page():
+    assert {page.name for page in ROOT.glob("docs/*.md")} - set(links_of(ROOT / "docs/README.md")) == {"README.md"}
+
+
+def test_the_reference_is_up_to_date():
+    for path, text in reference.pages().items():
+        assert path.read_text("utf-8") == text, "run 'make docs'"
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_flag_is_explained(name):
+    options = [option for option in main.get_command(None, name).params if isinstance(option, click.Option)]
+    assert [option.name for option in options if not option.help] == []
+
+
+@pytest.mark.parametrize("thing", [*PUBLIC, *reference.RETURNED], ids=lambda thing: thing.__name__)
+def test_every_argument_and_attribute_is_explained(thing):
+    if inspect.isclass(thing):
+        assert [name for name, text in attributes(thing) if not text] == []
+    else:
+        assert [name for name in inspect.signature(thing).parameters if f"``{name}``" not in thing.__doc__] == []
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_rule_gives_its_equation_and_source(name):
+    _, equation, *rest = inspect.getdoc(BUILT_IN[name].function).split("\n\n")
+    assert equation.startswith("    ")
+    assert "Source:" in rest[-1]
+
+
+def test_the_citation_has_this_version_and_the_paper():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == sedan_cli.__version__
+    assert citation["references"][0]["url"].endswith("2409.06563")
