@@ -25,7 +25,7 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m compileall -q sedan_cli
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 reproduce: .venv/installed
 	$(BIN)/sedan run $(CONFIGS:%=configs/%.yaml) --fresh --trials $(TRIALS) --out "$(OUT)"

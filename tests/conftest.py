@@ -1,6 +1,5 @@
 import os
 from pathlib import Path
-from unittest import mock
 
 import pytest
 from click.testing import CliRunner
@@ -39,18 +38,23 @@ def lasting_pools():
         LocalPool.close(pool)
 
 
-@pytest.fixture
-def sedan(lasting_pools):
-    """Run a command in this process, and check its exit code.
+@pytest.fixture(autouse=True)
+def with_lasting_workers(lasting_pools, monkeypatch):
+    monkeypatch.setattr("sedan_cli.experiment.session.LocalPool", lasting_pools)
 
-    A plugin may depend on the folder or the environment that its worker began with, and so gets new ones.
-    """
+
+@pytest.fixture
+def new_workers(with_lasting_workers, monkeypatch):
+    """For a plugin that depends on the folder, environment or imports that its worker began with."""
+    monkeypatch.setattr("sedan_cli.experiment.session.LocalPool", LocalPool)
+
+
+@pytest.fixture
+def sedan():
+    """Run a command in this process, and check its exit code."""
 
     def invoke(*arguments, code=0):
-        words = list(map(str, arguments))
-        has_plugin = any(word.startswith("--plugin") for word in words)
-        with mock.patch("sedan_cli.experiment.session.LocalPool", LocalPool if has_plugin else lasting_pools):
-            result = CliRunner().invoke(main, words, catch_exceptions=False)
+        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
         assert result.exit_code == code, result.output
         return result
 

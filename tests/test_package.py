@@ -8,7 +8,7 @@ import pytest
 
 from sedan_cli.commands import COMMANDS
 from sedan_cli.estimators.registry import BUILT_IN
-from tests.helpers import ROOT, read_rows
+from tests.helpers import ROOT, read_rows, write_config
 
 CORE = {"base", "estimators", "scenes"}
 MAY_IMPORT = {
@@ -91,11 +91,13 @@ def test_init_keeps_edited_configs(sedan):
 def test_the_wheel_works_outside_the_checkout():
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--no-index"]
     subprocess.run([*pip, "--target", "site", ROOT], check=True, capture_output=True)
-    assert Path("site/sedan_cli/configs/case3.yaml").exists()
-    for weights in (f"sedan_cli/estimators/methods/{method}/weights.json" for method in ("auto", "wideband")):
+    for weights in (f"sedan_cli/estimators/methods/{method}/weights.json" for method in ("auto", "paths", "wideband")):
         assert Path("site", weights).read_bytes() == (ROOT / weights).read_bytes()
     environment = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
-    for arguments in (["init"], ["run", "configs/case3.yaml", "--trials", "2", "--workers", "1"]):
+    # Matrices this large need only the draw compiled, which keeps the test quick.
+    config = write_config(sensors=70, snapshots=70, trials=2)
+    for arguments in (["init"], ["run", config, "--workers", "1"]):
         subprocess.run([sys.executable, "site/bin/sedan", *arguments], env=environment, check=True, capture_output=True)
-    assert len(read_rows("results/case3.csv")) == 80
+    assert Path("configs/case3.yaml").read_bytes() == (ROOT / "configs/case3.yaml").read_bytes()
+    assert len(read_rows("results/small.csv")) == 6
     assert list(Path("site/sedan_cli").rglob("*.nbi")), "the kernel was not cached in the installed copy"

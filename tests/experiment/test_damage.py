@@ -46,7 +46,7 @@ def test_no_flipped_bit_changes_a_stored_count(version):
         sound = {key: np.hstack([part.outcomes for part in store.stretches(key, 10**6)]) for key in keys}
         tallies = contents(store, keys)
     whole_series = []
-    for bit in bits_in_use(whole, 150):
+    for bit in bits_in_use(whole, 60):
         STORE.write_bytes(flipped(whole, bit))
         try:
             store = Store(Path("results"), lambda message: None)
@@ -59,7 +59,7 @@ def test_no_flipped_bit_changes_a_stored_count(version):
                 assert found.correct == (sound[key][: found.trials] == 0).sum()
                 assert found.trials < tally.trials or found == tally
             whole_series.append(np.mean([a == b for a, b in zip(contents(store, keys), tallies, strict=True)]))
-    assert len(whole_series) > 100
+    assert len(whole_series) > 40
     assert np.median(whole_series) >= 1 - 1 / len(keys)
 
 

@@ -53,7 +53,7 @@ def test_a_polite_stop_leaves_a_csv_that_plots(sedan, command, running, number, 
     wait_until(lambda: all(map(is_gone, children)), 10)
     assert all(0 < int(row["trials"]) < TRIALS for row in read_rows("results/small.csv"))
     assert not json.loads(Path("results/small.json").read_text())["complete"]
-    assert "wrote" in sedan("plot", "results").stdout
+    assert "wrote" in sedan("plot", "results", "--format", "svg").stdout
     assert_finishes_like_an_unbroken_run(sedan, command)
 
 

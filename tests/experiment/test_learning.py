@@ -99,6 +99,7 @@ def test_one_file_holds_one_size(sedan):
     assert np.load("set.npz")["X"].shape == (3, 8, 30)
 
 
+@pytest.mark.usefixtures("new_workers")
 def test_a_batched_plugin_sees_stacks_and_a_failure_stays_with_its_trial(sedan):
     Path("mine.py").write_text(BATCHED)
     config = write_config(**MIXED, trials=400, estimators="[single, stacked, choosy]")

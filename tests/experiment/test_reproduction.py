@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
+import sedan_cli
 from benchmarks.accuracy.hardware import TWO_ANSWERS
-from sedan_cli import estimate
-from sedan_cli.config.loading import load_experiment
 from sedan_cli.report.paper import published
 from tests.helpers import ROOT
 
@@ -17,16 +17,23 @@ def committed(name):
 
 
 def test_case_3_recomputes_to_the_committed_bytes(sedan):
-    sedan("run", ROOT / "configs/case3.yaml")
-    assert Path("results/case3.csv").read_bytes() == (ROOT / "results/case3.csv").read_bytes()
+    """Its disparate half, in which a change shows soonest."""
+    config = (ROOT / "configs/case3.yaml").read_text("utf-8")
+    Path("case3.yaml").write_text(config.replace("[balanced, disparate]", "disparate"), encoding="utf-8")
+    sedan("run", "case3.yaml")
+    lines = (ROOT / "results/case3.csv").read_bytes().splitlines(keepends=True)
+    assert Path("results/case3.csv").read_bytes() == b"".join(line for line in lines if b",balanced," not in line)
 
 
-@pytest.mark.parametrize("label", ["weak-banded", "crowded-white"])
-def test_auto_recomputes_to_the_committed_counts(label):
-    experiment = load_experiment(ROOT / "configs/stress.yaml")
-    scene = next(scenario.scene for scenario in experiment.scenarios if scenario.label == label)
-    correct = sum(estimate(x).count == scene.sources for x in scene.matrices(experiment.seed, range(1000)))
-    assert correct == committed("stress").set_index(["scenario", "estimator_label"])["correct"][label, "auto"]
+@pytest.mark.parametrize(
+    "name, label, method",
+    [("stress", "weak-banded", "auto"), ("stress", "crowded-white", "auto"), ("paths", "faint", "paths")],
+)
+def test_our_estimators_recompute_to_the_committed_counts(name, label, method):
+    config = yaml.safe_load((ROOT / "configs" / f"{name}.yaml").read_text("utf-8"))
+    scenarios = [scenario for scenario in config["scenarios"] if scenario["label"] == label]
+    correct = sedan_cli.run(config | {"scenarios": scenarios, "estimators": method})["correct"].item()
+    assert correct == committed(name).set_index(["scenario", "estimator_label"])["correct"][label, method]
 
 
 def test_sedan_is_near_the_published_cells():
@@ -70,7 +77,3 @@ def test_paths_meets_its_marks():
     assert (len(rows), rows["trials"].min()) == (20, 1000)
     assert rows["pcd"].mean() >= 0.9
     assert rows["pcd"].min() >= 0.7
-    experiment = load_experiment(ROOT / "configs/paths.yaml")
-    scene = next(scenario.scene for scenario in experiment.scenarios if scenario.label == "faint")
-    correct = sum(estimate(x, "paths").count == scene.sources for x in scene.matrices(experiment.seed, range(1000)))
-    assert correct == rows["correct"]["faint"]

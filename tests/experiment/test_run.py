@@ -74,6 +74,7 @@ def test_only_what_is_missing_is_computed(computed):
     assert CSV.read_bytes() == shortened
 
 
+@pytest.mark.usefixtures("new_workers")
 def test_one_more_estimator_does_not_rerun_the_others(computed):
     plugin = write_plugin("print('.', end='', file=open('calls', 'a')); return 2")
     computed("--plugin", plugin, estimators="mdl")

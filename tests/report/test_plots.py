@@ -104,8 +104,10 @@ def test_failures_are_marked(sedan, saved_figures):
 
 
 @pytest.mark.parametrize("section", GALLERY, ids=lambda section: re.search(r"gallery/(\w+)", section)[1])
-def test_the_gallery(sedan, section, monkeypatch):
+def test_the_gallery(sedan, section, monkeypatch, request):
     config, commands = re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)
+    if "--plugin" in commands:
+        request.getfixturevalue("new_workers")
     sedan("init")
     for line in commands.replace("0:4999", "0:299").splitlines():
         program, *arguments = shlex.split(line)

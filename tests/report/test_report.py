@@ -26,7 +26,7 @@ AWKWARD = r"=_a 5% & $x^$ |b| \c {d} #1"
 
 def exhibits(sedan, **changes):
     sedan("run", write_config(trials=5, **changes), "--workers", 1)
-    sedan("plot", "results")
+    sedan("plot", "results", "--format", "svg")
     return [
         (e.kind, e.swept, e.stem)
         for e in plan("small", Choice().rows(read_results(Path("results/small.csv"))), PlotOptions())
