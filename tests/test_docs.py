@@ -1,9 +1,12 @@
 import inspect
 import re
+import shlex
 from pathlib import Path
 from urllib.parse import unquote
 
 import click
+import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from matplotlib.image import imread
@@ -42,6 +45,25 @@ def test_the_tutorial_gives_what_it_shows():
         assert printed == shown
     assert "median-test" in Path("results/first.csv").read_text("utf-8")
     assert imread(tutorial.FIGURE).shape == imread(ROOT / "docs/tutorial.png").shape
+
+
+def readme_blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+
+
+def test_the_readme_shows_the_committed_case_1():
+    rows = pd.read_csv(ROOT / "results/case1.csv")
+    means = rows.groupby("estimator", sort=False)[["correct", "under", "over"]].mean() / 1000
+    shown = np.array(re.findall(r"(0\.\d+) +(0\.\d+) +(0\.\d+)", readme_blocks("text")[0]), float)
+    np.testing.assert_allclose(shown, means, atol=5.1e-4)
+
+
+def test_the_readme_counts_a_recording_as_shown(sedan, capsys):
+    sedan("init")
+    outputs = [sedan(*shlex.split(line, comments=True)[1:]).stdout for line in readme_blocks("sh")[1].splitlines()]
+    assert outputs[-1] == readme_blocks("text")[1]
+    exec(readme_blocks("python")[0], {})
+    assert capsys.readouterr().out.split() == ["3", "6"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
