@@ -16,15 +16,17 @@ install: .venv/installed
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
 	touch $@
 
-.venv/installed-dev: .venv/installed
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[cluster,dev]"
-	touch $@
+# Few of these packages' modules are ever imported, so Python compiles them as needed, and keeps the result.
+unexport PYTHONDONTWRITEBYTECODE
+.venv/installed-dev: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[cluster,dev]"
+	touch .venv/installed $@
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python -m compileall -q sedan_cli
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 reproduce: .venv/installed

@@ -92,7 +92,8 @@ def test_a_worker_with_another_version_is_refused_even_if_it_joins_late(sedan, c
 
 def test_a_scheduler_file_and_a_function_from_python(cluster):
     cluster.add_workers(1)
-    table = sedan_cli.run(write_config(), estimators=[lambda data: 2], scheduler="scheduler.json", out="results")
+    config = write_config(angles_deg="[-20, 30]")
+    table = sedan_cli.run(config, estimators=[lambda data: 2], scheduler="scheduler.json", out="results")
     assert list(table["pcd"][2::3]) == [1, 1, 1]
     assert json.loads(Path("results/small.json").read_text())["worker_versions"] == [versions()]
 

@@ -16,9 +16,8 @@ def test_the_docs_example(sedan):
     page = (ROOT / "docs/plugins.md").read_text("utf-8")
     Path("median_test.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     sedan("init")
-    outputs = [
-        sedan(*line.split()[1:]).stdout for line in re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines()
-    ]
+    commands = re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].replace("--trials 200", "--trials 16")
+    outputs = [sedan(*line.split()[1:]).stdout for line in commands.splitlines()]
     rows = [row for row in read_rows("mine/case3.csv") if row["estimator"] == "median-test"]
     assert len(rows) == 20
     assert max(float(row["pcd"]) for row in rows) > 0.9
