@@ -19,7 +19,6 @@ from sedan_cli.estimators.registry import BUILT_IN
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("results/*.md"))]
-PUBLIC = [getattr(sedan_cli, name) for name in sedan_cli.__all__ if name != "__version__"]
 
 
 def prose_of(page):
@@ -90,7 +89,7 @@ def test_every_flag_is_explained(name):
     assert [option.name for option in options if not option.help] == []
 
 
-@pytest.mark.parametrize("thing", [*PUBLIC, *reference.RETURNED], ids=lambda thing: thing.__name__)
+@pytest.mark.parametrize("thing", [*reference.PUBLIC, *reference.RETURNED], ids=lambda thing: thing.__name__)
 def test_every_argument_and_attribute_is_explained(thing):
     if inspect.isclass(thing):
         assert [name for name, text in attributes(thing) if not text] == []

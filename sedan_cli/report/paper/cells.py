@@ -1,7 +1,7 @@
 """A run of Case 3 beside the paper's 80 table cells."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import pandas as pd
@@ -26,7 +26,10 @@ class Cell(NamedTuple):
         return round(abs(self.difference), 9) <= NEAR
 
 
-def measured_cells(case: pd.DataFrame) -> dict[tuple[str, str, str, int], Cell]:
+Cells = dict[tuple[str, str, str, int], Cell]  # by estimator, balance, noise and snapshots
+
+
+def measured_cells(case: pd.DataFrame) -> Cells:
     cells = {}
     for row in case.itertuples():
         key = (row.estimator, row.balance, row.noise, int(row.snapshots))
@@ -38,18 +41,25 @@ def measured_cells(case: pd.DataFrame) -> dict[tuple[str, str, str, int], Cell]:
     return cells
 
 
-def cell_summary(case3: pd.DataFrame) -> str:
-    cells, titles = measured_cells(case3), titles_of(case3)
-    near, run = Counter(key[0] for key, cell in cells.items() if cell.is_near), Counter(key[0] for key in cells)
-    each = ", ".join(f"{markdown_text(title)} {near[name]} of {run[name]}" for name, title in titles.items())
+def _of_estimator(cells: Cells, name: str) -> list[Cell]:
+    return [cell for key, cell in cells.items() if key[0] == name]
+
+
+def _near_tally(cells: Collection[Cell]) -> str:
+    return f"{sum(cell.is_near for cell in cells)} of {len(cells)}"
+
+
+def cell_summary(case3: pd.DataFrame, cells: Cells) -> str:
+    titles = titles_of(case3)
+    each = ", ".join(f"{markdown_text(titles[name])} {_near_tally(_of_estimator(cells, name))}" for name in titles)
     return (
-        f"**Case 3.** {near.total()} of {run.total()} table cells lie within {NEAR} of the published ones: {each}. "
+        f"**Case 3.** {_near_tally(cells.values())} table cells lie within {NEAR} of the published ones: {each}. "
         "These tables guided our choices where the paper is silent, so a match is calibration, not confirmation."
     )
 
 
-def calibration(case3: pd.DataFrame, weaker_gmn: pd.DataFrame) -> Iterator[str]:
-    cells, titles = measured_cells(case3), titles_of(case3)
+def calibration(case3: pd.DataFrame, cells: Cells, weaker_gmn: pd.DataFrame) -> Iterator[str]:
+    titles = titles_of(case3)
     chosen = f"It also chose {titles['nbic']}, from about 25 variants. " if has_fitted_nbic(case3) else ""
     yield "### Calibration: the published table"
     yield (
@@ -59,9 +69,9 @@ def calibration(case3: pd.DataFrame, weaker_gmn: pd.DataFrame) -> Iterator[str]:
     )
     rows = []
     for name, title in titles.items():
-        own = [cell for key, cell in cells.items() if key[0] == name]
+        own = _of_estimator(cells, name)
         answers = Counter(cell.explained for cell in own)
-        rows.append([title, f"{sum(cell.is_near for cell in own)} of {len(own)}", *(str(answers[a]) for a in _ANSWERS)])
+        rows.append([title, _near_tally(own), *(str(answers[a]) for a in _ANSWERS)])
     caption = "Case 3. The last three columns: does sampling error explain the difference from the published cell?"
     yield as_markdown(Table(caption, [["Estimator", f"Within {NEAR}", *_ANSWERS]], rows, 1))
     weaker = {key: cell for key, cell in measured_cells(weaker_gmn).items() if key in cells}
@@ -73,8 +83,8 @@ def calibration(case3: pd.DataFrame, weaker_gmn: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def cell_section(case3: pd.DataFrame) -> list[str]:
-    cells, titles, rows = measured_cells(case3), titles_of(case3), []
+def cell_section(case3: pd.DataFrame, cells: Cells) -> list[str]:
+    titles, rows = titles_of(case3), []
     for key, pcd in published.CASE3.items():
         cell = cells.get(key)
         measured = [f"{cell.pcd:.3f}", f"{cell.difference:+.3f}", cell.explained] if cell else ["", "", "not run"]

@@ -13,11 +13,12 @@ from sedan_cli.base.errors import InputError
 from sedan_cli.report.markup import Table, as_markdown, markdown_text
 from sedan_cli.report.paper import published, statements
 from sedan_cli.report.paper.cases import PLAIN_NBIC_CEILING, find_cases, has_fitted_nbic, titles_of
-from sedan_cli.report.paper.cells import calibration, cell_section, cell_summary
+from sedan_cli.report.paper.cells import calibration, cell_section, cell_summary, measured_cells
 from sedan_cli.report.paper.statements import Curves, Finding
 
 _SETTINGS = list(itertools.product(published.BALANCES, published.NOISES))
-_VERDICTS = {True: "holds", False: "does not hold", None: "undecided"}
+_HOLDS, _HOLDS_IN_PART, _FAILS = "holds", "holds only in part", "does not hold"
+_VERDICTS = {True: _HOLDS, False: _FAILS, None: "undecided"}
 
 
 class Comparison(NamedTuple):
@@ -40,8 +41,8 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
         *(f"There are no results for Case {n}." for n, case in enumerate((case1, case2, case3), 1) if case.empty),
     ]
     rows = _verdict_rows(findings)
-    summary = [*_statement_summary(rows), *([] if case3.empty else [cell_summary(case3)]), *caveats]
-    verdict = ["## Verdict", *_confirmation(rows), *([] if case3.empty else calibration(case3, weaker_gmn)), *caveats]
+    summary = list(_statement_summary(rows))
+    verdict = ["## Verdict", *_confirmation(rows)]
     sections = []
     if not case1.empty:
         sections += ["## Case 1: the SNR at PCD 0.5", _by_setting(case1, "snr_db", _half_point_text)]
@@ -56,8 +57,11 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
     if findings:
         sections += _statement_section(findings)
     if not case3.empty:
-        sections += cell_section(case3)
-    return Comparison(summary, verdict, sections)
+        cells = measured_cells(case3)
+        summary.append(cell_summary(case3, cells))
+        verdict += calibration(case3, cells, weaker_gmn)
+        sections += cell_section(case3, cells)
+    return Comparison([*summary, *caveats], [*verdict, *caveats], sections)
 
 
 def _curves(case: pd.DataFrame, swept: str, balance: str, noise: str) -> Curves:
@@ -94,7 +98,7 @@ def _verdict_rows(findings: list[tuple[str, str, Finding]]) -> list[list[str]]:
     rows = []
     for statement, by_balance in by_statement.items():
         outcomes = [holds for group in by_balance.values() for holds in group]
-        verdict = "holds" if all(outcomes) else "holds only in part" if any(outcomes) else "does not hold"
+        verdict = _HOLDS if all(outcomes) else _HOLDS_IN_PART if any(outcomes) else _FAILS
         tallies = [f"{sum(by_balance[balance])} of {len(by_balance[balance])}" for balance in published.BALANCES]
         rows.append([statement, verdict, *tallies])
     return rows
@@ -104,10 +108,10 @@ def _statement_summary(rows: list[list[str]]) -> Iterator[str]:
     if rows:
         verdicts = Counter(verdict for _, verdict, *_ in rows)
         yield (
-            f"**Cases 1 and 2.** The paper's statements: {verdicts['holds']} confirmed in every setting, "
-            f"{verdicts['holds only in part']} in some, and {verdicts['does not hold']} in none."
+            f"**Cases 1 and 2.** The paper's statements: {verdicts[_HOLDS]} confirmed in every setting, "
+            f"{verdicts[_HOLDS_IN_PART]} in some, and {verdicts[_FAILS]} in none."
         )
-    for title, wanted in (("Confirmed", "holds"), ("Not confirmed", "does not hold")):
+    for title, wanted in (("Confirmed", _HOLDS), ("Not confirmed", _FAILS)):
         if quoted := [f'"{markdown_text(statement)}"' for statement, verdict, *_ in rows if verdict == wanted]:
             yield f"**{title}:** {'; '.join(quoted)}."
 
