@@ -1,4 +1,7 @@
+import ctypes
 import hashlib
+from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,6 +9,7 @@ from scipy import stats
 
 from sedan_cli.base.positions import Layout
 from sedan_cli.scenes import geometry, sources
+from sedan_cli.scenes import streams as streams_module
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.streams import Streams
@@ -57,6 +61,22 @@ def test_class_a_tails_strike_entries_or_snapshots(model, shared):
     assert np.mean(power[0] * power[1]) == pytest.approx(moment if shared else 1, rel=0.06)
 
 
+@pytest.fixture(params=["as it is", "with other normals", "that numba cannot call", "with another state"])
+def later_numpy(request, monkeypatch):
+    """Breaks one of the fast sampler's assumptions, and checks which sampler is then chosen."""
+    normals = streams_module._normals
+    changes = {
+        "with other normals": ("_normals", lambda *arguments: np.clip(normals(*arguments), -2.7, 2.7)),
+        "that numba cannot call": ("_normals", None),
+        "with another state": ("ctypes", SimpleNamespace(c_uint64=ctypes.c_uint32)),
+    }
+    if request.param in changes:
+        monkeypatch.setattr(streams_module, *changes[request.param])
+    monkeypatch.setattr(streams_module, "_sampler", cache(streams_module._sampler.__wrapped__))
+    assert isinstance(streams_module._sampler(), streams_module._FastSampler) == (request.param == "as it is")
+
+
+@pytest.mark.usefixtures("later_numpy")
 def test_each_stream_is_numpys_generator_on_the_hash_of_its_name():
     streams = Streams(["a", "b"])
     drawn = [streams.each(lambda rng: rng.integers(0, 9, 3)), streams.white(30, 100)]
