@@ -3,15 +3,22 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.commands import main
 from sedan_cli.experiment.pool import LocalPool
-from tests.helpers import ROOT
+from tests.helpers import HANG_SECONDS, ROOT
 
-settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=100)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=100,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("seeded")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpool_limits(1)
@@ -20,6 +27,14 @@ threadpool_limits(1)
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def blind_to_the_machines_speed(monkeypatch):
+    """No line of progress appears, and no wait for a cluster ends, merely because the machine is slow."""
+    for name in ("base.progress.FIRST_WAIT_SECONDS", "experiment.scheduler.CONNECT_SECONDS"):
+        monkeypatch.setattr(f"sedan_cli.{name}", HANG_SECONDS)
+    monkeypatch.setattr("sedan_cli.experiment.cluster.ANSWER_SECONDS", HANG_SECONDS)
 
 
 class LastingPool(LocalPool):

@@ -15,6 +15,21 @@ from sedan_cli.scenes.scene import Scene
 
 ROOT = Path(__file__).parents[1]
 SEDAN = [sys.executable, "-m", "sedan_cli"]
+# Only a hang runs into this, however slow the machine.
+HANG_SECONDS = 600
+# The command, with the limits lifted after which it gives up on a cluster, or on writing a partial CSV.
+PATIENT = f"""
+from sedan_cli.commands import main
+from sedan_cli.experiment import cluster, interrupts, scheduler
+interrupts.GRACE_SECONDS = scheduler.CONNECT_SECONDS = cluster.ANSWER_SECONDS = {HANG_SECONDS}
+{{}}
+main(prog_name="sedan")
+"""
+# Keeps a run going, and then holds it short of its end, for as long as the file `slow` exists. No count changes.
+PACED = """CALLS.append(0)
+    time.sleep(0.02 * os.path.exists('slow'))
+    while len(CALLS) > 900 and os.path.exists('slow'): time.sleep(0.02)
+    return int(data.x[0, 0].real > 0) + 1"""
 SMALL = {
     "sensors": 8,
     "snapshots": 20,
@@ -39,6 +54,10 @@ def write_plugin(body, name="mine", head=""):
     return path
 
 
+def write_paced_plugin():
+    return write_plugin(PACED, head="CALLS = []")
+
+
 def read_rows(path):
     with open(path, newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
@@ -52,14 +71,23 @@ def matrix(sensors=16, snapshots=100, sources=3, snr_db=10.0, noise="iid", trial
     return Scene(sensors, snapshots, sources, snr_db, Noise.of(noise), **more).matrix(7, trial)
 
 
-def start(*arguments, **more):
-    """A real process in a process group of its own, as a terminal would start it."""
+def start(*arguments, setup=None, **more):
+    """A real process in a process group of its own, as a terminal would start it. With ``setup`` it is `PATIENT`."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
-    return subprocess.Popen([*SEDAN, *map(str, arguments)], **pipes, **more)
+    command = SEDAN if setup is None else [sys.executable, "-c", PATIENT.format(setup)]
+    return subprocess.Popen([*command, *map(str, arguments)], **pipes, **more)
 
 
-def wait_until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
+def finish(process):
+    """Wait for its end, and return its output and errors."""
+    try:
+        return process.communicate(timeout=HANG_SECONDS)
+    finally:
+        process.kill()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + HANG_SECONDS
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.05)
@@ -86,10 +114,10 @@ def in_a_notebook(*cells):
     client, outputs = manager.client(), []
     try:
         client.start_channels()
-        client.wait_for_ready(60)
+        client.wait_for_ready(HANG_SECONDS)
         for cell in cells:
             messages = []
-            reply = client.execute_interactive(cell, timeout=90, output_hook=messages.append)["content"]
+            reply = client.execute_interactive(cell, timeout=HANG_SECONDS, output_hook=messages.append)["content"]
             assert reply["status"] == "ok", reply
             outputs.append([message["content"] for message in messages])
     finally:

@@ -15,6 +15,7 @@ GROUPS = (
     trials.plane_waves,
     trials.small_arrays,
     trials.batched_plugin,
+    trials.fair_times,
     trials.worker_memory,
     trials.exports,
     trials.runs,

@@ -1,6 +1,8 @@
 """The speed and memory of Monte Carlo runs."""
 
 import contextlib
+import io
+import json
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -8,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+import sedan_cli
 from benchmarks.speed.by_hand import aic_and_mdl, draw_and_save
 from benchmarks.speed.timing import Figure, quietly, run_sedan, time_inside, time_ratio
 from sedan_cli import estimate
@@ -92,8 +95,8 @@ def small_arrays(folder: Path) -> Iterator[Figure]:
 def run_and_store(batch: Batch, store: Store) -> None:
     result = run_batch(batch)
     assert result.stop == batch.stop
-    for counts in result.counts:
-        store.add(b"", 0, counts, result.sources, None)
+    for computed in result.computed:
+        store.add(b"", 0, computed)
 
 
 _IDLE_PLUGIN = """
@@ -113,6 +116,23 @@ def batched_plugin(folder: Path) -> Iterator[Figure]:
         batches = (Batch(experiment.scenarios[0].scene, 0, 0, 4000, (one,)) for one in experiment.contenders)
         ratio, detail = time_ratio(*(partial(run_and_store, batch, store) for batch in batches))
     yield Figure("a batched plugin / mdl, 10 × 100", ratio, at_most=1.5, detail=f"{detail} for 4000")
+
+
+def fair_times(folder: Path) -> Iterator[Figure]:
+    """How much the ratio of two estimators' times in a run changes when they are listed the other way round."""
+    for sensors, snapshots, pair in ((8, 100, "aic mdl"), (16, 100, "mdl sedan"), (64, 40, "sedan issm")):
+        config = {"M": sensors, "N": snapshots, "angles": [-20, 30], "snr": "0:0.01:0.4", "trials": 40}
+        names = pair.split()
+        change = _ratio_of_times(config, names) * _ratio_of_times(config, names[::-1])
+        name = f"% that order changes {' / '.join(names)}, {sensors} × {snapshots}"
+        yield Figure(name, 100 * (max(change, 1 / change) - 1), at_most=10)
+
+
+def _ratio_of_times(config: dict[str, object], names: list[str]) -> float:
+    with contextlib.redirect_stderr(io.StringIO()):
+        table = sedan_cli.run(config, estimators=names, workers=1)
+    seconds = np.array(json.loads(table.attrs["times"])["seconds_a_trial"])
+    return float(np.median(seconds[::2] / seconds[1::2]))
 
 
 def worker_memory(folder: Path) -> Iterator[Figure]:

@@ -4,4 +4,4 @@ snapshots: 4 * sensors
 angles_deg: [-30, 0, 40]
 snr_db: 0
 estimators: [auto, sedan, mdl]
-trials: 20
+trials: 40

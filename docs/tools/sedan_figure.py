@@ -6,7 +6,7 @@ import numpy as np
 
 import sedan_cli
 from sedan_cli.estimators.spectra.angles import pairwise_angles
-from sedan_cli.report.figure import drawing, save
+from sedan_cli.report.figure import drawing, save_figure
 from sedan_cli.report.histograms import draw_histogram
 from sedan_cli.report.style import BLACK, SKY, VERMILION
 
@@ -34,7 +34,7 @@ def draw(path: Path) -> None:
         scores.set(title="(c) The change at each step", xlabel="Components removed, k", ylabel="Distance η")
         scores.set_xticks(result.candidates[:LARGEST_SHOWN])
         scores.legend(loc="upper right")
-    save(figure, [path])
+    save_figure(figure, [path])
 
 
 if __name__ == "__main__":

@@ -4,8 +4,10 @@ import os
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 Warn = Callable[[str], None]
+OUR_FOLDER = Path(__file__).parents[1]
 
 
 class InputError(ValueError):
@@ -32,11 +34,13 @@ def blaming(where: object) -> Iterator[None]:
 
 def locate(error: BaseException) -> str:
     """The file and line of an error in a user's code: the last on its way that is neither ours nor a library's."""
-    ours = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    ours = f"{OUR_FOLDER}{os.sep}"
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
     own = [frame for frame in frames if frame.filename == frames[0].filename or not is_library(frame.filename)]
     return f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
 
 
 def is_library(filename: str) -> bool:
-    return filename.startswith((os.path.dirname(os.__file__), "<")) or "-packages" in filename
+    """Tell whether code belongs to Python or to an installed package, or has no file."""
+    is_pythons = filename.startswith((os.path.dirname(os.__file__) + os.sep, "<"))
+    return is_pythons or not {"site-packages", "dist-packages"}.isdisjoint(Path(filename).parts)

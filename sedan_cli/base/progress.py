@@ -10,9 +10,10 @@ FIRST_WAIT_SECONDS, LONGEST_WAIT_SECONDS = 10.0, 300.0
 
 
 class Progress:
-    """On stderr. ``total`` may be changed on the way."""
+    """On stderr. ``total`` may be changed on the way. With ``only_if_slow``, a short job shows nothing."""
 
-    def __init__(self, name: str, total: int, unit: str) -> None:
+    def __init__(self, name: str, total: int, unit: str, only_if_slow: bool = False) -> None:
+        self._owes_last_line = not only_if_slow
         self.total, self._done = total, 0
         self._name, self._unit = name, unit
         self._began, self._wait = time.monotonic(), FIRST_WAIT_SECONDS
@@ -21,7 +22,7 @@ class Progress:
         if _is_watched():
             from tqdm import tqdm
 
-            self._bar = tqdm(total=total, desc=name, unit=unit, mininterval=0.5, smoothing=0.05)
+            self._bar = tqdm(total=total, desc=name, unit=unit, mininterval=0.5, smoothing=0.05, delay=only_if_slow)
 
     def advance(self, steps: int = 1) -> None:
         self._done += steps
@@ -30,6 +31,7 @@ class Progress:
             self._bar.update(steps)
         elif time.monotonic() >= self._line_due and self._done < self.total:
             self._write_line()
+            self._owes_last_line = True
             self._wait = min(2 * self._wait, LONGEST_WAIT_SECONDS)
             self._line_due = time.monotonic() + self._wait
 
@@ -39,7 +41,7 @@ class Progress:
     def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.close()
-        elif self._done:
+        elif self._done and self._owes_last_line:
             self._write_line()
 
     def _write_line(self) -> None:

@@ -42,6 +42,15 @@ def plural(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
+def size_text(size: float) -> str:
+    """Write a number of bytes as in "5.1 TB"."""
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:,.0f} PB"
+
+
 def numbered(noun: str, numbers: Iterable[int]) -> str:
     """As in "row 3" and "rows 3, 4"."""
     given = list(numbers)

@@ -46,8 +46,8 @@ def plot(paths: tuple[Path, ...], **flags: Any) -> None:
     options = from_keywords(PlotOptions, flags)
     results, errors = read_all(paths, note)
     try:
-        for rendered in render_all(results, options, warn) if results else ():
-            for written in rendered.write(options):
+        for rendered in render_all(results, options, warn, save=True) if results else ():
+            for written in rendered.written:
                 click.echo(f"wrote {written}")
     except InputError as error:
         errors.append(str(error))

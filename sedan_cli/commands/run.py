@@ -5,7 +5,8 @@ import click
 
 from sedan_cli.commands._common import FOLDER, PATH, ConfigNumber, note, plugin_option, warn
 from sedan_cli.config.loading import load_experiment
-from sedan_cli.experiment.session import InterruptedRunError, Session
+from sedan_cli.experiment.interrupts import InterruptedRunError
+from sedan_cli.experiment.session import Session
 from sedan_cli.plugins.loading import read_plugins
 
 

@@ -12,12 +12,13 @@ from typing import NamedTuple
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.numbers import Number
 from sedan_cli.base.text import cell_text
+from sedan_cli.config.result_format import OURS, PLUGIN
 from sedan_cli.config.values import read_ranges
 from sedan_cli.config.yaml_tree import Node, read_label
 from sedan_cli.estimators import method as methods
 from sedan_cli.estimators.method import Method, Option, OptionValue
-from sedan_cli.estimators.registry import find_method
-from sedan_cli.plugins.fingerprints import installed_digest
+from sedan_cli.estimators.registry import BUILT_IN, find_method
+from sedan_cli.plugins.fingerprints import Fingerprint, installed_fingerprint
 from sedan_cli.plugins.loading import Plugin, load_methods
 
 MAX_CONTENDERS = 1000
@@ -33,11 +34,20 @@ class Contender:
     options: str  # the settings that differ from the defaults, as text
     version: str
     key: str
+    nearby_key: str  # the same, by its `Fingerprint.nearby`
     plugin: Plugin | None
     directions: bool = False  # whether the errors of its directions are measured too
 
     def method(self) -> Method:
         return find_method(self.name, load_methods([self.plugin] if self.plugin else []))
+
+    @property
+    def origin(self) -> str:
+        return PLUGIN if self.method().is_plugin else OURS
+
+    @property
+    def hides_a_built_in(self) -> bool:
+        return self.name in BUILT_IN and self.origin == PLUGIN
 
     @property
     def shown(self) -> str:
@@ -124,12 +134,15 @@ def _contender(entry: _Entry, limits: Mapping[str, int], plugin: Plugin | None) 
         label = _default_label(method, {name: value for name, value in changed.items() if name in given} | swept)
     else:
         label = f"{entry.label} ({_as_text(swept)})" if swept else entry.label
-    version = method.version
+    code = Fingerprint(method.version, method.version)
     if method.is_plugin:
-        version = plugin.digest if plugin else installed_digest(method.name)
+        code = plugin.fingerprint if plugin else installed_fingerprint(method.name)
     # Defaults are left out, so that a new option keeps the old counts. A new default is a new version.
-    key = hashlib.sha256(json.dumps([method.name, version, changed], sort_keys=True).encode()).hexdigest()[:32]
-    return Contender(method.name, settings, label, _as_text(changed), version, key, plugin)
+    nearby_key, key = (
+        hashlib.sha256(json.dumps([method.name, version, changed], sort_keys=True).encode()).hexdigest()[:32]
+        for version in code
+    )
+    return Contender(method.name, settings, label, _as_text(changed), code.whole, key, nearby_key, plugin)
 
 
 def _default_label(method: Method, own: dict[str, OptionValue]) -> str:

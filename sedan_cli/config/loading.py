@@ -77,7 +77,7 @@ def load_from_python(
 
     def name_of(function: Callable[..., Any]) -> str:
         if function not in functions:
-            functions[function] = PluginFunction.of(function)
+            functions[function] = PluginFunction(function)
         return functions[function].name
 
     if not isinstance(config, str | os.PathLike | Mapping):

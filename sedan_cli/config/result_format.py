@@ -46,9 +46,13 @@ CONFUSION, NO_COUNT = "confusion", "failed"
 # A table with a row for each trial gives a random key's drawn value, and its span in one of these.
 SPAN_COLUMNS = {key: f"{key}_range" for key in RANDOM_KEYS}
 RANDOM_COLUMNS = (CONFUSION, *SPAN_COLUMNS.values())
+# Where a user's estimator has the name of a built-in one, this column says "plugin" or "built-in" in each row.
+ORIGIN, PLUGIN, OURS = "estimator_origin", "plugin", "built-in"
 # A score of labelled files has these besides. Its rows leave blank what a file does not say of its scene.
 SCORE_COLUMNS = ("sure_wrong", "file")
 TAKEN_NAMES = set(map(fold, [*COLUMNS, *SWEEP_COLUMNS, "trial", "count"]))
+# The lists in a file of times: the median over the timed stacks, its quartiles, and the trials in those stacks.
+TIME_FIELDS = ("seconds_a_trial", "lower_quartile", "upper_quartile", "timed_trials")
 TIMES_SUFFIX, TRIALS_SUFFIX = ".times.json", ".trials.csv"
 Z_95 = 1.959963984540054
 

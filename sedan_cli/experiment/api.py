@@ -15,7 +15,8 @@ from sedan_cli.base.text import cell_text
 from sedan_cli.config.loading import RUN_NUMBERS, Experiment, load_from_python
 from sedan_cli.config.selection import pick_scenarios
 from sedan_cli.experiment.export import Outputs
-from sedan_cli.experiment.session import InterruptedRunError, Session
+from sedan_cli.experiment.interrupts import InterruptedRunError
+from sedan_cli.experiment.session import Session
 from sedan_cli.experiment.simulation import Simulation
 from sedan_cli.experiment.tables import as_table
 from sedan_cli.experiment.trial_tables import truth_table
@@ -73,7 +74,8 @@ def run(
                 warnings.warn(message, stacklevel=2)
         paths = Outputs.of(experiment, Path(folder))
         table = as_table(paths.trials if per_trial else paths.csv)
-        table.attrs = {"name": experiment.name, "times": paths.times.read_text(encoding="utf-8")}  # for `plot`
+        times, saved_at = paths.times.read_text(encoding="utf-8"), paths.csv.stat().st_mtime
+        table.attrs = {"name": experiment.name, "times": times, "saved_at": saved_at}  # for `plot`
     if against is not None:
         columns = [(item.value, *item.interval) for row in differences for item in row if item is not None]
         table[["difference", "difference_low", "difference_high"]] = columns

@@ -3,26 +3,30 @@
 import math
 import sys
 import time
-from collections.abc import Sequence
+from collections import deque
 from contextlib import nullcontext
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError, RunError, describe
+from sedan_cli.base.errors import InputError
 from sedan_cli.config.contenders import Contender
 from sedan_cli.estimators.deciding import Failure, count_each
 from sedan_cli.estimators.lanes.workspace import LANES
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.spectra.decomposing import decompose_stack
+from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.linalg import in_lanes
+from sedan_cli.experiment.chunks import Computed
 from sedan_cli.experiment.direction_errors import direction_errors
-from sedan_cli.experiment.provenance import versions
-from sedan_cli.plugins.fingerprints import installed_digest
+from sedan_cli.experiment.provenance import loaded_fingerprint, versions
+from sedan_cli.experiment.tally import Timing
+from sedan_cli.plugins.fingerprints import installed_fingerprint
+from sedan_cli.plugins.loading import Plugin, noting_imports
 from sedan_cli.scenes.scene import Scene
 
 # A batch hands in what it has after this long, which bounds the work that a crash can lose.
@@ -32,8 +36,8 @@ STACK_ENTRIES = 1 << 17
 STACK_SECONDS = 0.05
 # It may be so much larger, if it then fills the lanes.
 FOR_THE_LANES = 2
-# A scene's first trials are timed, in two stacks.
-TIMED_TRIALS = 2 * LANES
+# A scene's first trials are timed, in so many stacks that each fill the lanes once.
+TIMED_STACKS = 5
 
 
 @dataclass(frozen=True)
@@ -48,44 +52,36 @@ class Batch:
 @dataclass(frozen=True)
 class BatchResult:
     stop: int  # before the batch's own where the deadline came first
-    counts: Array  # contenders × trials
-    sources: Array  # each trial's true count
-    errors: Array | None  # of direction, as contenders × trials × 2, where they were asked for
-    failures: list[Failure | None]  # each contender's first
+    computed: list[Computed]  # for each contender
     seconds: float
-    alone_seconds: list[float | None]  # each contender's for one trial, if the batch had timed ones
     versions: dict[str, str]
 
 
+def plugin_of(scene: Scene, contender: Contender) -> Plugin | None:
+    """Return the plugin that answers for what a series imports as it runs: its estimator's, or else its noise's."""
+    return contender.plugin or (scene.noise.plugin if isinstance(scene.noise.plugin, Plugin) else None)
+
+
 def run_batch(batch: Batch) -> BatchResult:
+    plugins = [plugin_of(batch.scene, contender) for contender in batch.contenders]
     work = _Work(batch)
-    scene, reached = batch.scene, batch.start
-    most = _largest_stack(scene)
-    # A plugin may take seconds a trial, so its pace is measured first.
-    size = 1 if scene.noise.plugin or any(method.is_plugin for method in work.methods) else most
-    # Freeing one large block makes glibc keep that much, rather than give back and fault in each stack's pages.
-    np.empty(8 * STACK_ENTRIES, np.complex128)
-    # Small matrices gain nothing from BLAS threads, and the workers already fill the cores.
-    with _thread_pools(len(sys.modules)).limit(limits=1), in_lanes() if most >= LANES else nullcontext():
-        began = time.perf_counter()
-        while reached < batch.stop and (reached == batch.start or time.perf_counter() - began < DEADLINE_SECONDS):
-            is_timed = reached < TIMED_TRIALS
-            trials = range(reached, min(reached + (min(size, LANES) if is_timed else size), batch.stop))
-            work.count_stack(trials, is_timed)
-            reached = trials.stop
-            pace = (time.perf_counter() - began) / (reached - batch.start)
-            size = min(most, _in_whole_lanes(int(STACK_SECONDS / pace)))
+    began = time.perf_counter()
+    with noting_imports([plugin for plugin in plugins if plugin]):
+        reached = work.count_until_the_deadline()
     done = slice(reached - batch.start)
-    return BatchResult(
-        stop=reached,
-        counts=work.counts[:, done],
-        sources=work.sources[done],
-        errors=None if work.errors is None else work.errors[:, done],
-        failures=work.failures,
-        seconds=time.perf_counter() - began,
-        alone_seconds=work.alone_seconds,
-        versions=versions(),
-    )
+    computed = [
+        Computed(
+            counts=work.counts[index, done],
+            sources=work.sources[done],
+            failure=work.failures[index],
+            errors=None if work.errors is None else work.errors[index, done],
+            timings=work.timings[index],
+            code=loaded_fingerprint(),
+            late_imports=plugin.late_imports if plugin else None,
+        )
+        for index, plugin in enumerate(plugins)
+    ]
+    return BatchResult(reached, computed, time.perf_counter() - began, versions())
 
 
 def _largest_stack(scene: Scene) -> int:
@@ -109,56 +105,81 @@ class _Stack(NamedTuple):
 class _Work:
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
-        self.methods = [_method(contender) for contender in batch.contenders]
-        self.counts = np.empty((len(self.methods), batch.stop - batch.start), np.int32)
+        self._methods = [_method(contender) for contender in batch.contenders]
+        self.counts = np.empty((len(self._methods), batch.stop - batch.start), np.int32)
         self.sources = np.empty(batch.stop - batch.start, np.int32)
         self.errors = np.empty((*self.counts.shape, 2)) if batch.contenders[0].directions else None
-        self._finding_seconds = 0.0
-        self.failures: list[Failure | None] = [None] * len(self.methods)
-        self.alone_seconds: list[float | None] = [None] * len(self.methods)
+        self.failures: list[Failure | None] = [None] * len(self._methods)
+        self.timings: list[list[Timing]] = [[] for _ in self._methods]
 
-    def count_stack(self, trials: range, is_timed: bool) -> None:
+    def count_until_the_deadline(self) -> int:
+        """Count stack after stack, and return the trial that was reached."""
+        batch, reached = self._batch, self._batch.start
+        most = _largest_stack(batch.scene)
+        timed_size = min(most, LANES)
+        # A plugin may take seconds a trial, so its pace is measured first.
+        has_plugin = batch.scene.noise.plugin or any(method.is_plugin for method in self._methods)
+        pace = math.inf if has_plugin else STACK_SECONDS / (2 * most)
+        # Freeing one large block makes glibc keep that much, rather than give back and fault in each stack's pages.
+        np.empty(8 * STACK_ENTRIES, np.complex128)
+        # Small matrices gain nothing from BLAS threads, and the workers already fill the cores.
+        with _thread_pools(len(sys.modules)).limit(limits=1), in_lanes() if most >= LANES else nullcontext():
+            now = time.perf_counter()
+            deadline = now + DEADLINE_SECONDS
+            while reached < batch.stop and (reached == batch.start or now < deadline):
+                # Timed stacks keep one size wherever they can, since the time of a trial depends on it.
+                is_timed = reached < TIMED_STACKS * timed_size
+                limit, seconds = (timed_size, DEADLINE_SECONDS) if is_timed else (most, STACK_SECONDS)
+                trials = range(reached, min(reached + min(limit, _in_whole_lanes(int(seconds / pace))), batch.stop))
+                self._count_stack(trials, is_timed)
+                began, now = now, time.perf_counter()
+                reached, pace = trials.stop, (now - began) / len(trials)
+        return reached
+
+    def _count_stack(self, trials: range, is_timed: bool) -> None:
         drawn = self._batch.scene.trials(self._batch.seed, trials)
         self.sources[trials.start - self._batch.start : trials.stop - self._batch.start] = drawn.counts
         stack = _Stack(trials, drawn.matrices(), None if self.errors is None else drawn.truth()[0])
         if is_timed:
-            self._count_alone(stack)
-        else:
-            self._count(stack, range(len(self.methods)))
+            self._count_and_time(stack)
+            return
+        groups = list(decompose_stack(stack.x, any(method.reads_vectors for method in self._methods)))
+        for index in range(len(self._methods)):
+            self._count(stack, groups, index)
 
-    def _count(self, stack: _Stack, chosen: Sequence[int]) -> None:
-        """The chosen contenders share one decomposition."""
-        for members, data in decompose_stack(stack.x, any(self.methods[index].reads_vectors for index in chosen)):
+    def _count_and_time(self, stack: _Stack) -> None:
+        """Charge each contender the decomposition that it needs, and all its own work.
+
+        Whatever runs first is slower, so the decomposition is timed once for all who share it, and they take turns.
+        """
+        turn = len(self.timings[0])
+        for with_vectors in sorted({method.reads_vectors for method in self._methods}):
+            began = time.perf_counter()
+            groups = list(decompose_stack(stack.x, with_vectors))
+            decomposing = time.perf_counter() - began
+            sharing = deque(index for index, method in enumerate(self._methods) if method.reads_vectors == with_vectors)
+            sharing.rotate(turn)
+            for index in sharing:
+                copies = [(members, replace(data)) for members, data in groups]  # without what others computed
+                seconds = decomposing + self._count(stack, copies, index)
+                self.timings[index].append(Timing(len(stack.trials), seconds))
+
+    def _count(self, stack: _Stack, groups: list[tuple[Array, Decomposition]], index: int) -> float:
+        """Count with one contender, and return the seconds that it took, without the search for directions."""
+        seconds = 0.0
+        for members, data in groups:
             data.positions = self._batch.scene.layout
+            began = time.perf_counter()
+            counted = count_each(data, self._methods[index], self._batch.contenders[index].settings)
+            seconds += time.perf_counter() - began
             places = members + (stack.trials.start - self._batch.start)
-            for index in chosen:
-                counted = count_each(data, self.methods[index], self._batch.contenders[index].settings)
-                self.counts[index, places] = counted.counts
-                if self.errors is not None and stack.true_angles is not None:
-                    began = time.perf_counter()
-                    self.errors[index, places] = direction_errors(data, counted, stack.true_angles[members])
-                    self._finding_seconds += time.perf_counter() - began
-                if failure := counted.failure:
-                    failure = failure._replace(trial=stack.trials[members[failure.trial]])
-                    self.failures[index] = min(failure, self.failures[index] or failure)
-
-    def _count_alone(self, stack: _Stack) -> None:
-        """Each contender by itself, so that its time is all its own. The best leaves out imports and compiling."""
-        for index, best in enumerate(self.alone_seconds):
-            began, self._finding_seconds = time.perf_counter(), 0.0
-            self._count(stack, [index])
-            seconds = time.perf_counter() - began - self._finding_seconds
-            self.alone_seconds[index] = min(seconds / len(stack.trials), best or math.inf)
-
-
-def run_guarded(batch: Batch) -> BatchResult | RunError:
-    """`run_batch`, with a fault that no retry would mend turned into a value that can travel back."""
-    try:
-        return run_batch(batch)
-    except Exception as error:
-        return RunError(
-            f"a worker cannot run: {error if isinstance(error, InputError | RunError) else describe(error)}"
-        )
+            self.counts[index, places] = counted.counts
+            if self.errors is not None and stack.true_angles is not None:
+                self.errors[index, places] = direction_errors(data, counted, stack.true_angles[members])
+            if failure := counted.failure:
+                failure = failure._replace(trial=stack.trials[members[failure.trial]])
+                self.failures[index] = min(failure, self.failures[index] or failure)
+        return seconds
 
 
 @lru_cache(maxsize=1)
@@ -169,6 +190,12 @@ def _thread_pools(loaded_modules: int) -> ThreadpoolController:
 
 def _method(contender: Contender) -> Method:
     method = contender.method()
-    if method.is_plugin and not contender.plugin and installed_digest(method.name) != contender.version:
+    if method.is_plugin and not contender.plugin and _loaded_version(method.name) != contender.version:
         raise InputError(f"its installed estimator {method.name!r} has other code than the one that the run began with")
     return method
+
+
+@cache
+def _loaded_version(name: str) -> str:
+    """Return an installed estimator's version as this worker first found it, since it goes on with that code."""
+    return installed_fingerprint(name).whole

@@ -1,15 +1,17 @@
 """The store's format: a row for each run of consecutive trials of one series."""
 
 import itertools
+import json
 import sqlite3
 import zlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.deciding import Failure
-from sedan_cli.experiment.tally import ERROR_UNIT, Stretch, outcomes_of
+from sedan_cli.experiment.tally import ERROR_UNIT, Stretch, Timing, outcomes_of
 
 # Step n takes a store from format n to n + 1; an empty one has format 0.
 MIGRATIONS = (
@@ -39,8 +41,28 @@ MIGRATIONS = (
         # A CRC-32 of the other columns. Null in chunks from earlier formats.
         "ALTER TABLE chunks ADD COLUMN checksum INTEGER",
     ],
+    [
+        # The fingerprint of the package that computed the trials. Null in chunks from earlier formats.
+        "ALTER TABLE chunks ADD COLUMN code TEXT",
+        # As `Plugin.late_imports`.
+        "ALTER TABLE chunks ADD COLUMN late_imports TEXT",
+        # In place of `seconds`: a JSON list with the trials and seconds of each stack that was timed.
+        "ALTER TABLE chunks ADD COLUMN timings TEXT",
+    ],
 )
 FORMAT_VERSION = len(MIGRATIONS)
+
+
+class Computed(NamedTuple):
+    """What a worker found for one estimator on consecutive trials."""
+
+    counts: Array
+    sources: Array | int  # the true counts
+    failure: Failure | None = None  # the first
+    errors: Array | None = None  # of direction, as trials × 2, where they were asked for
+    timings: Sequence[Timing] = ()
+    code: str = ""
+    late_imports: str | None = None
 
 
 class Chunk(NamedTuple):
@@ -53,31 +75,34 @@ class Chunk(NamedTuple):
     counts: bytes | None
     seconds: float | None
     errors: bytes | None
-    checksum: int | None = None
+    checksum: int | None
+    code: str | None
+    late_imports: str | None
+    timings: str | None
 
     @classmethod
-    def of(
-        cls,
-        series: bytes,
-        start: int,
-        counts: Array,
-        sources: Array | int,
-        failure: Failure | None,
-        seconds: float | None,
-        errors: Array | None,
-    ) -> "Chunk":
+    def of(cls, series: bytes, start: int, computed: Computed) -> "Chunk":
+        counts, failure, errors = computed.counts, computed.failure, computed.errors
         chunk = cls(
-            series,
-            int(start),
-            int(start) + len(counts),
-            _deflate(outcomes_of(counts, sources), "u1"),
-            None if failure is None else int(failure.trial),
-            None if failure is None else failure.message.encode(errors="backslashreplace").decode(),
-            _deflate(counts, "<i4"),
-            None if seconds is None else float(seconds),
-            None if errors is None else _deflate(np.nan_to_num((errors / ERROR_UNIT).round(), nan=-1), "<i8"),
+            series=series,
+            start=int(start),
+            stop=int(start) + len(counts),
+            outcomes=_deflate(outcomes_of(counts, computed.sources), "u1"),
+            failed_trial=None if failure is None else int(failure.trial),
+            failure=None if failure is None else failure.message.encode(errors="backslashreplace").decode(),
+            counts=_deflate(counts, "<i4"),
+            seconds=None,
+            errors=None if errors is None else _deflate(np.nan_to_num((errors / ERROR_UNIT).round(), nan=-1), "<i8"),
+            checksum=None,
+            code=computed.code,
+            late_imports=computed.late_imports,
+            timings=json.dumps(computed.timings) if computed.timings else None,
         )
-        return chunk._replace(checksum=chunk._crc())
+        return chunk.sealed()
+
+    def sealed(self) -> "Chunk":
+        """Return the chunk with its checksum."""
+        return self._replace(checksum=self._crc())
 
     def stretch(self, start: int, stop: int) -> Stretch:
         """Its trials from ``start`` to ``stop``."""
@@ -107,11 +132,14 @@ class Chunk(NamedTuple):
         return trials == {self.stop - self.start}
 
     def _crc(self) -> int:
-        """Of each value's bytes or text, with a comma after it."""
-        parts = [value if isinstance(value, bytes) else str(value).encode() for value in self[:-1]]
+        """Hash each value's bytes or text, with a comma after it. A chunk from format 4 ends with its checksum."""
+        before, after = self[:_CHECKSUM], self[_CHECKSUM + 1 :]
+        values = before + after if any(value is not None for value in after) else before
+        parts = [value if isinstance(value, bytes) else str(value).encode() for value in values]
         return zlib.crc32(b",".join([*parts, b""]))
 
 
+_CHECKSUM = Chunk._fields.index("checksum")
 INSERT = f"INSERT OR IGNORE INTO chunks VALUES ({', '.join('?' * len(Chunk._fields))})"
 
 

@@ -1,24 +1,40 @@
 """Workers on a dask.distributed cluster."""
 
 import logging
+import math
 import pickle
 import sys
 import time
-import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
 from sedan_cli.base.errors import InputError, RunError, blaming, describe
+from sedan_cli.base.threads import NO_WARNINGS, SharedChange
 from sedan_cli.experiment import scheduler
 from sedan_cli.experiment.batch import Batch
 from sedan_cli.experiment.provenance import package_fingerprint
 from sedan_cli.experiment.runner import Finished
-from sedan_cli.experiment.scheduler import scheduler_address, scheduler_version
+from sedan_cli.experiment.scheduler import require_same_python, scheduler_address, scheduler_versions
+from sedan_cli.experiment.worker import pack
 
-SURVEY_SECONDS = 2
+SURVEY_SECONDS, ANSWER_SECONDS = 2, 30
 BATCHES_PER_THREAD = 2
+
+
+@contextmanager
+def _disabling_logs() -> Iterator[None]:
+    level = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logging.disable(level)
+
+
+# Dask's and Tornado's logs would repeat, with tracebacks, what the errors below say in a line.
+_NO_LOGS = SharedChange(_disabling_logs)
 
 
 class Cluster:
@@ -29,42 +45,37 @@ class Cluster:
             raise InputError(
                 "--scheduler needs the extra 'cluster'; in the checkout: pip install '.[cluster]'"
             ) from error
-        # Dask's and Tornado's logs would repeat, with tracebacks, what the errors below say in a line.
-        self._logging = logging.root.manager.disable
-        logging.disable(logging.CRITICAL)
-        try:
+        self._task = _checked_task(package_fingerprint())
+        self._futures: dict[Any, Batch] = {}
+        self._plugins: dict[str, Any] = {}  # by token, a future that each worker fetches once
+        self._threads: dict[str, int] | None = None  # of each worker
+        self._surveyed_at = -math.inf
+        with ExitStack() as stack:
+            stack.enter_context(_NO_LOGS)
             with blaming(f"--scheduler {address}"):
                 self._address = scheduler_address(address)
                 self._client = _connect(distributed, self._address)
-        except BaseException:
-            logging.disable(self._logging)
-            raise
-        self._task = _checked_task(package_fingerprint())
-        self._futures: dict[Any, Batch] = {}
-        self._threads, self._surveyed_at = -1, -float("inf")
-        try:
-            for worker, problem in self._client.run(self._task, None, on_error="return").items():
+            stack.callback(self._disconnect)
+            self._survey()
+            for worker, problem in self._client.run(self._task, None, {}, on_error="return").items():
                 if isinstance(problem, str):
                     raise InputError(f"the Dask worker {worker} {problem}")
-        except InputError:
-            self.close()
-            raise
+            self._closing = stack.pop_all()
 
     def capacity(self) -> int:
-        """Follows the cluster as workers come and go."""
+        """Follow the cluster as workers come and go. Without any there is no room, so that the first is checked."""
         if time.monotonic() - self._surveyed_at > SURVEY_SECONDS:
-            try:
-                threads = sum(self._client.sync(self._client.scheduler.ncores, callback_timeout=30).values())
-            except Exception as error:
-                raise self._lost() from error
-            if threads == 0 and self._threads != 0:
-                print(f"\nwaiting for a worker to join {self._address}", file=sys.stderr)
-            self._threads, self._surveyed_at = threads, time.monotonic()
-        return max(self._threads, 1) * BATCHES_PER_THREAD
+            self._survey()
+        return sum((self._threads or {}).values()) * BATCHES_PER_THREAD
 
     def submit(self, batch: Batch) -> None:
+        pickled, plugins = pack(batch)
         try:
-            self._futures[self._client.submit(self._task, pickle.dumps(batch), pure=False)] = batch
+            for token in plugins.keys() - self._plugins.keys():
+                with NO_WARNINGS:  # that it is large
+                    self._plugins[token] = self._client.submit(bytes, pickle.dumps(plugins[token]), pure=False)
+            needed = {token: self._plugins[token] for token in plugins}
+            self._futures[self._client.submit(self._task, pickled, needed, pure=False)] = batch
         except Exception as error:
             raise self._lost() from error
 
@@ -78,9 +89,11 @@ class Cluster:
         for future in done:
             try:
                 gather = partial(self._client.gather, future, asynchronous=True)
-                answer = self._client.sync(gather, callback_timeout=10)
+                answer = self._client.sync(gather, callback_timeout=ANSWER_SECONDS)
             except Exception:  # its worker died, with the task or with the result
                 answer = None
+                self._survey()
+                self._plugins.clear()  # Dask may have put those deaths down to them too
             if isinstance(answer, str):
                 raise InputError(f"a Dask worker {answer}")
             finished.append((self._futures.pop(future), pickle.loads(answer) if isinstance(answer, bytes) else None))
@@ -88,20 +101,39 @@ class Cluster:
         return finished
 
     def close(self) -> None:
+        self._closing.close()
+
+    def _disconnect(self) -> None:
         with suppress(Exception):
-            self._client.close(timeout=3)
-        logging.disable(self._logging)
+            self._client.close(timeout=2)
+
+    def _survey(self) -> None:
+        """Count the workers' threads, and check the Python of those that have joined."""
+        ask = partial(self._client.sync, callback_timeout=ANSWER_SECONDS)
+        try:
+            threads = ask(self._client.scheduler.ncores)
+            joined = list(threads.keys() - (self._threads or {}))
+            request = {"msg": {"op": "versions"}, "workers": joined, "on_error": "ignore"}
+            versions = ask(self._client.scheduler.broadcast, **request) if joined else {}
+        except Exception as error:
+            raise self._lost() from error
+        for worker, theirs in versions.items():
+            require_same_python(f"the Dask worker {worker}", theirs)
+        if not threads and self._threads != {}:
+            print(f"\nwaiting for a worker to join {self._address}", file=sys.stderr)
+        self._threads, self._surveyed_at = threads, time.monotonic()
 
     def _lost(self) -> RunError:
         return RunError(f"lost the Dask scheduler at {self._address}; repeat the command to resume from here")
 
 
 def _connect(distributed: Any, address: str) -> Any:
-    theirs = scheduler_version(address)
+    versions = scheduler_versions(address)
+    require_same_python("the scheduler", versions)
+    theirs = versions["packages"]["distributed"]
     client = distributed.Client.__new__(distributed.Client)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with NO_WARNINGS:
             client.__init__(address, timeout=scheduler.CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
         client.status = "closed"  # or it would wait to close, and print a traceback, when it is collected
@@ -112,22 +144,22 @@ def _connect(distributed: Any, address: str) -> Any:
     return client
 
 
-def _checked_task(expected: str) -> Callable[[bytes | None], bytes | str | None]:
-    """A function that runs a pickled batch, or says in text why this worker must not.
+def _checked_task(expected: str) -> Callable[[bytes | None, dict[str, bytes]], bytes | str | None]:
+    """Make a function that runs a packed batch, or says in text why this worker must not.
 
     Being a closure it travels by value, so it also starts on a scheduler or worker that lacks the package.
     """
 
-    def sedan_batch(pickled: bytes | None) -> bytes | str | None:
+    def sedan_batch(pickled: bytes | None, plugins: dict[str, bytes]) -> bytes | str | None:
         try:
-            from sedan_cli.experiment.batch import run_guarded
-            from sedan_cli.experiment.provenance import package_fingerprint
+            from sedan_cli.experiment.provenance import loaded_fingerprint
+            from sedan_cli.experiment.worker import run_packed
 
-            found = f"sedan {package_fingerprint()}"
+            found = f"sedan {loaded_fingerprint()}"
         except ImportError as error:
-            found = f"no usable sedan ({error})"
+            found = f"no sedan of this version ({error})"
         if found != f"sedan {expected}":
             return f"has {found}, but this machine has sedan {expected}; install the same version and restart it"
-        return None if pickled is None else pickle.dumps(run_guarded(pickle.loads(pickled)))
+        return None if pickled is None else pickle.dumps(run_packed(pickled, plugins))
 
     return sedan_batch

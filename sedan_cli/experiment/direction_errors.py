@@ -29,12 +29,13 @@ def direction_errors(data: Decomposition, counted: Counts, true_angles: Array) -
 
 
 def errors_of(found: Array, truth: Array) -> tuple[float, float]:
-    """The directions are matched so that the sum of their squared errors is least."""
+    """Return the mean squared error and the OSPA distance. Each has the matching that makes its own sum least."""
     from scipy.optimize import linear_sum_assignment
 
     squares = ((np.subtract.outer(found, truth) + 180) % 360 - 180) ** 2
     matched = squares[linear_sum_assignment(squares)]
-    charged = np.minimum(matched, CUT_OFF_DEG**2).sum() + CUT_OFF_DEG**2 * abs(len(found) - len(truth))
+    cut = np.minimum(squares, CUT_OFF_DEG**2)
+    charged = cut[linear_sum_assignment(cut)].sum() + CUT_OFF_DEG**2 * abs(len(found) - len(truth))
     is_right = len(found) == len(truth) > 0
     return matched.mean() if is_right else np.nan, np.sqrt(charged / max(len(found), len(truth), 1))
 

@@ -1,18 +1,32 @@
 """Write an experiment's CSVs, and the JSON records beside them."""
 
+import csv
+import io
 import json
-from collections.abc import Iterable, Iterator
+import statistics
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.files import replacing, write_text
+from sedan_cli.base.files import read_text, replacing, write_text
+from sedan_cli.base.text import unguard
 from sedan_cli.config.loading import Experiment
-from sedan_cli.config.result_format import FORMAT_VERSION, TIMES_SUFFIX, TRIALS_SUFFIX, result_digest
+from sedan_cli.config.result_format import (
+    FORMAT_VERSION,
+    ORIGIN,
+    PLUGIN,
+    TIME_FIELDS,
+    TIMES_SUFFIX,
+    TRIALS_SUFFIX,
+    result_digest,
+)
+from sedan_cli.estimators.directions.waves import FINDER_VERSION
+from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.experiment.provenance import versions
 from sedan_cli.experiment.store import Store, series_key
-from sedan_cli.experiment.tables import Tallies, result_text
+from sedan_cli.experiment.tables import Tallies
 from sedan_cli.experiment.trial_tables import trial_lines
 from sedan_cli.scenes.noise import Noise
 
@@ -48,32 +62,77 @@ def earlier_record(paths: Outputs) -> dict[str, Any]:
     return {}
 
 
-def export(
-    experiment: Experiment, tallies: Tallies, complete: bool, workers: list[dict[str, str]], paths: Outputs
-) -> None:
-    write_text(paths.csv, result_text(experiment, tallies))
+def write_result(path: Path, text: str) -> list[str]:
+    """Write a result CSV, and return the labels of the estimators that it had before and now lacks.
+
+    A file that would not change keeps its date, by which `plot` tells which figures are out of date.
+    """
+    try:
+        earlier = read_text(path, 1 << 30)
+    except InputError:
+        earlier = ""
+    if earlier != text or path.read_bytes() != text.encode(errors="replace"):
+        write_text(path, text)
+    kept = _estimators_in(text)
+    return [label for estimator, label in _estimators_in(earlier).items() if estimator not in kept]
+
+
+def _estimators_in(result: str) -> dict[tuple[str, bool], str]:
+    """Give a label for each estimator, by its name and by whether it is a user's under a built-in one's name."""
+    with suppress(csv.Error, KeyError, TypeError):
+        return {
+            (row["estimator"], row["estimator"] in BUILT_IN and row.get(ORIGIN) == PLUGIN): unguard(
+                row["estimator_label"]
+            )
+            for row in csv.DictReader(io.StringIO(result))
+        }
+    return {}
+
+
+def export_record(experiment: Experiment, complete: bool, workers: list[dict[str, str]], paths: Outputs) -> None:
     record = json.dumps(_record(experiment, complete, workers), indent=1, ensure_ascii=False, default=_as_json)
     write_text(paths.record, record + "\n")
 
 
 def export_times(experiment: Experiment, tallies: Tallies, store: Store, paths: Outputs) -> None:
-    """Times differ from run to run, so they have a file of their own, with one for each row of the CSV."""
-
-    def rows() -> Iterator[tuple[str, int, float | None]]:
-        for scenario, row in zip(experiment.scenarios, tallies, strict=True):
-            for contender, tally in zip(experiment.contenders, row, strict=True):
-                if tally.trials:
-                    seconds = store.seconds(series_key(scenario.scene, experiment.seed, contender))
-                    yield contender.label, tally.correct, seconds and float(f"{seconds:.4g}")
-
-    labels, correct, seconds = zip(*rows(), strict=True)
-    record = {"format_version": FORMAT_VERSION, "rows": result_digest(labels, correct), "seconds_a_trial": seconds}
+    """Write the times, one for each row of the CSV. They differ from run to run, so they have a file of their own."""
+    labels, correct, times = [], [], []
+    for scenario, row in zip(experiment.scenarios, tallies, strict=True):
+        for contender, tally in zip(experiment.contenders, row, strict=True):
+            if tally.trials:
+                labels.append(contender.label)
+                correct.append(tally.correct)
+                times.append(_time_a_trial(store, series_key(scenario.scene, experiment.seed, contender), tally.trials))
+    columns = dict(zip(TIME_FIELDS, zip(*times, strict=True), strict=True))
+    record = {"format_version": FORMAT_VERSION, "rows": result_digest(labels, correct), **columns}
     write_text(paths.times, json.dumps(record) + "\n")
+
+
+def _time_a_trial(store: Store, series: bytes, trials: int) -> list[float | None]:
+    """Return the `TIME_FIELDS`. Quantiles pass over a stack that had to wait for an import or for the compiler."""
+    timings = store.timings(series, trials)
+    if not timings:
+        seconds = store.early_seconds(series)
+        return [seconds and float(f"{seconds:.4g}"), None, None, None]
+    each = sorted(timing.seconds / timing.trials for timing in timings)
+    quarter = (len(each) - 1) // 4
+    quantiles = statistics.median_low(each), each[quarter], each[-1 - quarter]
+    return [*(float(f"{seconds:.4g}") for seconds in quantiles), sum(timing.trials for timing in timings)]
 
 
 def export_trials(experiment: Experiment, tallies: Tallies, store: Store, paths: Outputs) -> None:
     with replacing(paths.trials) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         file.writelines(trial_lines(experiment, tallies, store))
+
+
+def has_other_trials(experiment: Experiment, tallies: Tallies, store: Store, paths: Outputs) -> bool:
+    """Tell whether a per-trial CSV lies beside the result that is not this run's."""
+    if not paths.trials.is_file():
+        return False
+    with paths.trials.open(encoding="utf-8", errors="replace", newline="") as file:
+        return any(file.read(len(part)) != part for part in trial_lines(experiment, tallies, store)) or bool(
+            file.read(1)
+        )
 
 
 def _record(experiment: Experiment, complete: bool, workers: list[dict[str, str]]) -> dict[str, object]:
@@ -84,7 +143,7 @@ def _record(experiment: Experiment, complete: bool, workers: list[dict[str, str]
         "seed": experiment.seed,
         "trials": experiment.trials,
         "precision": experiment.precision,
-        **({"directions": True} if experiment.directions else {}),
+        **({"directions": True, "directions_version": FINDER_VERSION} if experiment.directions else {}),
         "versions": versions(),
         "worker_versions": workers,
         "estimators": [

@@ -4,6 +4,7 @@ import io
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,7 +12,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.files import replacing
+from sedan_cli.base.files import replacing, require_space
+from sedan_cli.base.progress import Progress
+from sedan_cli.base.text import size_text
 from sedan_cli.experiment.scene_record import SCENE_VARIABLE
 from sedan_cli.experiment.simulation import Simulation
 
@@ -24,8 +27,15 @@ def require_format(path: Path) -> None:
 
 
 def write_matrices(path: Path, job: Simulation) -> None:
-    with replacing(path) as scratch:
-        _WRITERS[path.suffix.lower()](scratch, job)
+    suffix = path.suffix.lower()
+    if suffix == ".mat" and job.size("X") >= MAT_BYTES:
+        raise InputError(
+            f"a .mat variable holds less than 2 GiB, and X would take {size_text(job.size('X'))}; write .h5, or fewer "
+            "trials"
+        )
+    require_space(path, sum(map(job.size, ["X"] if suffix == ".npy" else job.variables)))
+    with Progress(path.name, job.trials, "trial", only_if_slow=True) as progress, replacing(path) as scratch:
+        _WRITERS[suffix](scratch, replace(job, advance=progress.advance))
 
 
 def _stream_npy(file: IO[bytes], job: Simulation, name: str) -> None:
@@ -96,8 +106,6 @@ def _write_hdf5(path: Path, job: Simulation) -> None:
 def _write_mat(path: Path, job: Simulation) -> None:
     from scipy.io import savemat
 
-    if 16 * np.prod(job.shape("X"), dtype=float) >= MAT_BYTES:
-        raise InputError("a .mat variable holds less than 2 GiB; write .h5, or fewer trials")
     # MATLAB has no integer arithmetic to speak of, so its counts are doubles.
     arrays = {name: job.whole(name) for name in job.variables}
     with path.open("wb") as file:

@@ -3,14 +3,17 @@
 import itertools
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import wilson
-from sedan_cli.experiment.batch import Batch
+from sedan_cli.experiment.batch import Batch, plugin_of
 from sedan_cli.experiment.store import Store, series_key
+from sedan_cli.experiment.tables import Tallies
 from sedan_cli.experiment.tally import Tally
+from sedan_cli.plugins.loading import Plugin
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.uniform import Uniform
 
@@ -19,6 +22,38 @@ _BLOCK = 10_000  # trials whose streams are held at once
 
 def all_series(experiment: Experiment, scene: Scene) -> list[bytes]:
     return [series_key(scene, experiment.seed, contender) for contender in experiment.contenders]
+
+
+def match_to_plugins(store: Store, experiment: Experiment) -> None:
+    """Take over the plugins' trials from a store before format 5, and discard those whose late imports have changed."""
+    renamed, plugins = {}, {}
+    for scenario, contender in itertools.product(experiment.scenarios, experiment.contenders):
+        plugin = plugin_of(scenario.scene, contender)
+        if plugin or contender.key != contender.nearby_key:
+            series = series_key(scenario.scene, experiment.seed, contender)
+            renamed[series_key(scenario.scene, experiment.seed, contender, nearby=True)] = series
+            plugins[series] = plugin
+    if renamed := {old: new for old, new in renamed.items() if old != new}:
+        store.adopt(renamed)
+    has_changed = cache(Plugin.has_changed_since)
+    if outdated := [
+        series
+        for series, plugin in plugins.items()
+        if plugin and any(has_changed(plugin, files) for files in store.late_imports(series))
+    ]:
+        store.forget(outdated)
+
+
+def computed_by_other_code(store: Store, experiment: Experiment, tallies: Tallies, code: str) -> list[str]:
+    """List the labels of the estimators with trials from a package whose fingerprint is not ``code``."""
+    return [
+        contender.label
+        for contender, column in zip(experiment.contenders, zip(*tallies, strict=True), strict=True)
+        if any(
+            store.codes(series_key(scenario.scene, experiment.seed, contender), tally.trials) - {code}
+            for scenario, tally in zip(experiment.scenarios, column, strict=True)
+        )
+    ]
 
 
 def review_points(experiment: Experiment) -> Iterator[int]:

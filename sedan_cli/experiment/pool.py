@@ -1,31 +1,37 @@
 """Local worker processes.
 
-The standard pools share one queue, which a killed worker can leave locked or broken. Here each worker has a pipe
-of its own, so its death costs only its own batches.
+The standard pools share one queue, which a killed worker can leave locked or broken. They also run the user's script
+again in each worker, and take its environment from the caller's. Here each worker is a new interpreter with pipes of
+its own. A thread serves each pipe, so the run never waits on one, whatever the size of a message.
 """
 
 import math
-import multiprocessing
 import os
+import pickle
+import queue
 import signal
+import subprocess
 import sys
 import threading
-import types
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from multiprocessing import resource_tracker
-from multiprocessing.connection import Connection, wait
+from multiprocessing.spawn import get_executable
 from pathlib import Path
+from typing import IO
 
-from sedan_cli.base.compiled import COMPILING, when_compiling
+from sedan_cli.base.errors import RunError
 from sedan_cli.base.progress import aside
-from sedan_cli.experiment.batch import Batch, run_guarded
+from sedan_cli.experiment.batch import Batch, BatchResult
 from sedan_cli.experiment.runner import Finished
+from sedan_cli.experiment.worker import GREETING, messages_from, pack, send
 
 # One batch running and one waiting, so that a worker never idles while the parent writes.
 BATCHES_PER_WORKER = 2
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from sedan_cli.experiment.worker import serve; serve()"
+
+Answer = BatchResult | RunError | str | None  # a text is a note for the user, and None the worker's end
 
 
 def usable_cpus() -> int:
@@ -38,19 +44,46 @@ def usable_cpus() -> int:
 
 
 class _Worker:
-    def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(far_end,))
+    def __init__(self, answers: "queue.SimpleQueue[tuple[_Worker, Answer]]") -> None:
         self.batches: deque[Batch] = deque()
-        with _child_environment():
-            self.process.start()
-        far_end.close()
+        self._known_plugins: set[str] = set()
+        self._answers = answers
+        self._requests: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._requests.put(sys.argv)
+        with _holding_back_ctrl_c():
+            self.process = subprocess.Popen(
+                [get_executable(), "-c", _PROGRAM, *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1"),
+            )
+            threading.Thread(target=self._write, args=(self.process.stdin,), daemon=True).start()
+            threading.Thread(target=self._read, args=(self.process.stdout,), daemon=True).start()
+
+    def submit(self, batch: Batch) -> None:
+        pickled, plugins = pack(batch)
+        new_plugins = {token: pickle.dumps(plugins[token]) for token in plugins.keys() - self._known_plugins}
+        self._known_plugins.update(new_plugins)
+        self.batches.append(batch)
+        self._requests.put((pickled, new_plugins))
 
     def stop(self) -> None:
         self.process.kill()
-        self.process.join()
-        self.pipe.close()
+        self.process.wait()
+        self._requests.put(None)
+
+    def _write(self, pipe: IO[bytes]) -> None:
+        with suppress(OSError), pipe:  # it has died, which the reader reports
+            for request in iter(self._requests.get, None):
+                send(pipe, request)
+
+    def _read(self, pipe: IO[bytes]) -> None:
+        try:
+            with pipe:
+                for answer in messages_from(pipe) if GREETING in pipe else ():
+                    self._answers.put((self, answer))
+        finally:
+            self._answers.put((self, None))
 
 
 class LocalPool:
@@ -58,46 +91,40 @@ class LocalPool:
         self._size = size
         self._noted: set[str] = set()
         self._workers: list[_Worker] = []
+        self._answers: queue.SimpleQueue[tuple[_Worker, Answer]] = queue.SimpleQueue()
 
     def capacity(self) -> int:
         return self._size * BATCHES_PER_WORKER
 
     def submit(self, batch: Batch) -> None:
         if len(self._workers) < self._size and all(worker.batches for worker in self._workers):
-            self._workers.append(_Worker())
-        worker = min(self._workers, key=lambda worker: len(worker.batches))
-        worker.batches.append(batch)
-        with suppress(OSError):  # it has died, which collect will find
-            worker.pipe.send(batch)
+            self._workers.append(_Worker(self._answers))
+        min(self._workers, key=lambda worker: len(worker.batches)).submit(batch)
 
     def collect(self, timeout: float) -> list[Finished]:
-        finished: list[Finished] = []
-        ready = wait([worker.pipe for worker in self._workers], timeout)
-        for worker in list(self._workers):
-            try:
-                if worker.pipe in ready:
-                    finished += self._receive(worker)
-                elif not worker.process.is_alive():  # a child of its own may hold the pipe open
-                    raise EOFError
-            except (EOFError, OSError):
-                finished += self._bury(worker)
-        return finished
+        try:
+            worker, answer = self._answers.get(timeout=timeout)
+        except queue.Empty:
+            # A dead worker's own child may hold its pipe open.
+            dead = [worker for worker in self._workers if worker.process.poll() is not None]
+            return [lost for worker in dead for lost in self._remove_dead_worker(worker)]
+        if worker not in self._workers:
+            return []
+        if answer is None:
+            return self._remove_dead_worker(worker)
+        if not isinstance(answer, str):
+            return [(worker.batches.popleft(), answer)]
+        if answer not in self._noted:
+            self._noted.add(answer)
+            aside(answer)
+        return []
 
     def close(self) -> None:
         for worker in self._workers:
             worker.stop()
         self._workers.clear()
 
-    def _receive(self, worker: _Worker) -> list[Finished]:
-        message = worker.pipe.recv()
-        if not isinstance(message, str):
-            return [(worker.batches.popleft(), message)]
-        if message not in self._noted:
-            self._noted.add(message)
-            aside(message)
-        return []
-
-    def _bury(self, worker: _Worker) -> list[Finished]:
+    def _remove_dead_worker(self, worker: _Worker) -> list[Finished]:
         """Report the batch that was running as lost, and pass on the blameless ones behind it."""
         worker.stop()
         self._workers.remove(worker)
@@ -108,41 +135,13 @@ class LocalPool:
 
 
 @contextmanager
-def _child_environment() -> Iterator[None]:
-    """A child inherits one BLAS thread, and Ctrl-C held back until it has chosen to ignore it.
-
-    It is shown no main module, or it would run the user's script again.
-    """
-    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
-    saved = {name: os.environ.get(name) for name in THREAD_VARIABLES}
-    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
-    if os.name == "posix":
-        resource_tracker.ensure_running()  # its own start would lift the mask
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+def _holding_back_ctrl_c() -> Iterator[None]:
+    """Block Ctrl-C in this thread. A worker inherits that until it ignores the signal, and so do the pipes' threads."""
+    if sys.platform == "win32":
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
     finally:
-        sys.modules["__main__"] = main
-        if os.name == "posix":
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        for name, value in saved.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
-
-
-def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    when_compiling(lambda: pipe.send(COMPILING))
-    with suppress(EOFError, OSError):
-        while True:
-            pipe.send(run_guarded(pipe.recv()))
-
-
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)

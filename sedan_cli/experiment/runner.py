@@ -118,16 +118,8 @@ class Runner:
         if result is None:
             self._retry(batch)
             return 0
-        for index, contender in enumerate(batch.contenders):
-            self._store.add(
-                series_key(batch.scene, batch.seed, contender),
-                batch.start,
-                result.counts[index],
-                result.sources,
-                result.failures[index],
-                result.alone_seconds[index],
-                None if result.errors is None else result.errors[index],
-            )
+        for contender, computed in zip(batch.contenders, result.computed, strict=True):
+            self._store.add(series_key(batch.scene, batch.seed, contender), batch.start, computed)
         if result.versions not in self._seen_versions:
             self._seen_versions.append(result.versions)
         done = result.stop - batch.start

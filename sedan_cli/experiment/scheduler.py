@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import socket
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -32,8 +33,16 @@ def scheduler_address(typed: str) -> str:
     return address
 
 
-def scheduler_version(address: str) -> str:
-    """Ask for it in the simplest way. A client that fails to start takes long to give up, and hides the cause."""
+def require_same_python(who: str, versions: dict[str, Any]) -> None:
+    """Refuse another minor version of Python. Functions travel as bytecode, which would crash it."""
+    ours = "{}.{}".format(*sys.version_info)
+    theirs = ".".join(versions.get("host", {}).get("python", ours).split(".")[:2])
+    if theirs != ours:
+        raise InputError(f"{who} runs Python {theirs} and this machine Python {ours}; use the same version on both")
+
+
+def scheduler_versions(address: str) -> dict[str, Any]:
+    """Ask for them in the simplest way. A client that fails to start takes long to give up, and hides the cause."""
     from distributed import Security
     from distributed.comm.addressing import get_address_host_port
 
@@ -56,7 +65,7 @@ def scheduler_version(address: str) -> str:
     try:
         # In a thread, since a notebook's own has a running event loop.
         with ThreadPoolExecutor(1) as thread:
-            return thread.submit(asyncio.run, _ask_version(address, arguments)).result()
+            return thread.submit(asyncio.run, _ask_versions(address, arguments)).result()
     except Exception as error:
         advice = f"check {_CERTIFICATES}" if address.startswith("tls") else "it may need tls://, or be the dashboard"
         raise InputError(
@@ -64,10 +73,10 @@ def scheduler_version(address: str) -> str:
         ) from error
 
 
-async def _ask_version(address: str, arguments: dict[str, Any]) -> str:
+async def _ask_versions(address: str, arguments: dict[str, Any]) -> dict[str, Any]:
     from distributed.core import rpc
 
     async with asyncio.timeout(CONNECT_SECONDS), rpc(address, connection_args=arguments) as scheduler:
         if (kind := (await scheduler.identity())["type"]) != "Scheduler":
             raise TypeError(f"it is a {kind}")
-        return (await scheduler.versions())["packages"]["distributed"]
+        return await scheduler.versions()

@@ -1,7 +1,7 @@
 """Run experiments into a folder: all that ``sedan run`` and `sedan_cli.run` have in common."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,21 +13,16 @@ from sedan_cli.config.contenders import Contender
 from sedan_cli.config.loading import Experiment
 from sedan_cli.experiment import export, summary
 from sedan_cli.experiment.cluster import Cluster
-from sedan_cli.experiment.interrupts import StopRequest
+from sedan_cli.experiment.interrupts import InterruptedRunError, StopRequest
 from sedan_cli.experiment.paired import Difference, paired_differences
-from sedan_cli.experiment.planning import all_series, stored_tallies
+from sedan_cli.experiment.planning import all_series, computed_by_other_code, match_to_plugins, stored_tallies
 from sedan_cli.experiment.pool import LocalPool, usable_cpus
+from sedan_cli.experiment.provenance import package_fingerprint
 from sedan_cli.experiment.runner import MAX_REPEATS, Runner, Workers, trials_vanish
 from sedan_cli.experiment.store import Store
+from sedan_cli.experiment.tables import result_text
 
 Say = Callable[[str], None]
-
-
-class InterruptedRunError(Exception):
-    """A signal stopped the run, after what was finished had been written."""
-
-    def __init__(self, number: int) -> None:
-        self.number = number
 
 
 @dataclass(frozen=True)
@@ -49,10 +44,16 @@ class Session:
         pool: Workers = LocalPool(self.workers or usable_cpus()) if self.scheduler is None else Cluster(self.scheduler)
         differences = []
         with closing(pool), closing(Store(self.out, self.warn)) as store, StopRequest() as stop:
+            for experiment in experiments:
+                match_to_plugins(store, experiment)
             if self.fresh:
                 store.forget(key for e in experiments for item in e.scenarios for key in all_series(e, item.scene))
             for experiment, reference in zip(experiments, references, strict=True):
-                differences.append(self._run_one(experiment, reference, store, pool, stop))
+                try:
+                    differences.append(self._run_one(experiment, reference, store, pool, stop))
+                except InterruptedRunError:
+                    self.warn(f"stopped before the files of {experiment.name} were up to date")
+                    raise
                 if stop.signal:
                     raise InterruptedRunError(stop.signal)
         return differences
@@ -82,6 +83,7 @@ class Session:
         self.say("\n".join(summary.grid_lines(experiment)))
         for message in traps.warnings(experiment):
             self.warn(message)
+        code = package_fingerprint()
         paths = export.Outputs.of(experiment, self.out)
         earlier = export.earlier_record(paths)
         same_seed = earlier.get("seed", experiment.seed) == experiment.seed
@@ -97,7 +99,8 @@ class Session:
             raise trials_vanish(store)
         if not any(tally.trials for row in tallies for tally in row):
             return []
-        export.export(experiment, tallies, complete, workers, paths)
+        lost = export.write_result(paths.csv, result_text(experiment, tallies))
+        export.export_record(experiment, complete, workers, paths)
         export.export_times(experiment, tallies, store, paths)
         if self.per_trial:
             export.export_trials(experiment, tallies, store, paths)
@@ -109,21 +112,17 @@ class Session:
         differences = paired_differences(experiment, tallies, store, reference) if reference else []
         if reference:
             self.say("\n".join(summary.paired_lines(experiment, reference, differences)))
-        for message in (*summary.failure_warnings(experiment, tallies), *self._replaced(experiment, earlier, paths)):
+        for message in (
+            *summary.failure_warnings(experiment, tallies),
+            *summary.other_code_warnings(experiment, computed_by_other_code(store, experiment, tallies, code)),
+            *summary.replacement_warnings(experiment, paths.csv, earlier, lost),
+        ):
             self.warn(message)
+        if not self.per_trial and export.has_other_trials(experiment, tallies, store, paths):
+            self.warn(f"{paths.trials} is from an earlier run, and disagrees with {paths.csv}; --per-trial renews it")
         if uncounted := sum(tally.histogram is None for row in tallies for tally in row):
             self.note(
                 f"mean_count and the other counts are blank in {uncounted} rows, whose trials were stored without them "
                 "(store format 1); --fresh computes them again"
             )
         return differences
-
-    def _replaced(self, experiment: Experiment, earlier: dict[str, object], paths: export.Outputs) -> Iterator[str]:
-        if (seed := earlier.get("seed", experiment.seed)) != experiment.seed:
-            yield (
-                f"{paths.csv} held the run with seed {seed}, and was replaced by that with seed {experiment.seed}. "
-                f"--seed {seed} --trials {earlier.get('trials')} writes it again from its stored trials; "
-                "another --out or 'name' keeps both"
-            )
-            if paths.trials.exists() and not self.per_trial:
-                yield f"{paths.trials} is still that of an earlier run; --per-trial writes it again"

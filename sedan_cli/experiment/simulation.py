@@ -1,6 +1,7 @@
 """The trials of some of a config's scenes as named arrays: all that ``sedan simulate`` and `simulate` share."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,6 +30,11 @@ class Simulation:
     indices: Sequence[int]
     for_training: bool
     is_single: bool = False  # then no array has an axis of trials
+    advance: Callable[[int], None] = lambda trials: None  # is told of the matrices as they are drawn
+
+    @property
+    def trials(self) -> int:
+        return len(self.scenarios) * len(self.indices)
 
     @property
     def seed(self) -> Seed:
@@ -45,7 +51,11 @@ class Simulation:
 
     def shape(self, name: str) -> tuple[int, ...]:
         each = self._shape_of_a_trial(name)
-        return each if self.is_single else (len(self.scenarios) * len(self.indices), *each)
+        return each if self.is_single else (self.trials, *each)
+
+    def size(self, name: str) -> int:
+        """Return a variable's size in bytes."""
+        return math.prod(self.shape(name)) * np.dtype(self.variables[name]).itemsize
 
     def parts(self, name: str) -> Iterator[Array]:
         """A variable, some trials at a time."""
@@ -55,9 +65,7 @@ class Simulation:
                 yield self._part(name, number, scenario.scene.trials(self.seed, self.indices[start : start + size]))
 
     def whole(self, name: str) -> Array:
-        values = np.empty(
-            (len(self.scenarios) * len(self.indices), *self._shape_of_a_trial(name)), self.variables[name]
-        )
+        values = np.empty((self.trials, *self._shape_of_a_trial(name)), self.variables[name])
         filled = 0
         for part in self.parts(name):
             values[filled : filled + len(part)] = part
@@ -75,6 +83,7 @@ class Simulation:
 
     def _part(self, name: str, scene_number: int, trials: Trials) -> Array:
         if name == "X":
+            self.advance(len(trials.indices))
             return trials.matrices()
         if name in _PER_SOURCE:
             values = trials.truth()[_PER_SOURCE.index(name)]

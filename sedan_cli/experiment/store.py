@@ -7,30 +7,38 @@ trial always has the same count, so reading takes each trial once and nothing is
 import hashlib
 import heapq
 import itertools
+import json
+import math
 import os
 import sqlite3
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError, Warn
 from sedan_cli.base.files import make_folder, write_text
 from sedan_cli.config.contenders import Contender
-from sedan_cli.estimators.deciding import Failure
 from sedan_cli.estimators.directions.waves import FINDER_VERSION
-from sedan_cli.experiment.chunks import FORMAT_VERSION, INSERT, Chunk, migrate
-from sedan_cli.experiment.store_damage import DAMAGE_ERRORS, DamageError, connect, rebuild, require_sound
-from sedan_cli.experiment.tally import Stretch, Tally, tally_of
+from sedan_cli.experiment.chunks import FORMAT_VERSION, INSERT, Chunk, Computed, migrate
+from sedan_cli.experiment.store_damage import DAMAGE_ERRORS, DamageError, rebuild, require_sound
+from sedan_cli.experiment.store_locks import NO_LOCKS, connect, require_file_locks
+from sedan_cli.experiment.tally import Stretch, Tally, Timing, tally_of
+from sedan_cli.plugins.loading import Plugin
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
 
 COMMIT_SECONDS = 1.0
 _FULL_DISK = "Check for a full disk, then repeat the command to resume from the last checkpoint"
-_LOCKED = "Another program holds it locked, or its file system has no locks; close that, or choose another --out"
-# By SQLite's primary result code. Its other errors are taken for damage.
+_LOCKED = "Another program holds it locked; close that, or choose another --out"
+# By SQLite's extended result code, or else its primary one. Its other errors are taken for damage.
 _ADVICE = {
+    sqlite3.SQLITE_IOERR_LOCK: NO_LOCKS,
+    sqlite3.SQLITE_IOERR_RDLOCK: NO_LOCKS,
+    sqlite3.SQLITE_IOERR_UNLOCK: NO_LOCKS,
+    sqlite3.SQLITE_IOERR_CHECKRESERVEDLOCK: NO_LOCKS,
     sqlite3.SQLITE_FULL: _FULL_DISK,
     sqlite3.SQLITE_IOERR: _FULL_DISK,
     sqlite3.SQLITE_BUSY: _LOCKED,
@@ -43,13 +51,14 @@ class DamagedStoreError(InputError):
     """The store's file is not as it was written."""
 
 
-def series_key(scene: Scene, seed: int, contender: Contender) -> bytes:
+def series_key(scene: Scene, seed: int, contender: Contender, nearby: bool = False) -> bytes:
+    """Return the key of a series. With ``nearby`` its plugins go by their `Fingerprint.nearby`."""
     # A user's noise model keeps its random numbers through an edit, but not its counts.
-    code = f" {scene.noise.plugin.digest}" if scene.noise.plugin else ""
+    noise = scene.noise.plugin
+    code = f" {noise.fingerprint.nearby if nearby else noise.fingerprint.whole}" if isinstance(noise, Plugin) else ""
+    estimator = contender.nearby_key if nearby else contender.key
     finder = f" directions {FINDER_VERSION}" if contender.directions else ""
-    return hashlib.sha256(f"{DRAW_VERSION} {scene.identity}{code} {seed} {contender.key}{finder}".encode()).digest()[
-        :16
-    ]
+    return hashlib.sha256(f"{DRAW_VERSION} {scene.identity}{code} {seed} {estimator}{finder}".encode()).digest()[:16]
 
 
 class Store:
@@ -59,6 +68,7 @@ class Store:
         make_folder(folder)
         if not (folder / ".gitignore").exists():
             write_text(folder / ".gitignore", "*\n")
+        require_file_locks(folder / ".gitignore")
         self.path = folder / "checkpoints.sqlite"
         self._pending: dict[bytes, list[Chunk]] = defaultdict(list)
         self._committed_at = time.monotonic()
@@ -74,8 +84,7 @@ class Store:
     def _open(self) -> None:
         with self._explained(advice_on_damage=""):
             self._db = connect(self.path)
-            with self._db:
-                self._db.execute("BEGIN IMMEDIATE")
+            with self._db.transaction():
                 (version,) = self._db.execute("PRAGMA user_version").fetchone()
                 if version > FORMAT_VERSION:
                     raise InputError(
@@ -85,17 +94,8 @@ class Store:
                 migrate(self._db, version)
                 require_sound(self._db)
 
-    def add(
-        self,
-        series: bytes,
-        start: int,
-        counts: Array,
-        sources: Array | int,
-        failure: Failure | None,
-        seconds: float | None = None,
-        errors: Array | None = None,
-    ) -> None:
-        self._pending[series].append(Chunk.of(series, start, counts, sources, failure, seconds, errors))
+    def add(self, series: bytes, start: int, computed: Computed) -> None:
+        self._pending[series].append(Chunk.of(series, start, computed))
 
     def commit_if_due(self) -> None:
         if time.monotonic() - self._committed_at >= COMMIT_SECONDS:
@@ -111,6 +111,15 @@ class Store:
     def forget(self, series: Iterable[bytes]) -> None:
         with self._transaction():
             self._db.executemany("DELETE FROM chunks WHERE series = ?", ((key,) for key in series))
+
+    def adopt(self, series: Mapping[bytes, bytes]) -> None:
+        """Move the trials that a store before format 5 kept under each old key to its new one."""
+        rows = "FROM chunks WHERE series = ? AND code IS NULL"
+        with self._transaction():
+            for old, new in series.items():
+                chunks = [Chunk._make(row) for row in self._db.execute(f"SELECT * {rows}", (old,))]
+                self._db.executemany(INSERT, (chunk._replace(series=new).sealed() for chunk in chunks))
+                self._db.execute(f"DELETE {rows}", (old,))
 
     def missing(self, series: bytes, trials: int) -> list[range]:
         """The gaps among the first ``trials`` trials."""
@@ -135,13 +144,29 @@ class Store:
     def tally(self, series: bytes, trials: int, sources: Array | None = None) -> Tally:
         return tally_of(self.stretches(series, trials), sources)
 
-    def seconds(self, series: bytes) -> float | None:
-        """The best committed time for one trial."""
-        with self._explained():
-            return self._db.execute("SELECT min(seconds) FROM chunks WHERE series = ?", (series,)).fetchone()[0]
+    def codes(self, series: bytes, trials: int) -> set[str | None]:
+        """Return the fingerprints of the packages that computed the first ``trials``; None stands for an early one."""
+        return set(self._distinct("code", series, trials))
+
+    def late_imports(self, series: bytes) -> list[str]:
+        return list(filter(None, self._distinct("late_imports", series)))
+
+    def timings(self, series: bytes, trials: int) -> list[Timing]:
+        """Return the timed stacks of the chunks that begin below ``trials``."""
+        texts = filter(None, self._distinct("timings", series, trials))
+        return [Timing(*pair) for text in texts for pair in json.loads(text)]
+
+    def early_seconds(self, series: bytes) -> float | None:
+        """Return the time for one trial that a store before format 5 has."""
+        return min(filter(None, self._distinct("seconds", series)), default=None)
 
     def close(self) -> None:
         self._db.close()
+
+    def _distinct(self, column: str, series: bytes, trials: float = math.inf) -> list[Any]:
+        query = f"SELECT DISTINCT {column} FROM chunks WHERE series = ? AND start < ?"
+        with self._explained():
+            return [value for (value,) in self._db.execute(query, (series, trials))]
 
     def _chunks(self, series: bytes, trials: int) -> Iterator[Chunk]:
         query = "SELECT * FROM chunks WHERE series = ? AND start < ? ORDER BY start"
@@ -152,8 +177,7 @@ class Store:
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
-        with self._explained(), self._db:
-            self._db.execute("BEGIN IMMEDIATE")
+        with self._explained(), self._db.transaction():
             yield
 
     @contextmanager
@@ -161,7 +185,8 @@ class Store:
         try:
             yield
         except DAMAGE_ERRORS as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            extended = getattr(error, "sqlite_errorcode", 0)
+            code = extended if extended in _ADVICE else extended & 0xFF
             is_writable = all(os.access(path, os.W_OK) for path in (self.path, self.path.parent) if path.exists())
             if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN) and not is_writable:
                 raise RunError(

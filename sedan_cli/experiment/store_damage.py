@@ -11,6 +11,7 @@ from typing import Any
 
 from sedan_cli.base.files import replacing
 from sedan_cli.experiment.chunks import INSERT, Chunk, migrate
+from sedan_cli.experiment.store_locks import connect
 
 # SQLite reports some damage as a lack of memory, or in a message that is not text.
 DAMAGE_ERRORS = (sqlite3.DatabaseError, MemoryError, UnicodeDecodeError)
@@ -19,13 +20,6 @@ _PAGE_COUNT_AT = 28  # in the header of an SQLite file
 
 class DamageError(sqlite3.DatabaseError):
     """Damage that SQLite itself does not notice."""
-
-
-def connect(path: Path) -> sqlite3.Connection:
-    # The default rollback journal, unlike WAL, also works on a cluster's network file system.
-    db = sqlite3.connect(path, timeout=60, isolation_level=None)
-    db.text_factory = lambda stored: stored.decode(errors="replace")
-    return db
 
 
 def require_sound(db: sqlite3.Connection) -> None:

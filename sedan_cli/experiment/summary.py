@@ -1,8 +1,10 @@
 """What a run says when it begins and when it ends."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 
+from sedan_cli.base.names import listed
 from sedan_cli.base.text import cell_text, plural
 from sedan_cli.config.contenders import Contender
 from sedan_cli.config.grid import Scenario
@@ -71,6 +73,32 @@ def failure_warnings(experiment: Experiment, tallies: Sequence[Sequence[Tally]])
             failed, trials = sum(tally.failed for tally in column), sum(tally.trials for tally in column)
             share = "every trial" if failed == trials else f"{failed:,} of {trials:,} trials"
             yield f"{contender.shown} failed on {share}, which count as wrong: {first[contender.shown].message}"
+
+
+def other_code_warnings(experiment: Experiment, labels: Sequence[str]) -> Iterator[str]:
+    if labels:
+        yield (
+            f"{experiment.name} reuses trials of {listed(labels)} that other code computed: an earlier release of "
+            "sedan, or this one before an edit. If an estimator, a scene or a plugin's helper has changed since, "
+            "these numbers are old; --fresh computes them again"
+        )
+
+
+def replacement_warnings(
+    experiment: Experiment, csv: Path, earlier: Mapping[str, object], lost: Sequence[str]
+) -> Iterator[str]:
+    """Say what the CSV held before, by its ``earlier`` record and the labels it ``lost``, and how to get it back."""
+    if (seed := earlier.get("seed", experiment.seed)) != experiment.seed:
+        yield (
+            f"{csv} held the run with seed {seed}, and was replaced by that with seed {experiment.seed}. "
+            f"--seed {seed} --trials {earlier.get('trials')} writes it again from its stored trials; "
+            "another --out or 'name' keeps both"
+        )
+    if lost:
+        yield (
+            f"{csv} no longer has the earlier run's {listed(lost)}. The trials are still stored: if this is not "
+            "meant, run again with that --plugin or estimator"
+        )
 
 
 def paired_lines(

@@ -22,6 +22,7 @@ from sedan_cli.config.result_format import (
     LABEL_COLUMNS,
     LATER_KEYS,
     NO_COUNT,
+    ORIGIN,
     SWEEP_COLUMNS,
     TAKEN_NAMES,
     wilson,
@@ -47,6 +48,9 @@ def result_text(experiment: Experiment, tallies: Tallies) -> str:
         columns += DIRECTION_COLUMNS
     if any("sources" in scenario.scene.random_keys for scenario in experiment.scenarios):
         columns.append(CONFUSION)
+    has_origins = ORIGIN not in columns and any(contender.hides_a_built_in for contender in experiment.contenders)
+    if has_origins:
+        columns.append(ORIGIN)
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
@@ -69,6 +73,7 @@ def result_text(experiment: Experiment, tallies: Tallies) -> str:
                         **shared,
                         **tally_cells(tally),
                         **(_direction_cells(scene, experiment.seed, tally) if experiment.directions else {}),
+                        **({ORIGIN: contender.origin} if has_origins else {}),
                     }
                 )
     return text.getvalue()

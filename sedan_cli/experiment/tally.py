@@ -37,6 +37,13 @@ class Stretch(NamedTuple):
     errors: Array | None  # of direction
 
 
+class Timing(NamedTuple):
+    """How long one estimator took over one stack."""
+
+    trials: int
+    seconds: float
+
+
 @dataclass(frozen=True)
 class Tally:
     correct: int

@@ -1,13 +1,17 @@
 """Load users' estimators and noise models."""
 
 import inspect
+import json
+import os
 import pickle
 import sys
+import tempfile
 import traceback
 import types
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from functools import cache
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +20,21 @@ from sedan_cli.base.names import fold
 from sedan_cli.estimators.custom import method_of
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import RESERVED_NAMES
-from sedan_cli.plugins.fingerprints import code_digest, local_imports, pickle_digest
+from sedan_cli.plugins.fingerprints import (
+    Fingerprint,
+    file_fingerprint,
+    modules_beside,
+    pickle_fingerprint,
+    pickled_modules,
+)
+from sedan_cli.plugins.imports import (
+    Files,
+    file_digest,
+    imported_names,
+    importing_anew,
+    own_files,
+    recording_imports,
+)
 from sedan_cli.scenes.noise import NOISE_MODELS, NoiseModel
 
 _OTHER_LANGUAGES = {".m": "MATLAB or Octave", ".mlx": "MATLAB", ".r": "R", ".jl": "Julia", ".c": "C", ".cpp": "C++"}
@@ -27,46 +45,69 @@ class Contents(NamedTuple):
     noise_models: dict[str, NoiseModel]
 
 
-@dataclass(frozen=True)
 class Plugin:
-    """The code travels with each batch, so workers need no copy and an edit during a run changes nothing."""
+    """A user's code as it was when a run began. Workers are sent the source, and load it anew for each run."""
 
-    name: str
-    source: bytes = field(repr=False)
-    digest: str
+    def __init__(self, name: str, source: bytes, folder: Path, imported: Files, fingerprint: Fingerprint) -> None:
+        self.name, self.source, self.folder, self.fingerprint = name, source, folder, fingerprint
+        self.token = uuid.uuid4().hex  # tells a worker which run's plugin a batch means
+        self._imported = imported
+        self._imported_late: Files = {}
 
-    def load(self) -> Contents:
-        raise NotImplementedError
+    @cached_property
+    def contents(self) -> Contents:
+        """Load the plugin in a process that it was sent to."""
+        contents, imported = self._load()
+        names, digests = {file.name for file in self._imported}, set(self._imported.values())
+        for file, digest in imported.items():
+            if file.name in names and digest not in digests:
+                raise InputError(f"{self.name}: {file}, which it imports, is not the one that the run began with")
+        self.note_imports(imported)
+        return contents
 
     def noise_model(self, name: str) -> NoiseModel:
-        return _loaded(self).noise_models[name]
+        return self.contents.noise_models[name]
+
+    def note_imports(self, files: Files) -> None:
+        """Remember the files that the plugin imported while it ran, and that its fingerprint could not foresee."""
+        self._imported_late |= {file: digest for file, digest in files.items() if digest not in self._imported.values()}
+
+    @property
+    def late_imports(self) -> str | None:
+        """Those files and their hashes as JSON, which the store keeps with the trials. Paths are relative."""
+        files = {_relative(file, self.folder): digest for file, digest in sorted(self._imported_late.items())}
+        return json.dumps(files) if files else None
+
+    def has_changed_since(self, late_imports: str) -> bool:
+        """Tell whether any of the files was edited or removed. Code that a library generated for one run is not."""
+        scratch = Path(tempfile.gettempdir()).resolve()
+        files = {(self.folder / name).resolve(): digest for name, digest in json.loads(late_imports).items()}
+        lasting = (file for file in files if file.exists() or not file.is_relative_to(scratch))
+        return any(file_digest(file) != files[file] for file in lasting)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "contents"}
+
+    def _load(self) -> tuple[Contents, Files]:
+        """Return the contents, and the user's files that they import."""
+        raise NotImplementedError
 
 
 class PluginFile(Plugin):
-    """Its name is its path."""
+    """A Python file, whose name is its path."""
 
-    def load(self) -> Contents:
-        defined = [value for value in vars(_run_file(self)).values() if callable(value)]
-        marked = (getattr(value, "sedan_method", None) for value in defined)
-        methods = tuple({id(method): method for method in marked if isinstance(method, Method)}.values())
-        noises = (getattr(value, "sedan_noise", None) for value in defined)
-        contents = Contents(methods, {model.title: model for model in noises if isinstance(model, NoiseModel)})
-        if not any(contents):
-            raise InputError(
-                f"{self.name}: it defines no estimator or noise model; put @sedan_cli.estimator or "
-                "@sedan_cli.noise_model above the function"
-            )
-        return contents
+    def __init__(self, path: Path, source: bytes) -> None:
+        self.contents, imported = _run_file(path, source)
+        super().__init__(str(path), source, path.parent, imported, file_fingerprint(path, source, imported))
+
+    def _load(self) -> tuple[Contents, Files]:
+        return _run_file(Path(self.name), self.source)
 
 
-@dataclass(frozen=True)
 class PluginFunction(Plugin):
     """A function of the calling program, as from a notebook's cell. Its source is its pickle."""
 
-    origin: str | None  # the file that an error should name, which the pickle leaves out
-
-    @classmethod
-    def of(cls, function: Callable[..., Any]) -> "PluginFunction":
+    def __init__(self, function: Callable[..., Any]) -> None:
         import cloudpickle
 
         name = _name_of(function)
@@ -76,30 +117,26 @@ class PluginFunction(Plugin):
             raise InputError(
                 f"{name} cannot be sent to the workers, because of something that it uses: {describe(error)}"
             ) from error
-        origin = inspect.getfile(function) if inspect.isfunction(function) else None
-        return cls(name, source, pickle_digest(source), origin)
+        imported = own_files(pickled_modules(source))
+        super().__init__(name, source, Path.cwd(), imported, pickle_fingerprint(source, imported))
+        # The file that an error should name, which the pickle leaves out.
+        self._origin = inspect.getfile(function) if inspect.isfunction(function) else None
+        self.contents = _contents_of(function, name)
 
-    def load(self) -> Contents:
-        function = pickle.loads(self.source)
-        if self.origin and inspect.isfunction(function):
-            function.__code__ = function.__code__.replace(co_filename=self.origin)
-        if noise := getattr(function, "sedan_noise", None):
-            return Contents((), {self.name: noise})
-        return Contents((method_of(function, self.name),), {})
+    def _load(self) -> tuple[Contents, Files]:
+        with importing_anew(self._imported) as imported:
+            function = pickle.loads(self.source)
+        if self._origin and inspect.isfunction(function):
+            function.__code__ = function.__code__.replace(co_filename=self._origin)
+        return _contents_of(function, self.name), imported
 
 
-@dataclass(frozen=True)
 class LocalFunction(Plugin):
     """An estimator that runs in the calling process alone, and so need not be one that can be pickled."""
 
-    function: Callable[..., Any]
-
-    @classmethod
-    def of(cls, function: Callable[..., Any]) -> "LocalFunction":
-        return cls(_name_of(function), b"", "", function)
-
-    def load(self) -> Contents:
-        return Contents((method_of(self.function, self.name),), {})
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(_name_of(function), b"", Path(), {}, Fingerprint("", ""))
+        self.contents = Contents((method_of(function, self.name),), {})
 
 
 def read_plugins(paths: Iterable[Path]) -> list[PluginFile]:
@@ -114,15 +151,27 @@ def read_plugins(paths: Iterable[Path]) -> list[PluginFile]:
                 f"{path}: a plugin is a Python file, and this is {language}. To score it, write the matrices with "
                 "'sedan simulate', count them there, and pass the counts to 'sedan score --counts'"
             )
-        plugins.append(PluginFile(str(path), source, code_digest(source, path.parent)))
+        plugins.append(PluginFile(path, source))
     return plugins
+
+
+@contextmanager
+def noting_imports(plugins: Sequence[Plugin]) -> Iterator[None]:
+    """Put down to each of the plugins what is imported inside. They share the modules, so none can be ruled out."""
+    if not plugins:
+        yield
+        return
+    with recording_imports() as imported:
+        yield
+    for plugin in plugins:
+        plugin.note_imports(imported)
 
 
 def load_methods(plugins: Iterable[Plugin]) -> list[Method]:
     taken = set(RESERVED_NAMES)
     methods = []
     for plugin in plugins:
-        for method in _loaded(plugin).methods:
+        for method in plugin.contents.methods:
             if fold(method.name) in taken:
                 raise InputError(f"{plugin.name}: there is already an estimator called {method.name!r}; rename yours")
             taken.add(fold(method.name))
@@ -134,7 +183,7 @@ def noise_plugins(plugins: Iterable[Plugin]) -> dict[str, Plugin]:
     """The plugin of each of the users' noise models."""
     found: dict[str, Plugin] = {}
     for plugin in plugins:
-        for name in _loaded(plugin).noise_models:
+        for name in plugin.contents.noise_models:
             if fold(name) in map(fold, (*NOISE_MODELS, *found)):
                 raise InputError(f"{plugin.name}: there is already a noise model called {name!r}; rename yours")
             found[name] = plugin
@@ -149,33 +198,59 @@ def _name_of(function: Callable[..., Any]) -> str:
     return method_of(function, own_name if goes_by_it else None).name
 
 
-@cache
-def _loaded(plugin: Plugin) -> Contents:
-    return plugin.load()
+def _contents_of(function: Callable[..., Any], name: str) -> Contents:
+    if noise := getattr(function, "sedan_noise", None):
+        return Contents((), {name: noise})
+    return Contents((method_of(function, name),), {})
 
 
-def _run_file(plugin: PluginFile) -> types.ModuleType:
-    folder = Path(plugin.name).parent
-    if code_digest(plugin.source, folder) != plugin.digest:
-        raise InputError(f"{plugin.name}: a module that it imports from its own folder is missing here or has changed")
+def _run_file(path: Path, source: bytes) -> tuple[Contents, Files]:
+    """Run a plugin's source, and return what it defines and the user's files that it imports."""
+    module = types.ModuleType(f"sedan_plugin_{file_fingerprint(path, source, {}).nearby}")
+    module.__file__ = str(path)
+    with importing_anew(own_files(imported_names(source))) as imported:
+        _put_on_the_path(path, source)
+        sys.modules[module.__name__] = module
+        try:
+            exec(compile(source, str(path), "exec"), module.__dict__)
+            imported.pop(path, None)  # its source travels with it
+        except (Exception, SystemExit) as error:
+            lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+            where = f"line {lines[-1]}: " if lines else ""
+            raise InputError(f"{path}: {where}the plugin fails to load: {describe(error)}") from error
+        # Only now is the path known on which the imports inside its functions will be looked for.
+        sources = [source, *map(Path.read_bytes, imported)]
+        for file, digest in own_files(name for text in sources for name in imported_names(text)).items():
+            imported.setdefault(file, digest)
+    return _marked_in(module), imported
+
+
+def _put_on_the_path(path: Path, source: bytes) -> None:
+    """Put a plugin's folder last, where it hides no library; or first, if a namesake would hide its helper."""
+    folder = path.parent
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
-    # A long-lived cluster worker may hold an earlier run's copy of a helper.
-    for name in local_imports(plugin.source, folder):
-        for loaded in [key for key in sys.modules if key.partition(".")[0] == name]:
-            if Path(getattr(sys.modules[loaded], "__file__", None) or "/").is_relative_to(folder):
-                del sys.modules[loaded]
-    module = types.ModuleType(f"sedan_plugin_{plugin.digest}")
-    module.__file__ = plugin.name
-    sys.modules[module.__name__] = module
-    # Bytecode is matched to its source by the second, so a quick edit of a helper could go unseen.
-    writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    try:
-        exec(compile(plugin.source, plugin.name, "exec"), module.__dict__)
-    except (Exception, SystemExit) as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == plugin.name]
-        where = f"line {lines[-1]}: " if lines else ""
-        raise InputError(f"{plugin.name}: {where}the plugin fails to load: {describe(error)}") from error
-    finally:
-        sys.dont_write_bytecode = writes_bytecode
-    return module
+    for name, files in modules_beside(path, source).items():
+        if (found := own_files([name])) and found.keys().isdisjoint(map(Path.resolve, files)):
+            sys.path.remove(str(folder))
+            sys.path.insert(0, str(folder))
+
+
+def _marked_in(module: types.ModuleType) -> Contents:
+    defined = [value for value in vars(module).values() if callable(value)]
+    marked = (getattr(value, "sedan_method", None) for value in defined)
+    methods = tuple({id(method): method for method in marked if isinstance(method, Method)}.values())
+    noises = (getattr(value, "sedan_noise", None) for value in defined)
+    contents = Contents(methods, {model.title: model for model in noises if isinstance(model, NoiseModel)})
+    if not any(contents):
+        raise InputError(
+            f"{module.__file__}: it defines no estimator or noise model; put @sedan_cli.estimator or "
+            "@sedan_cli.noise_model above the function"
+        )
+    return contents
+
+
+def _relative(file: Path, folder: Path) -> str:
+    with suppress(ValueError):  # on another drive
+        return os.path.relpath(file, folder)
+    return str(file)

@@ -1,7 +1,6 @@
 """Open a file by what it holds, and make of it the recording that the flags ask for."""
 
 import gc
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -13,6 +12,7 @@ from sedan_cli.base.keywords import as_flag
 from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.names import natural_order
 from sedan_cli.base.text import numbered
+from sedan_cli.base.threads import NO_WARNINGS
 from sedan_cli.recordings import unpacking
 from sedan_cli.recordings.centring import centred
 from sedan_cli.recordings.joining import side_by_side
@@ -216,8 +216,7 @@ def _without_garbage_collection() -> Iterator[None]:
 def _explained(a_kind: str) -> Iterator[None]:
     """The libraries report a damaged file with almost any exception."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with NO_WARNINGS:
             yield
     except (InputError, MemoryError):
         raise

@@ -29,9 +29,7 @@ def plot(results: Results, **keywords: Any) -> list[Figure]:
     options = from_keywords(PlotOptions, keywords)
     messages: list[str] = []
     figures = []
-    for rendered in render_all(_read(results, messages.append), options, messages.append):
-        if options.out:
-            rendered.write(options)
+    for rendered in render_all(_read(results, messages.append), options, messages.append, save=bool(options.out)):
         if rendered.figure:
             figures.append(rendered.figure)
         elif not options.out:

@@ -9,6 +9,7 @@ from sedan_cli.base.errors import InputError
 from sedan_cli.base.names import fold, resolve
 from sedan_cli.report.labels import estimator_title
 from sedan_cli.report.options import PlotOptions
+from sedan_cli.report.rows import METHOD
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Choice:
             labels = [label for typed in self.only for label in _labels_meant(typed, results)]
             results = _in_order(results, list(dict.fromkeys(labels)))
         new_labels = self._new_labels(results)
-        titles = [estimator_title(name, new_labels.get(label, label), given) for name, label, given in _named(results)]
+        named = zip(results[METHOD], results["estimator_label"], results["estimator_options"], strict=True)
+        titles = [estimator_title(method, new_labels.get(label, label), options) for method, label, options in named]
         return results.assign(title=titles)
 
     def _new_labels(self, results: pd.DataFrame) -> dict[str, str]:
@@ -45,15 +47,12 @@ class Choice:
         return new_labels
 
 
-def _named(results: pd.DataFrame) -> Iterator[tuple[str, str, str]]:
-    return zip(results["estimator"], results["estimator_label"], results["estimator_options"], strict=True)
-
-
 def _labels_meant(typed: str, results: pd.DataFrame) -> list[str]:
     """The estimators that a name means: that of its label or title, or else all variants of that method or label."""
     exact, loose, variants = [], [], []
-    for name, label, options in _named(results.drop_duplicates("estimator_label")):
-        title = estimator_title(name, label, options)
+    columns = ["estimator", METHOD, "estimator_label", "estimator_options"]
+    for name, method, label, options in results.drop_duplicates("estimator_label")[columns].to_numpy():
+        title = estimator_title(method, label, options)
         if typed in (label, title):
             exact.append(label)
         if fold(typed) in (fold(label), fold(title)):

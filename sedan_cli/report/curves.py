@@ -21,7 +21,7 @@ from sedan_cli.report.layout import Exhibit, groups
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.phrases import phrases
 from sedan_cli.report.references import draw_references
-from sedan_cli.report.rows import MEAN_SOURCES
+from sedan_cli.report.rows import MEAN_SOURCES, METHOD
 from sedan_cli.report.sheet import sheet
 from sedan_cli.report.style import GREY, Style, estimator_styles
 
@@ -36,8 +36,8 @@ def draw_curves(exhibit: Exhibit, options: PlotOptions) -> Figure:
     panels = list(groups(exhibit.frame, exhibit.keys))
     titles = estimator_titles(exhibit.frame)
     styles = estimator_styles(titles)
-    bands = exhibit.metric.is_rate and not options.no_bands
-    caption = f"{exhibit.caption}, with 95% bands" if bands else exhibit.caption
+    bands = exhibit.frame["low"].notna().any() and not options.no_bands
+    caption = f"{exhibit.caption}, with {exhibit.metric.bands}" if bands else exhibit.caption
     with sheet(len(panels), caption, options) as page:
         keys: dict[str, Artist] = {}
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
@@ -138,7 +138,7 @@ def _draw_curve(
 
 def _within_range(rows: pd.DataFrame) -> Array:
     """Where the estimator could have given the true count at all."""
-    never_zero = rows["estimator"].isin([name for name, method in BUILT_IN.items() if not method.answers_zero])
+    never_zero = rows[METHOD].isin([name for name, method in BUILT_IN.items() if not method.answers_zero])
     sources = pd.to_numeric(rows["sources"], errors="coerce")
     impossible = (sources > rows["max_count"]) | (never_zero & (sources == 0))
     return (~impossible | (rows["correct"] > 0)).to_numpy()

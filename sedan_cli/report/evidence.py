@@ -16,7 +16,7 @@ from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.result import Estimate, levels_db
 from sedan_cli.estimators.spectra.angles import pairwise_angles
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.report.figure import drawing, save
+from sedan_cli.report.figure import drawing, save_figure
 from sedan_cli.report.histograms import draw_histogram
 from sedan_cli.report.style import BLUE, GREY, VERMILION
 
@@ -28,7 +28,7 @@ def draw_evidence(name: str, method: str, data: Decomposition | None, estimate: 
     """``data`` is None where waveforms were counted."""
     title = f"{name}: count {estimate.count}, by {method}"
     figure = _draw_activity(title, estimate) if data is None else _draw_components(title, data, estimate)
-    save(figure, [path])
+    save_figure(figure, [path])
 
 
 def _draw_components(title: str, data: Decomposition, estimate: Estimate) -> Figure:
@@ -97,12 +97,12 @@ def draw_counts_over_time(
         for each in figure.axes:
             each.grid()
         figure.axes[-1].set_xlabel(f"Middle of the window ({unit})")
-    save(figure, [path])
+    save_figure(figure, [path])
 
 
 def _draw_levels(axes: Axes, estimate: Estimate) -> None:
     index, count = np.arange(1, len(estimate.levels_db) + 1), estimate.count
-    if estimate.method in BUILT_IN and BUILT_IN[estimate.method].counts_waves:
+    if estimate.method in BUILT_IN and BUILT_IN[estimate.method].counts_waves and estimate.probabilities is not None:
         axes.plot(index, estimate.levels_db, ".", color=GREY, label="coherent waves share one")
     else:
         axes.plot(index[:count], estimate.levels_db[:count], "o", color=VERMILION, label="counted")

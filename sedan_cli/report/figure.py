@@ -1,6 +1,7 @@
 """Make figures in the project's look, and save them."""
 
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,26 +36,38 @@ _SETTINGS: dict[Any, Any] = {
 _UNDATED: dict[str, dict[str, Any]] = {"pdf": {"metadata": {"CreationDate": None}}, "svg": {"metadata": {"Date": None}}}
 
 
+# Matplotlib's settings belong to the whole process. Threads that took turns badly would leave ours in place.
+_SETTINGS_LOCK = threading.RLock()
+
+
+@contextmanager
+def _our_settings(points: int, further: dict[Any, Any] | None = None) -> Iterator[None]:
+    settings: dict[Any, Any] = _SETTINGS | {"font.size": points} | (further or {})
+    with _SETTINGS_LOCK, mpl.rc_context(settings):
+        yield
+
+
 class StyledFigure(Figure):
     """Keeps its look when a user edits and saves it later, without any change to Matplotlib's own settings."""
 
     points = 9
 
     def draw(self, renderer: RendererBase) -> None:
-        with mpl.rc_context(_SETTINGS | {"font.size": self.points}):
+        with _our_settings(self.points):
             super().draw(renderer)
 
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
-        with mpl.rc_context(_SETTINGS | {"font.size": self.points}):
+        with _our_settings(self.points):
             super().savefig(*arguments, **keywords)
 
 
 @contextmanager
 def drawing(width: float, height: float, points: int = 9, math: bool = False) -> Iterator[Figure]:
     """A figure of exactly that size in inches. Without ``math`` a $ is a dollar sign."""
-    figure = _new_figure(figsize=(width, height), layout="constrained")
+    with _SETTINGS_LOCK:
+        figure = _new_figure(figsize=(width, height), layout="constrained")
     figure.points = points
-    with mpl.rc_context(_SETTINGS | {"font.size": points, "text.parse_math": math}):
+    with _our_settings(points, {"text.parse_math": math}):
         try:
             yield figure
             if math:
@@ -68,7 +81,7 @@ def drawing(width: float, height: float, points: int = 9, math: bool = False) ->
                 text.set_parse_math(True)  # for what a user may put there
 
 
-def save(figure: Figure, paths: Iterable[Path]) -> None:
+def save_figure(figure: Figure, paths: Iterable[Path]) -> None:
     for path in paths:
         kind = path.suffix.lower()[1:]
         with replacing(path) as scratch:

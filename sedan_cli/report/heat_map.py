@@ -11,7 +11,7 @@ from sedan_cli.report.wrapping import wrapped
 
 
 def draw_heat_map(exhibit: Exhibit, options: PlotOptions) -> Figure:
-    scenes, estimators, values, marks = scene_matrix(exhibit)
+    scenes, estimators, (values, _, _, marks) = scene_matrix(exhibit)
     margins = 0.07 * max(map(len, scenes)) + 0.8  # for the scenes' names and the colour bar
     width = options.width or max(margins, 2.9) + 0.5 * len(estimators)
     cell_width = (width - margins) / len(estimators)

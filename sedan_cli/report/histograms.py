@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.angles import pairwise_angles
-from sedan_cli.report.figure import drawing, save
+from sedan_cli.report.figure import drawing, save_figure
 from sedan_cli.report.phrases import phrases
 from sedan_cli.report.style import BLACK, SKY, VERMILION
 from sedan_cli.scenes.noise import Noise
@@ -28,7 +28,7 @@ def draw_noise_angles(noise: str, sensors: int, snapshots: int, seed: int, paths
         axes.plot(x, _normal(x, np.pi / 2, lemma), "--", color=BLACK, label=f"Lemma: mean π/2, variance {lemma:.5f}")
         axes.set_title(phrases({"noise": noise, "sensors": sensors, "snapshots": snapshots}))
         figure.legend(loc="outside lower center")
-    save(figure, paths)
+    save_figure(figure, paths)
     return variance, lemma
 
 

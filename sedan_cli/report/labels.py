@@ -14,7 +14,7 @@ AXIS_TITLES = {name: key.axis for name, key in KEYS.items()} | {name: p.axis for
 
 
 def estimator_title(name: str, label: str | None = None, options: str = "") -> str:
-    """``options`` are as the CSV has them."""
+    """Return an estimator's title. ``name`` is "" for a user's own, and ``options`` are as the CSV has them."""
     label = label or name
     method = BUILT_IN.get(name)
     if method is None:

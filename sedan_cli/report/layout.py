@@ -11,11 +11,11 @@ from sedan_cli.base.errors import InputError
 from sedan_cli.base.names import resolve
 from sedan_cli.base.text import cell_text
 from sedan_cli.report.labels import file_stem
-from sedan_cli.report.metrics import Metric, measured, metric_for
+from sedan_cli.report.metrics import TIME, Metric, measured, metric_for
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.phrases import phrase, phrases
 from sedan_cli.report.results import numeric_keys, scene_columns
-from sedan_cli.report.rows import SPANS, described
+from sedan_cli.report.rows import SPANS, TIMES, described
 from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
 from sedan_cli.scenes.scene import ALIASES, MAIN_KEYS, Scene
 
@@ -48,7 +48,7 @@ def plan(name: str, results: pd.DataFrame, options: PlotOptions) -> Iterator[Exh
             if kind == "confusion":
                 caption = _pooled_caption(page, swept)
             else:
-                caption = _caption(page, [] if kind in ("table", "heat map") else [*keys, swept])
+                caption = _caption(page, [] if kind in ("table", "heat map") else [*keys, swept], metric is TIME)
             yield Exhibit(kind, file_stem([*stem, *tags]), caption, measured(page, metric), metric, keys, swept)
 
 
@@ -163,8 +163,8 @@ def _pages(frame: pd.DataFrame, key: str) -> Iterator[tuple[str, pd.DataFrame]]:
         yield suffix, frame[frame[key].isin(shown)]
 
 
-def _caption(frame: pd.DataFrame, apart_from: Sequence[str] = ()) -> str:
-    """What all rows have in common."""
+def _caption(frame: pd.DataFrame, apart_from: Sequence[str] = (), of_times: bool = False) -> str:
+    """Say what all rows have in common, and on how many trials their values rest."""
     fixed = {
         key: frame[key].iloc[0] for key in scene_columns(frame) if key not in apart_from and frame[key].nunique() == 1
     }
@@ -175,9 +175,17 @@ def _caption(frame: pd.DataFrame, apart_from: Sequence[str] = ()) -> str:
     if (frame["sources"] == 0).all():
         fixed.pop("snr_db", None)
     text = phrases({key: v for key, v in fixed.items() if v != _UNREMARKABLE.get(key) and key != "positions"}, frame)
-    fewest, most = int(frame["trials"].min()), int(frame["trials"].max())
-    trials = f"{fewest:,} trials" if fewest == most else f"{fewest:,} to {most:,} trials"
-    return f"{text}; {trials}" if text else trials
+    return "; ".join(filter(None, [text, _timed_trials(frame) if of_times else f"{_span(frame['trials'])} trials"]))
+
+
+def _timed_trials(frame: pd.DataFrame) -> str:
+    timed = frame[TIMES[-1]].dropna()
+    return f"median of {_span(timed)} timed trials" if len(timed) else "best of a few timed trials"
+
+
+def _span(counts: pd.Series) -> str:
+    fewest, most = int(counts.min()), int(counts.max())
+    return f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
 
 
 def _pooled_caption(frame: pd.DataFrame, swept: str) -> str:

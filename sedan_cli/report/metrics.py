@@ -6,6 +6,7 @@ import pandas as pd
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.config.result_format import wilson
+from sedan_cli.report.rows import TIMES
 
 
 class Metric(NamedTuple):
@@ -14,10 +15,18 @@ class Metric(NamedTuple):
     is_rate: bool = True
     best: Literal["highest", "lowest"] | None = "lowest"
     lacking: str = "the result has lost that column"
+    bands: str = "95% bands"
 
 
 _NO_COUNTS = "the result has no counts, as when its trials are from store format 1; run it again with --fresh"
 _NO_DIRECTIONS = "the result has no such errors; they need 'directions: true' in the config, and some right counts"
+TIME = Metric(
+    "Time per trial (ms)",
+    TIMES[0],
+    False,
+    lacking="there is no .times.json of the same run beside it, or that has no times; run it again with --fresh",
+    bands="bands between the quartiles",
+)
 METRICS = {
     "pcd": Metric("Probability of correct detection", "correct", best="highest"),
     "over": Metric("Probability of overestimation", "over"),
@@ -25,12 +34,7 @@ METRICS = {
     "mean": Metric("Mean estimated count", "mean_count", False, None, _NO_COUNTS),
     "histogram": Metric("Relative frequency", "mean_count", False, None, _NO_COUNTS),
     "confusion": Metric("Confusion matrix", "mean_count", False, None, _NO_COUNTS),
-    "time": Metric(
-        "Time per trial (ms)",
-        "milliseconds",
-        False,
-        lacking="there is no .times.json of the same run beside it, or that has no times; run it again with --fresh",
-    ),
+    "time": TIME,
     "rmse": Metric("DOA RMSE (°)", "rmse_deg", False, lacking=_NO_DIRECTIONS),
     "ospa": Metric("DOA OSPA error (°)", "ospa_deg", False, lacking=_NO_DIRECTIONS),
     "roc": Metric("Probability of detection", "under"),
@@ -47,6 +51,8 @@ def metric_for(name: str | None, rows: pd.DataFrame) -> Metric:
 def measured(rows: pd.DataFrame, metric: Metric) -> pd.DataFrame:
     """With the columns value, low and high. An estimator that failed on every trial has no value."""
     values, answered = rows[metric.column], rows["failed"].fillna(0) < rows["trials"]
+    if metric is TIME:
+        return rows.assign(**rows[list(TIMES[:3])].set_axis(["value", "low", "high"], axis=1).where(answered))
     if not metric.is_rate:
         return rows.assign(value=values.where(answered), low=float("nan"), high=float("nan"))
     ends = [wilson(int(count), int(trials)) for count, trials in zip(values.fillna(0), rows["trials"], strict=True)]

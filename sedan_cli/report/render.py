@@ -1,6 +1,6 @@
 """From results to their figures and tables: all that ``sedan plot`` and `sedan_cli.plot` have in common."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,13 +13,14 @@ from sedan_cli.base.keywords import as_flag
 from sedan_cli.report import confusion, distributions, roc, tables
 from sedan_cli.report.choosing import Choice
 from sedan_cli.report.curves import draw_curves
-from sedan_cli.report.figure import save
+from sedan_cli.report.figure import save_figure
 from sedan_cli.report.heat_map import draw_heat_map
 from sedan_cli.report.labels import estimator_titles
 from sedan_cli.report.layout import Exhibit, plan
 from sedan_cli.report.markup import Table, as_latex, as_markdown
 from sedan_cli.report.metrics import require_measured
 from sedan_cli.report.options import PlotOptions
+from sedan_cli.report.outdated import mixed_versions, outdated_values, superseded_files
 from sedan_cli.report.results import inapplicable
 from sedan_cli.report.rows import PAIRS
 
@@ -50,12 +51,13 @@ class Rendered:
     stem: Path  # its files' folder and name
     figure: Figure | None
     table: Table | None
+    written: Sequence[Path] = ()
 
     def write(self, options: PlotOptions) -> list[Path]:
         paths = []
         if self.figure:
             paths = [Path(f"{self.stem}.{kind}") for kind in options.format]
-            save(self.figure, paths)
+            save_figure(self.figure, paths)
         if self.table:
             for kind, markup in (("md", as_markdown), ("tex", as_latex)):
                 paths.append(Path(f"{self.stem}.{kind}"))
@@ -63,26 +65,40 @@ class Rendered:
         return paths
 
 
-def render_all(results: Mapping[Path, pd.DataFrame], options: PlotOptions, warn: Warn) -> Iterator[Rendered]:
-    """A result that cannot be drawn as asked is passed over, if another can."""
+def render_all(
+    results: Mapping[Path, pd.DataFrame], options: PlotOptions, warn: Warn, save: bool
+) -> Iterator[Rendered]:
+    """Draw each result, and with ``save`` write its files. One that cannot be drawn is passed over, if another can."""
     choice = Choice.of(options, pd.concat(results.values()))
     taken: set[Path] = set()
-    refusals, kinds = [], set()
+    all_written: set[Path] = set()
+    refusals, kinds, shown = [], set(), {}
     for path, frame in results.items():
         rows = choice.rows(frame)
         try:
             for rendered in _render(path, rows, options):
                 kinds.add(rendered.kind)
-                yield replace(rendered, stem=_unused(rendered.stem, taken))
+                rendered = replace(rendered, stem=_unused(rendered.stem, taken))
+                written = rendered.write(options) if save else []
+                all_written.update(written)
+                yield replace(rendered, written=written)
         except InputError as error:
             refusals.append(f"{path}: {error}")
             continue
-        for message in _failures(rows):
+        shown[path] = rows
+        for message in (*_failures(rows), *outdated_values(rows, options.metric)):
             warn(f"{path}: {message}")
     if len(refusals) == len(results):
         raise InputError("\n".join(refusals))
     for refusal in refusals:
         warn(f"passed over {refusal}")
+    for message in mixed_versions(shown):
+        warn(message)
+    for path in shown if save else ():
+        for message in superseded_files(
+            path, results[path].attrs["saved_at"], _folder_for(path, options), all_written, results
+        ):
+            warn(message)
     for name, acted_on in _ACTS_ON.items():
         if getattr(options, name) and not kinds & acted_on:
             warn(f"{as_flag(name)} has no effect on these figures and tables")
@@ -100,11 +116,14 @@ def _render(path: Path, rows: pd.DataFrame, options: PlotOptions) -> Iterator[Re
         rows = rows[rows[PAIRS].map(bool)]
         if rows.empty:
             raise InputError("cannot draw --metric confusion: it does not say which true count each answer belongs to")
-    folder = options.out or path.parent / FIGURES_FOLDER
     for exhibit in plan(path.stem, rows, options):
         figure = _FIGURES[exhibit.kind](exhibit, options) if exhibit.kind in _FIGURES else None
         table = _TABLES[exhibit.kind](exhibit) if exhibit.kind in _TABLES else None
-        yield Rendered(exhibit.kind, folder / exhibit.stem, figure, table)
+        yield Rendered(exhibit.kind, _folder_for(path, options) / exhibit.stem, figure, table)
+
+
+def _folder_for(result: Path, options: PlotOptions) -> Path:
+    return options.out or result.parent / FIGURES_FOLDER
 
 
 def _unused(wanted: Path, taken: set[Path]) -> Path:

@@ -18,12 +18,26 @@ from sedan_cli.config.result_format import (
     FURTHER_KEYS,
     LABEL_COLUMNS,
     NUMERIC_KEYS,
+    ORIGIN,
+    PLUGIN,
+    TIME_FIELDS,
     TIMES_SUFFIX,
     TRIALS_SUFFIX,
     result_digest,
 )
-from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.report.rows import NAMES, OPTIONAL_NAMES, REQUIRED, SPANS, described, read_row
+from sedan_cli.estimators.registry import BUILT_IN, RESERVED_NAMES
+from sedan_cli.report.rows import (
+    HAS_WRONG_OSPA,
+    METHOD,
+    NAMES,
+    OPTIONAL_NAMES,
+    REQUIRED,
+    SPANS,
+    TIMES,
+    VERSION,
+    described,
+    read_row,
+)
 from sedan_cli.scenes.scene import MAIN_KEYS
 
 MAX_BYTES = 1 << 30
@@ -73,10 +87,8 @@ def read_results(path: Path) -> pd.DataFrame:
         text = read_text(path, MAX_BYTES)
     except InputError as error:
         raise NotAResultError(str(error)) from error
-    times = ""
-    with suppress(OSError, ValueError):
-        times = path.with_name(path.stem + TIMES_SUFFIX).read_text(encoding="utf-8")
-    return _parse(text, times, path)
+    record, times = (_text_beside(path, suffix) for suffix in (".json", TIMES_SUFFIX))
+    return _with_records(_parse(text, path), record, times, path.stat().st_mtime)
 
 
 def results_of(table: pd.DataFrame) -> pd.DataFrame:
@@ -84,16 +96,15 @@ def results_of(table: pd.DataFrame) -> pd.DataFrame:
     table = table.reset_index(drop=True)
     labels = {name: table[name].dropna().map(str).map(guard) for name in LABEL_COLUMNS if name in table}
     text = table.assign(**labels).to_csv(index=False, lineterminator="\n")
-    return _parse(text, table.attrs.get("times", ""), "the table")
+    return _with_records(_parse(text, "the table"), "", table.attrs.get("times", ""), table.attrs.get("saved_at", 0))
 
 
 def inapplicable(rows: pd.DataFrame) -> pd.Series:
     """Where a built-in estimator gave no count since it does not apply, as to too small an array."""
-    return rows["estimator"].isin(BUILT_IN) & rows["max_count"].isna() & (rows["failed"] == rows["trials"])
+    return rows[METHOD].isin(BUILT_IN) & rows["max_count"].isna() & (rows["failed"] == rows["trials"])
 
 
-def _parse(text: str, times: str, where: object) -> pd.DataFrame:
-    """``times`` is the JSON that a run writes beside its CSV, if there is any."""
+def _parse(text: str, where: object) -> pd.DataFrame:
     header, lines = _split(text)
     with blaming(where):
         header, own = _named_columns(header, lines)
@@ -116,15 +127,41 @@ def _parse(text: str, times: str, where: object) -> pd.DataFrame:
                     raise InputError(f"repeats the scenario and estimator of line {rows[identity]['line']}")
                 rows[identity] = row | {"line": line}
     frame = pd.DataFrame(rows.values())
-    return frame.assign(milliseconds=_milliseconds(times, frame))
+    return frame.assign(**{METHOD: frame["estimator"].where(_is_built_in(frame, header), "")})
 
 
-def _milliseconds(times: str, frame: pd.DataFrame) -> pd.Series | float:
+def _is_built_in(frame: pd.DataFrame, header: list[str]) -> pd.Series:
+    """Tell our estimators from users', which may have the name of one that we added later."""
+    is_users = frame[ORIGIN].map(str).str.lower() == PLUGIN
+    if ORIGIN not in header and "max_count" in header:
+        # Results from before that column: ours state their largest count wherever they give any.
+        own = frame.assign(answered=frame["trials"] > frame["failed"]).groupby("estimator_label")
+        is_users = own["answered"].transform("any") & (own["max_count"].transform("count") == 0)
+    return frame["estimator"].isin(RESERVED_NAMES.values()) | (frame["estimator"].isin(BUILT_IN) & ~is_users)
+
+
+def _text_beside(path: Path, suffix: str) -> str:
+    with suppress(OSError, ValueError):
+        return path.with_name(path.stem + suffix).read_text(encoding="utf-8")
+    return ""
+
+
+def _with_records(frame: pd.DataFrame, record: str, times: str, saved_at: float) -> pd.DataFrame:
+    """Add what the JSON files beside a run's CSV say of its rows, if they are there."""
+    columns: dict[str, object] = dict.fromkeys(TIMES, math.nan) | {VERSION: "", HAS_WRONG_OSPA: False}
     with suppress(ValueError, KeyError, TypeError):
-        record = json.loads(times)
-        if record["rows"] == result_digest(frame["estimator_label"], frame["correct"]):
-            return 1000 * pd.Series(record["seconds_a_trial"], frame.index, float)
-    return math.nan
+        run = json.loads(record)
+        versions = {item["label"]: item["version"] for item in run["estimators"]}
+        columns[VERSION] = frame["estimator_label"].map(versions).fillna("")
+        columns[HAS_WRONG_OSPA] = "directions" in run and "directions_version" not in run
+    with suppress(ValueError, KeyError, TypeError):
+        timed = json.loads(times)
+        if timed["rows"] == result_digest(frame["estimator_label"], frame["correct"]):
+            for column, field, unit in zip(TIMES, TIME_FIELDS, (1000, 1000, 1000, 1), strict=True):
+                columns[column] = unit * pd.Series(timed.get(field), frame.index, float)
+    frame = frame.assign(**columns)
+    frame.attrs["saved_at"] = saved_at
+    return frame
 
 
 def _named_columns(folded: list[str], lines: list[tuple[int, list[str]]]) -> tuple[list[str], list[str]]:

@@ -18,6 +18,7 @@ from sedan_cli.config.result_format import (
     LATER_KEYS,
     NO_COUNT,
     NUMERIC_KEYS,
+    ORIGIN,
     SCORE_COLUMNS,
     SWEEP_COLUMNS,
     wilson,
@@ -30,10 +31,16 @@ _TALLIES = (*COUNTS, "mean_count", "max_count", "format_version", *DIRECTION_COL
 REQUIRED = ("estimator", *MAIN_KEYS, "trials", "correct")
 NAMES = {fold(column): column for column in (*COLUMNS, *SWEEP_COLUMNS)}
 # A variable of one of these names goes first.
-OPTIONAL_NAMES = {fold(column): column for column in (*LATER_KEYS, *DIRECTION_COLUMNS, *SCORE_COLUMNS, CONFUSION)}
+OPTIONAL_NAMES = {
+    fold(column): column for column in (*LATER_KEYS, *DIRECTION_COLUMNS, *SCORE_COLUMNS, CONFUSION, ORIGIN)
+}
 # Columns that a row gains. No variable can have a name with a space.
 SPANS = {key: f"{key} span" for key in RANDOM_KEYS}  # the text of a random key, which has no number
 PAIRS, MEAN_SOURCES = "true and given", "mean sources"
+METHOD = "built-in method"  # its name, or "" for a user's estimator
+# From the files beside the CSV.
+TIMES = ("median ms", "lower quartile ms", "upper quartile ms", "timed trials")
+VERSION, HAS_WRONG_OSPA = "code version", "has wrong OSPA"
 _KEYWORDS = [name for name, key in KEYS.items() if isinstance(key.takes, Words | NoiseChoice)]
 
 

@@ -1,5 +1,7 @@
 """Tables of a metric. The best value of each scene is bold."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,12 +9,32 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.report.labels import estimator_titles
 from sedan_cli.report.layout import Exhibit, groups
 from sedan_cli.report.markup import Table
-from sedan_cli.report.metrics import Metric
+from sedan_cli.report.metrics import TIME, Metric
 from sedan_cli.report.phrases import phrase, phrases
 from sedan_cli.report.results import inapplicable, numeric_keys
 
 # What may qualify a cell.
 SOME_FAILED, NOT_APPLICABLE = _MARKS = "†", "n/a"
+
+
+class Cells(NamedTuple):
+    """A metric as scenes × estimators."""
+
+    values: Array
+    low: Array
+    high: Array
+    marks: Array
+
+    @classmethod
+    def of(cls, scenes: list[pd.DataFrame], labels: list[str]) -> "Cells":
+        rows = [scene.set_index("estimator_label").reindex(labels) for scene in scenes]
+        values, low, high = (np.array([row[name] for row in rows], float) for name in ("value", "low", "high"))
+        return cls(values, low, high, np.array(list(map(_marks, rows))))
+
+    def text(self, scene: int, estimator: int, metric: Metric) -> str:
+        value, low, high, mark = (part[scene, estimator] for part in self)
+        quartiles = f" [{_number(low, metric)}, {_number(high, metric)}]" if metric is TIME and low > 0 else ""
+        return cell(value, mark, metric) + quartiles
 
 
 def grid_table(exhibit: Exhibit) -> Table:
@@ -27,12 +49,12 @@ def grid_table(exhibit: Exhibit) -> Table:
     bold = set()
     for values, block in groups(exhibit.frame, down):
         parts = {tuple(column.values()): part for column, part in groups(block, across)}
-        numbers, marks = _matrices([parts.get(column, block.iloc[:0]) for column in columns], list(titles))
-        bold |= {(len(rows) + row, len(lead) + column) for column, row in _best(numbers, exhibit.metric)}
+        cells = Cells.of([parts.get(column, block.iloc[:0]) for column in columns], list(titles))
+        bold |= {(len(rows) + row, len(lead) + column) for column, row in _best(cells, exhibit.metric)}
         for index, title in enumerate(titles.values()):
-            cells = [cell(*pair, exhibit.metric) for pair in zip(numbers[:, index], marks[:, index], strict=True)]
+            texts = [cells.text(column, index, exhibit.metric) for column in range(len(columns))]
             scene = phrases(values, block) if index == 0 else ""
-            rows.append([scene, title, *cells] if down else [title, *cells])
+            rows.append([scene, title, *texts] if down else [title, *texts])
     headers = [
         [phrase(key, column[index], exhibit.frame) for column in columns] for index, key in enumerate(across)
     ] or [["PCD" if exhibit.metric.best == "highest" else exhibit.metric.title]]
@@ -41,33 +63,40 @@ def grid_table(exhibit: Exhibit) -> Table:
 
 
 def scene_table(exhibit: Exhibit) -> Table:
-    scenes, estimators, numbers, marks = scene_matrix(exhibit)
+    scenes, estimators, cells = scene_matrix(exhibit)
     rows = [
-        [scene, *(cell(*pair, exhibit.metric) for pair in zip(numbers[row], marks[row], strict=True))]
+        [scene, *(cells.text(row, column, exhibit.metric) for column in range(len(estimators)))]
         for row, scene in enumerate(scenes)
     ]
-    bold = {(row, column + 1) for row, column in _best(numbers, exhibit.metric)}
+    bold = {(row, column + 1) for row, column in _best(cells, exhibit.metric)}
     return Table(_caption(exhibit), [["Scene", *estimators]], rows, 1, bold)
 
 
-def scene_matrix(exhibit: Exhibit) -> tuple[list[str], list[str], Array, Array]:
-    """Scene names, estimator titles, their values and the marks of those, with the mean as a last row."""
+def scene_matrix(exhibit: Exhibit) -> tuple[list[str], list[str], Cells]:
+    """Return the scenes' names, the estimators' titles and their cells, with the mean as a last row."""
     titles = estimator_titles(exhibit.frame, mark_failures=False)
     scenes = list(groups(exhibit.frame, exhibit.keys))
-    numbers, marks = _matrices([part for _, part in scenes], list(titles))
+    cells = Cells.of([part for _, part in scenes], list(titles))
     names = [*(phrases(values, exhibit.frame) for values, _ in scenes), "Mean"]
     # A scene without any answer counts as wrong, unless that is so for all.
-    is_wrong = np.isnan(numbers) & (marks != "") & ~np.isnan(numbers).all(axis=0) & (exhibit.metric.best == "highest")
-    means = np.where(is_wrong, 0, numbers).mean(axis=0)
-    of_means = np.select([(marks == mark).any(axis=0) for mark in _MARKS], _MARKS, "")
-    return names, list(titles.values()), np.vstack([numbers, means]), np.vstack([marks, of_means])
+    is_missing = np.isnan(cells.values)
+    is_wrong = is_missing & (cells.marks != "") & ~is_missing.all(axis=0) & (exhibit.metric.best == "highest")
+    no_interval = np.full(len(titles), np.nan)
+    marks = np.select([(cells.marks == mark).any(axis=0) for mark in _MARKS], _MARKS, "")
+    means = Cells(np.where(is_wrong, 0, cells.values).mean(axis=0), no_interval, no_interval, marks)
+    return names, list(titles.values()), Cells(*map(np.vstack, zip(cells, means, strict=True)))
 
 
 def cell(value: float, mark: str, metric: Metric, decimals: int = 3) -> str:
     if np.isnan(value):
         return "failed" if mark == SOME_FAILED else mark
-    text = f"{value:.{decimals}f}" if metric.is_rate else f"{float(f'{value:.3g}'):g}"
-    return text + SOME_FAILED if mark else text
+    return _number(value, metric, decimals) + (SOME_FAILED if mark else "")
+
+
+def _number(value: float, metric: Metric, decimals: int = 3) -> str:
+    if metric.is_rate:
+        return f"{value:.{decimals}f}"
+    return f"{float(f'{value:.{2 if metric is TIME else 3}g}'):g}"
 
 
 def failure_note(exhibit: Exhibit) -> str:
@@ -82,20 +111,19 @@ def _marks(rows: pd.DataFrame) -> Array:
     return np.select([rows["failed"].gt(0) & ~inapplicable(rows), inapplicable(rows)], _MARKS, "")
 
 
-def _matrices(parts: list[pd.DataFrame], labels: list[str]) -> tuple[Array, Array]:
-    """Scenes × estimators."""
-    rows = [part.set_index("estimator_label").reindex(labels) for part in parts]
-    return np.array([row["value"] for row in rows], float), np.array(list(map(_marks, rows)))
-
-
-def _best(matrix: Array, metric: Metric) -> set[tuple[int, int]]:
-    """Where each row has its best value, as printed. A PCD of 0 is never the best."""
-    if metric.best is None or matrix.shape[1] < 2:
+def _best(cells: Cells, metric: Metric) -> set[tuple[int, int]]:
+    """Find each scene's best values, as printed. A PCD of 0 is never the best, and times tie if their ranges meet."""
+    if metric.best is None or cells.values.shape[1] < 2:
         return set()
-    merit = np.nan_to_num(matrix.round(3) * (1 if metric.best == "highest" else -1), nan=-np.inf)
+    printed = np.vectorize(lambda value: float(_number(value, metric)), [float])(cells.values)
+    merit = np.nan_to_num(printed * (1 if metric.best == "highest" else -1), nan=-np.inf)
     best = (merit == merit.max(axis=1, keepdims=True)) & (merit > (0 if metric.best == "highest" else -np.inf))
+    if metric is TIME:
+        best |= cells.low <= np.where(best, cells.high, 0).max(axis=1, keepdims=True)
     return {(int(row), int(column)) for row, column in np.argwhere(best)}
 
 
 def _caption(exhibit: Exhibit) -> str:
-    return f"{exhibit.metric.title}: {exhibit.caption}{failure_note(exhibit)}."
+    has_quartiles = exhibit.metric is TIME and exhibit.frame["low"].notna().any()
+    quartiles = ", with the quartiles. The fastest is bold, and so is any whose range meets its own"
+    return f"{exhibit.metric.title}: {exhibit.caption}{quartiles if has_quartiles else ''}{failure_note(exhibit)}."

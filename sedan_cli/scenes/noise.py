@@ -129,10 +129,7 @@ class NoiseModel:
 
 
 class NoisePlugin(Protocol):
-    """A user's code, as plain data that can travel to a worker."""
-
-    @property
-    def digest(self) -> str: ...
+    """A user's code, which can travel to a worker."""
 
     def noise_model(self, name: str) -> NoiseModel: ...
 

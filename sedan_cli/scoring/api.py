@@ -2,6 +2,7 @@
 
 import io
 import os
+import time
 import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -34,5 +35,5 @@ def score(files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]], **ke
     for message in messages:
         warnings.warn(message, stacklevel=2)
     table = as_table(io.StringIO(csv_text(scores)))
-    table.attrs = {"name": options.name}  # for `plot`
+    table.attrs = {"name": options.name, "saved_at": time.time()}  # for `plot`
     return table

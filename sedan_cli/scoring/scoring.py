@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from sedan_cli.base.errors import InputError, Warn
-from sedan_cli.base.files import make_folder, write_text
+from sedan_cli.base.files import make_folder
 from sedan_cli.base.keywords import path, several, text, unchecked
+from sedan_cli.base.names import listed
 from sedan_cli.base.progress import Progress
 from sedan_cli.config.contenders import Contender, read_contenders
 from sedan_cli.config.loading import checked_name
 from sedan_cli.config.python_tree import as_node
-from sedan_cli.experiment.export import require_replaceable
+from sedan_cli.experiment.export import require_replaceable, write_result
 from sedan_cli.plugins.loading import LocalFunction, read_plugins
 from sedan_cli.scoring.outside_counts import read_counts
 from sedan_cli.scoring.scores import Score, score_counts, score_estimators
@@ -60,20 +61,22 @@ def score_files(paths: Sequence[Path], options: ScoreOptions, warn: Warn) -> lis
             scores += score_estimators(stack, contenders, progress.advance)
             scores += (score_counts(stack, label, counts[own]) for label, counts in outside.items())
             start = own.stop
-    if options.csv:
-        write_text(options.csv, csv_text(scores))
+    if options.csv and (lost := write_result(options.csv, csv_text(scores))):
+        warn(
+            f"{options.csv} no longer has the earlier score's {listed(lost)}; if this is not meant, score again with "
+            "that --plugin, --estimators or --counts"
+        )
     for message in failure_warnings(scores):
         warn(message)
     return scores
 
 
 def _contenders(options: ScoreOptions) -> list[Contender]:
-    functions: list[LocalFunction] = []
+    functions: dict[Callable[..., Any], LocalFunction] = {}
 
     def name_of(function: Callable[..., Any]) -> str:
-        functions.append(LocalFunction.of(function))
-        return functions[-1].name
+        return functions.setdefault(function, LocalFunction(function)).name
 
-    listed = as_node(options.estimators, name_of)
-    plugins = [*read_plugins(options.plugin or ()), *dict.fromkeys(functions)]
-    return read_contenders(None if listed.items == () else listed, None, {}, plugins)
+    named = as_node(options.estimators, name_of)
+    plugins = [*read_plugins(options.plugin or ()), *functions.values()]
+    return read_contenders(None if named.items == () else named, None, {}, plugins)

@@ -14,6 +14,7 @@ from sedan_cli.config.result_format import (
     CONFUSION,
     FORMAT_VERSION,
     LATER_KEYS,
+    ORIGIN,
     SCORE_COLUMNS,
     SWEEP_COLUMNS,
     wilson,
@@ -38,9 +39,13 @@ def csv_text(scores: Sequence[Score]) -> str:
         if score.stack is stack
     ]
     used = {column for row in rows for column in row}
+    if ORIGIN not in labels and any(score.contender and score.contender.hides_a_built_in for score in scores):
+        origins = {guard(score.label): score.contender.origin for score in scores if score.contender}
+        rows = [row | {ORIGIN: origins.get(str(row["estimator_label"]), "")} for row in rows]
+        used.add(ORIGIN)
     sweep = [*SWEEP_COLUMNS, *labels] if labels or "formulas" in used else []
     later_keys = [key for key in LATER_KEYS if key in used]
-    columns = dict.fromkeys([*COLUMNS, *sweep, *later_keys, *SCORE_COLUMNS, *used & {CONFUSION}])
+    columns = dict.fromkeys([*COLUMNS, *sweep, *later_keys, *SCORE_COLUMNS, *sorted(used & {CONFUSION, ORIGIN})])
     described = {"sweep_labels": json.dumps(labels, ensure_ascii=False)} if sweep else {}
     text = io.StringIO()
     writer = csv.DictWriter(text, list(columns), lineterminator="\n")

@@ -1,12 +1,15 @@
 import io
 import sys
 
+import pytest
+
 from sedan_cli.base import progress
 from sedan_cli.base.progress import Progress
 
 
 def test_a_log_gets_ever_fewer_plain_lines(monkeypatch, capsys):
     now = 0
+    monkeypatch.setattr(progress, "FIRST_WAIT_SECONDS", 10)
     monkeypatch.setattr(progress.time, "monotonic", lambda: now)
     with Progress("job", 1000, "trial") as job:
         while now < 1000:
@@ -27,3 +30,12 @@ def test_a_terminal_gets_a_bar(monkeypatch):
     with Progress("job", 4, "trial") as job:
         job.advance(4)
     assert "\rjob: 100%" in sys.stderr.getvalue()
+
+
+@pytest.mark.parametrize("wait, lines", [(0, 2), (1e9, 0)])
+def test_a_job_may_stay_silent_unless_it_is_slow(monkeypatch, capsys, wait, lines):
+    monkeypatch.setattr(progress, "FIRST_WAIT_SECONDS", wait)
+    with Progress("job", 2, "trial", only_if_slow=True) as job:
+        job.advance()
+        job.advance()
+    assert capsys.readouterr().err.count("\n") == lines

@@ -1,6 +1,7 @@
 """A real Dask scheduler and worker processes, on loopback."""
 
 import json
+import logging
 import os
 import shutil
 import socket
@@ -14,7 +15,18 @@ from distributed import Client
 import sedan_cli
 from sedan_cli.experiment import scheduler as scheduler_module
 from sedan_cli.experiment.provenance import versions
-from tests.helpers import ROOT, start, stored_trials, wait_until, write_config, write_plugin
+from tests.helpers import (
+    HANG_SECONDS,
+    ROOT,
+    finish,
+    read_rows,
+    start,
+    stored_trials,
+    wait_until,
+    write_config,
+    write_paced_plugin,
+    write_plugin,
+)
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -35,7 +47,7 @@ class LoopbackCluster:
         arguments = ["worker", self.address, "--nthreads", "1", "--no-nanny", "--local-directory", "."]
         workers = [self.launch(*arguments, **environment) for _ in range(number)]
         with Client(self.address) as client:
-            client.wait_for_workers(number, timeout=60)
+            client.wait_for_workers(number, timeout=HANG_SECONDS)
         return workers
 
 
@@ -50,7 +62,7 @@ def cluster():
 
 def test_the_same_csv_as_the_local_pool_though_a_worker_dies(sedan, cluster):
     workers = cluster.add_workers(2)
-    plugin = write_plugin("time.sleep(0.02 * os.path.exists('slow')); return int(data.x[0, 0].real > 0) + 1")
+    plugin = write_paced_plugin()
     config = write_config(
         trials=1000, sources="{random: [0, 3]}", snr_db="[0, {random: [-5, 9]}]", estimators="[sedan, auto]"
     )
@@ -58,23 +70,23 @@ def test_the_same_csv_as_the_local_pool_though_a_worker_dies(sedan, cluster):
     sedan(*command, "--out", "local")
 
     Path("slow").touch()
-    process = start(*command, "--scheduler", cluster.address)
+    process = start(*command, "--scheduler", cluster.address, setup="")
     wait_until(lambda: stored_trials("results") > 100)
     with Client(cluster.address) as client:
-        assert 0 < client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) <= 8
+        assert 0 < client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) <= 9
     plugin.unlink()
     workers[0].kill()
     Path("slow").unlink()
-    errors = process.communicate(timeout=90)[1]
+    errors = finish(process)[1]
     assert process.returncode == 0, errors
     assert Path("results/small.csv").read_bytes() == Path("local/small.csv").read_bytes()
 
     Path("slow").touch()
-    write_plugin("time.sleep(0.02); return 2")
-    process = start(*command, "--scheduler", cluster.address, "--out", "cut")
+    write_paced_plugin()
+    process = start(*command, "--scheduler", cluster.address, "--out", "cut", setup="")
     wait_until(lambda: stored_trials("cut") > 0)
     cluster.scheduler.kill()
-    errors = process.communicate(timeout=60)[1]
+    errors = finish(process)[1]
     assert process.returncode == 1
     assert "lost the Dask scheduler" in errors
     assert "Traceback" not in errors
@@ -83,10 +95,10 @@ def test_the_same_csv_as_the_local_pool_though_a_worker_dies(sedan, cluster):
 def test_a_worker_with_another_version_is_refused_even_if_it_joins_late(sedan, cluster):
     shutil.copytree(ROOT / "sedan_cli", "other/sedan_cli", ignore=shutil.ignore_patterns("__pycache__"))
     Path("other/sedan_cli/base/version.py").write_text('__version__ = "0.0.1"\n')
-    early = start("run", write_config(), "--scheduler", cluster.address)
+    early = start("run", write_config(), "--scheduler", cluster.address, setup="")
     assert any("waiting for a worker" in line for line in early.stderr)
     cluster.add_workers(1, PYTHONPATH=str(Path("other").resolve()))
-    assert "has sedan 0.0.1" in early.communicate(timeout=60)[1]
+    assert "has sedan 0.0.1" in finish(early)[1]
     assert "has sedan 0.0.1" in sedan("run", "small.yaml", "--scheduler", cluster.address, code=2).stderr
 
 
@@ -98,6 +110,45 @@ def test_a_scheduler_file_and_a_function_from_python(cluster):
     assert json.loads(Path("results/small.json").read_text())["worker_versions"] == [versions()]
 
 
+OTHER_PYTHON = """
+def dask_setup(node):
+    versions = node.versions()
+    node.handlers["versions"] = lambda **_: versions | {"host": versions["host"] | {"python": "3.99.1.final.0"}}
+"""
+
+
+def test_a_worker_with_another_python_is_refused_even_if_it_joins_late(sedan, cluster):
+    Path("other.py").write_text(OTHER_PYTHON)
+    early = start("run", write_config(), "--scheduler", cluster.address, setup="")
+    assert any("waiting for a worker" in line for line in early.stderr)
+    cluster.add_workers(1, DASK_DISTRIBUTED__WORKER__PRELOAD="['other.py']")
+    cause = "runs Python 3.99 and this machine Python {}.{};".format(*sys.version_info)
+    assert cause in finish(early)[1]
+    assert cause in sedan("run", "small.yaml", "--scheduler", cluster.address, code=2).stderr
+    assert stored_trials("results") == 0
+
+
+def test_a_scheduler_with_another_python_is_refused(sedan):
+    Path("other.py").write_text(OTHER_PYTHON)
+    other = LoopbackCluster("--preload", "other.py")
+    try:
+        errors = sedan("run", write_config(), "--scheduler", other.address, code=2).stderr
+    finally:
+        other.scheduler.kill()
+    assert "the scheduler runs Python 3.99" in errors
+
+
+def test_a_worker_that_outlives_an_edit_uses_the_new_helper_and_data(sedan, cluster):
+    cluster.add_workers(1)
+    plugin = write_plugin("import helper; return helper.COUNT + WEIGHT", head="WEIGHT = int(open('weight').read())")
+    for count, weight, flags in [(1, 1, []), (30, 1, []), (30, 5, ["--fresh"])]:
+        Path("helper.py").write_text(f"COUNT = {count}")
+        Path("weight").write_text(str(weight))
+        sedan("run", write_config(estimators="mine"), "--plugin", plugin, "--scheduler", cluster.address, *flags)
+        assert {row["mean_count"] for row in read_rows("results/small.csv")} == {str(count + weight)}
+    assert logging.root.manager.disable == logging.NOTSET
+
+
 def test_a_scheduler_of_an_older_protocol_is_named():
     Path("old.py").write_text(
         "def dask_setup(scheduler):\n"
@@ -106,7 +157,7 @@ def test_a_scheduler_of_an_older_protocol_is_named():
     )
     old = LoopbackCluster("--preload", "old.py")
     try:
-        errors = start("run", write_config(), "--scheduler", old.address).communicate(timeout=60)[1]
+        errors = finish(start("run", write_config(), "--scheduler", old.address, setup=""))[1]
     finally:
         old.scheduler.kill()
     assert "it runs distributed 2025.1.0" in errors

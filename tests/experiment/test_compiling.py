@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from tests.helpers import start, write_config
+from tests.helpers import finish, start, write_config
 
 
 def test_only_the_first_run_compiles_and_a_damaged_cache_is_compiled_again():
@@ -13,7 +13,7 @@ def test_only_the_first_run_compiles_and_a_damaged_cache_is_compiled_again():
         # Matrices this large need only the draw compiled, which keeps the test quick.
         config = write_config(sensors=sensors, snapshots=70, estimators="mdl", snr_db=0, trials=2)
         process = start("run", config, "--fresh", "--workers", 1, env=environment)
-        errors = process.communicate(timeout=120)[1]
+        errors = finish(process)[1]
         assert process.returncode == 0, errors
         assert "fail" not in errors
         return errors.count("note: compiling")

@@ -1,10 +1,13 @@
 """A damaged store, and faults of the machine."""
 
 import os
+import re
 import resource
 import shutil
+import signal
 import sqlite3
 import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -13,7 +16,7 @@ import pytest
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.experiment.store import Store
-from tests.helpers import ROOT, SEDAN, stored_trials, write_config, write_plugin
+from tests.helpers import ROOT, SEDAN, finish, start, stored_trials, write_config, write_plugin
 
 STORE = Path("results/.sedan/checkpoints.sqlite")
 
@@ -35,7 +38,7 @@ def contents(store, keys):
     return [store.tally(key, 10**6) for key in keys]
 
 
-@pytest.mark.parametrize("version", ["v1", "v3", "v4"])
+@pytest.mark.parametrize("version", ["v1", "v3", "v4", "v5"])
 def test_no_flipped_bit_changes_a_stored_count(version):
     STORE.parent.mkdir(parents=True)
     whole = (ROOT / "tests/released" / version / "checkpoints.sqlite").read_bytes()
@@ -64,7 +67,7 @@ def test_no_flipped_bit_changes_a_stored_count(version):
 
 
 def test_a_run_on_a_damaged_store_gives_the_right_csv(sedan):
-    folder = ROOT / "tests/released/v4"
+    folder = ROOT / "tests/released/v5"
     whole = (folder / "checkpoints.sqlite").read_bytes()
     STORE.parent.mkdir(parents=True)
     STORE.write_bytes(whole)
@@ -131,3 +134,71 @@ def test_an_export_that_does_not_fit_is_one_line(suffix):
     assert (finished.returncode, finished.stderr.splitlines()[-1]) == (1, f"error: big.{suffix}: File too large")
     assert "Traceback" not in finished.stderr
     assert sorted(path.name for path in Path().iterdir()) == ["small.yaml"]
+
+
+NO_LOCKS = """
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#define WITHOUT_LOCKS(name) int name(int file, int command, void *argument) { \\
+    if (command == F_SETLK || command == F_SETLKW || command == F_GETLK) { errno = CAUSE; return -1; } \\
+    return ((int (*)(int, int, void *)) dlsym(RTLD_NEXT, #name))(file, command, argument); }
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and a C compiler")
+@pytest.mark.parametrize("cause", ["ENOSYS", "ENOLCK"])
+def test_a_file_system_without_locks_is_called_that(cause):
+    # The header's own declarations take further arguments, so they are renamed out of the way.
+    renamed = "#define fcntl declared\n#define fcntl64 declared64\n#include <fcntl.h>\n#undef fcntl\n#undef fcntl64"
+    source = NO_LOCKS.replace("#include <fcntl.h>", renamed) + "WITHOUT_LOCKS(fcntl) WITHOUT_LOCKS(fcntl64)"
+    Path("no_locks.c").write_text(source)
+    subprocess.run(["cc", "-shared", "-fPIC", f"-DCAUSE={cause}", "no_locks.c", "-o", "no_locks.so"], check=True)
+    process = start("run", write_config(), env=os.environ | {"LD_PRELOAD": str(Path("no_locks.so").resolve())})
+    (message,) = finish(process)[1].splitlines()
+    assert process.returncode == 1
+    assert "file system has no file locks" in message
+
+
+def test_a_run_says_that_it_waits_for_a_locked_store_and_then_goes_on(sedan):
+    sedan("run", write_config())
+    with closing(sqlite3.connect(STORE, isolation_level=None)) as db:
+        db.execute("BEGIN EXCLUSIVE")
+        setup = "from sedan_cli.experiment import store_locks as s; s.SILENT_SECONDS, s.LONGEST_WAIT_SECONDS = 0, 1e9"
+        stopped, patient = (start("run", "small.yaml", setup=setup) for _ in range(2))
+        assert all("another program holds locked" in process.stderr.readline() for process in (stopped, patient))
+        stopped.send_signal(signal.SIGINT)
+        assert "Traceback" not in finish(stopped)[1]
+        assert stopped.returncode
+    assert "computed 0 trials" in finish(patient)[0]
+
+
+@pytest.mark.parametrize("suffix", ["h5", "npz", "npy"])
+def test_an_export_that_the_disk_cannot_hold_is_not_begun(sedan, suffix):
+    config = write_config(sensors=1000, snapshots=1000, snr_db=0)
+    errors = sedan("simulate", config, "--trial", "0:999999999", "--out", f"new/x.{suffix}", code=2).stderr
+    assert re.search(r"would take 16 PB, and its disk has [\d.]+ [kMGT]B free", errors)
+    assert os.listdir() == ["small.yaml"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_long_export_shows_its_progress_and_leaves_nothing_when_it_is_stopped(number):
+    noise = """
+@sedan_cli.noise_model
+def stuck(rng, sensors, snapshots):
+    time.sleep(1e6)
+"""
+    command = ["simulate", write_config(noise="stuck", snr_db=0), "--plugin", write_plugin("return 2", head=noise)]
+    setup = """
+import signal, sedan_cli.base.progress
+sedan_cli.base.progress.FIRST_WAIT_SECONDS = 0
+signal.signal(signal.SIGHUP, signal.SIG_DFL), signal.signal(signal.SIGINT, signal.default_int_handler)
+"""
+    process = start(*command, "--trial", "0:9999", "--out", "out/x.npz", setup=setup)
+    assert re.match(r"x.npz: \d+/10000 trials", process.stderr.readline())
+    assert len(os.listdir("out")) == 1
+    process.send_signal(number)
+    finish(process)
+    assert process.returncode
+    assert os.listdir("out") == []

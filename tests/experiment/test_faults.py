@@ -9,23 +9,31 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.helpers import is_gone, read_rows, start, stored_trials, wait_until, write_config, write_plugin
+from tests.helpers import (
+    finish,
+    is_gone,
+    read_rows,
+    start,
+    stored_trials,
+    wait_until,
+    write_config,
+    write_paced_plugin,
+    write_plugin,
+)
 
-# The plugin holds a run open for as long as the file `slow` exists, without changing a count.
-PACED = "time.sleep(0.02 * os.path.exists('slow')); return int(data.x[0, 0].real > 0) + 1"
 TRIALS = 1000
 
 
 @pytest.fixture
 def command():
-    return ["run", write_config(trials=TRIALS), "--plugin", write_plugin(PACED), "--workers", 2]
+    return ["run", write_config(trials=TRIALS), "--plugin", write_paced_plugin(), "--workers", 2]
 
 
 @pytest.fixture
 def running(command):
     """A run that has stored some trials and is far from done, and its workers."""
     Path("slow").touch()
-    process = start(*command)
+    process = start(*command, setup="")
     try:
         wait_until(lambda: stored_trials("results") > 100)
         yield process, psutil.Process(process.pid).children(recursive=True)
@@ -47,10 +55,10 @@ def assert_finishes_like_an_unbroken_run(sedan, command):
 def test_a_polite_stop_leaves_a_csv_that_plots(sedan, command, running, number, send):
     process, children = running
     send(process.pid, number)
-    _, errors = process.communicate(timeout=20)
+    _, errors = finish(process)
     assert process.returncode == 128 + number
     assert "Traceback" not in errors
-    wait_until(lambda: all(map(is_gone, children)), 10)
+    wait_until(lambda: all(map(is_gone, children)))
     assert all(0 < int(row["trials"]) < TRIALS for row in read_rows("results/small.csv"))
     assert not json.loads(Path("results/small.json").read_text())["complete"]
     assert "wrote" in sedan("plot", "results", "--format", "svg").stdout
@@ -60,19 +68,18 @@ def test_a_polite_stop_leaves_a_csv_that_plots(sedan, command, running, number, 
 def test_the_parent_is_killed(sedan, command, running):
     process, children = running
     process.kill()
-    wait_until(lambda: all(map(is_gone, children)), 10)
+    wait_until(lambda: all(map(is_gone, children)))
     assert_finishes_like_an_unbroken_run(sedan, command)
 
 
 def test_the_workers_are_killed(sedan, command, running):
     process, children = running
-    workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
-    assert len(workers) == 2
-    for worker in workers:
+    assert len(children) == 2
+    for worker in children:
         assert worker.environ()["OPENBLAS_NUM_THREADS"] == "1"
         worker.kill()
     Path("slow").unlink()
-    assert f"computed {3 * TRIALS} " in process.communicate(timeout=60)[0]
+    assert f"computed {3 * TRIALS} " in finish(process)[0]
     assert process.returncode == 0
     assert_finishes_like_an_unbroken_run(sedan, command)
 
@@ -81,11 +88,12 @@ def test_the_workers_are_killed(sedan, command, running):
 def test_the_disk_fills(sedan, command, running):
     process, children = running
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (100, 100))
-    _, errors = process.communicate(timeout=20)
+    Path("slow").unlink()
+    _, errors = finish(process)
     assert process.returncode == 1
     assert "full disk" in errors
     assert "Traceback" not in errors
-    wait_until(lambda: all(map(is_gone, children)), 10)
+    wait_until(lambda: all(map(is_gone, children)))
     assert_finishes_like_an_unbroken_run(sedan, command)
 
 
@@ -95,7 +103,7 @@ def test_a_failed_export_keeps_the_old_csv(sedan):
     process = start(
         "run", "small.yaml", "--trials", 30, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99))
     )
-    assert "small.csv: File too large" in process.communicate(timeout=60)[1]
+    assert "small.csv: File too large" in finish(process)[1]
     assert Path("results/small.csv").read_bytes() == before
     assert sorted(os.listdir("results")) == [".sedan", "small.csv", "small.json", "small.times.json"]
 
@@ -105,10 +113,10 @@ def test_two_runs_share_a_folder(sedan, command, running, flags):
     first, before = running[0], stored_trials("results")
     second = start(*command, *flags)
     second.stdout.readline()
-    wait_until(lambda: stored_trials("results") > before + 600)
+    wait_until(lambda: stored_trials("results") > min(before + 600, 3 * TRIALS))
     Path("slow").unlink()
     for process in (first, second):
-        errors = process.communicate(timeout=60)[1]
+        errors = finish(process)[1]
         assert process.returncode == 0, errors
     shared = Path("results/small.csv").read_bytes()
     assert_finishes_like_an_unbroken_run(sedan, command)

@@ -1,6 +1,7 @@
 """What a paper on a learned estimator needs: pooled scenes, training sets and batched plugins."""
 
 import re
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -11,12 +12,17 @@ import pytest
 from scipy.io import loadmat
 
 import sedan_cli
+from sedan_cli.config.loading import load_experiment
+from sedan_cli.experiment import batch
+from sedan_cli.plugins.loading import read_plugins
 from tests.helpers import read_rows, write_config
 
 MIXED = {"sources": "{random: [0, 3]}", "snr_db": "{random: [-5, 15]}", "angles_deg": "{random: [-60, 60], apart: 9}"}
 SWEPT = {"sensors": 6, "snapshots": 12, "sources": [1, 2], "snr_db": [0, 10], "angles_deg": {"random": [-60, 60]}}
 BATCHED = """
 import numpy as np, sedan_cli
+
+STACKS = []
 
 def rule(eigenvalues):
     return (eigenvalues > 3 * np.median(eigenvalues, axis=-1, keepdims=True)).sum(axis=-1)
@@ -27,8 +33,7 @@ def single(data):
 
 @sedan_cli.estimator(batched=True)
 def stacked(data):
-    with open("stacks.txt", "a") as log:
-        print(data.n_trials, file=log)
+    STACKS.append(data.n_trials)
     return rule(data.eigenvalues)
 
 @sedan_cli.estimator(batched=True)
@@ -100,13 +105,22 @@ def test_one_file_holds_one_size(sedan):
 
 
 @pytest.mark.usefixtures("new_workers")
-def test_a_batched_plugin_sees_stacks_and_a_failure_stays_with_its_trial(sedan):
+def test_a_quick_batched_plugin_gets_large_stacks(monkeypatch):
+    monkeypatch.setattr(batch, "STACK_SECONDS", 1e9)
+    monkeypatch.setattr(batch, "DEADLINE_SECONDS", 1e9)
+    Path("mine.py").write_text(BATCHED)
+    (plugin,) = read_plugins([Path("mine.py")])
+    experiment = load_experiment(write_config(estimators="stacked"), [plugin])
+    batch.run_batch(batch.Batch(experiment.scenarios[0].scene, 0, 0, 400, tuple(experiment.contenders)))
+    assert sys.modules[f"sedan_plugin_{plugin.fingerprint.nearby}"].STACKS == [1, 8, 8, 8, 8, 8, 359]
+
+
+def test_a_batched_plugins_failure_stays_with_its_trial(sedan):
     Path("mine.py").write_text(BATCHED)
     config = write_config(**MIXED, trials=400, estimators="[single, stacked, choosy]")
     result = sedan("run", config, "--plugin", "mine.py", "--per-trial", "--workers", 1)
     counts = pd.read_csv("results/small.trials.csv").pivot(index="trial", columns="estimator", values="count")
     assert counts["stacked"].equals(counts["single"])
-    assert max(map(int, Path("stacks.txt").read_text().split())) > 16
     is_positive = sedan_cli.simulate(config)[:, 0, 0].real > 0
     assert counts["choosy"].equals(counts["single"].where(is_positive))
     assert re.search(rf"choosy first failed on trial {is_positive.argmin()}: .*negative corner", result.stdout)

@@ -15,7 +15,7 @@ from scipy.io import loadmat
 
 import sedan_cli
 from sedan_cli.experiment import api
-from tests.helpers import in_a_notebook, read_rows, write_config, write_plugin
+from tests.helpers import HANG_SECONDS, in_a_notebook, read_rows, write_config, write_plugin
 
 SCENE = {"sensors": 8, "snapshots": 20, "angles_deg": [-20, 30], "snr_db": np.array([-3.0, 0.0]), "trials": 50}
 PROGRAM = f"""
@@ -54,7 +54,7 @@ def test_the_table_is_the_commands_csv(sedan):
 def test_a_script_without_a_guard_and_an_edit_to_what_its_function_uses():
     for program in (PROGRAM, PROGRAM.replace("OFFSET = 1", "OFFSET = 0")):
         Path("script.py").write_text(program)
-        subprocess.run([sys.executable, "script.py"], check=True, capture_output=True, timeout=90)
+        subprocess.run([sys.executable, "script.py"], check=True, capture_output=True, timeout=HANG_SECONDS)
     assert Path("pcds").read_text() == "[1.0, 1.0][0.0, 0.0]"
     assert len(set(Path("pids").read_text().split())) == 4
 

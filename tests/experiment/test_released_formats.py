@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import sedan_cli
 from sedan_cli.report.results import read_results
 from tests.helpers import ROOT, read_rows
 
@@ -15,8 +16,10 @@ def test_stored_files_open_whole(sedan, folder):
     assert list(read_results(folder / "stored.csv")["correct"]) == [int(row["correct"]) for row in released]
     Path("results/.sedan").mkdir(parents=True)
     shutil.copy(folder / "checkpoints.sqlite", "results/.sedan")
+    # These have direction errors from a wrong formula for OSPA, which must not be reused.
+    has_wrong_ospa = folder.name in ("v3", "v4")
     # From the store, and then afresh: the same keys must still mean the same matrices.
-    for flags, computed in (([], 0), (["--fresh"], 400)):
+    for flags, computed in (([], 400 * has_wrong_ospa), (["--fresh"], 400)):
         assert f"computed {computed} trials" in sedan("run", folder / "stored.yaml", *flags).stdout
         for old, new in zip(released, read_rows("results/stored.csv"), strict=True):
             assert list(new)[: len(old)] == list(old)
@@ -37,3 +40,23 @@ def test_a_format_1_store_leaves_blank_only_what_needs_its_counts(sedan):
     for before, after in zip(mixed, read_rows("results/stored.csv"), strict=True):
         assert after["mean_count"]
         assert before == after | {key: before[key] and after[key] for key in ("mean_count", "histogram")}
+
+
+@pytest.mark.parametrize("where", ["beside", "elsewhere"])
+def test_an_earlier_releases_trials_of_plugins_are_reused_until_a_helper_changes(sedan, where):
+    shutil.copytree(ROOT / "tests/released/v4/plugins", "project")
+    Path("results/.sedan").mkdir(parents=True)
+    shutil.copy("project/checkpoints.sqlite", "results/.sedan")
+    command = ["run", "project/stored.yaml", "--plugin", "project/code/mine.py", "--plugin", "project/code/plain.py"]
+    for _ in range(2):
+        result = sedan(*command)
+        assert "computed 0 trials" in result.stdout
+        assert "reuses trials of mdl, mine, plain that other code computed" in result.stderr
+        assert Path("results/stored.csv").read_bytes() == Path("project/stored.csv").read_bytes()
+    with pytest.warns(UserWarning, match="made the first estimator seem slower"):
+        (figure,) = sedan_cli.plot("results", metric="time")
+    assert "best of a few timed trials" in figure.get_suptitle().replace("\n", " ")
+
+    Path("project/code/beside.py" if where == "beside" else "project/src/elsewhere.py").write_text("COUNT = 70\n")
+    assert "reuses trials of mdl, plain that" in sedan(*command).stderr
+    assert {row["mean_count"] for row in read_rows("results/stored.csv") if row["estimator"] == "mine"} == {"71"}

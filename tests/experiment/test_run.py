@@ -16,6 +16,7 @@ from scipy.stats import binomtest
 from sedan_cli import estimate
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.registry import BUILT_IN
+from sedan_cli.experiment.chunks import Computed
 from sedan_cli.experiment.store import Store
 from tests.helpers import ROOT, read_rows, write_config, write_plugin
 
@@ -150,7 +151,7 @@ def test_overlapping_chunks_count_once():
     with closing(Store(Path("out"), print)) as store:
         counts = np.array([2, 1, 700, -1, 2, 2, 0, 2, 2, 3])
         for start, stop in [(2, 6), (0, 4), (8, 10), (0, 4), (1, 2)]:
-            store.add(b"key", start, counts[start:stop], 2, None)
+            store.add(b"key", start, Computed(counts[start:stop], 2))
             if start:
                 store.commit()
         tally = store.tally(b"key", 10)

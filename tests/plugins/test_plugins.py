@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.helpers import ROOT, json_of, matrix, read_rows, start, write_config, write_plugin
+from tests.helpers import ROOT, finish, json_of, matrix, read_rows, start, write_config, write_plugin
 
 
 def pcds(estimator):
@@ -77,9 +77,9 @@ def test_an_entry_point():
     environment = os.environ | {"PYTHONPATH": str(Path("site").resolve()), "PYTHONDONTWRITEBYTECODE": "1"}
     for count, expected in [(2, 1), (3, 0)]:
         Path("site/theirs.py").write_text(f"def count(data):\n    return {count}\n")
-        start("run", write_config(estimators="[theirs, mdl]"), env=environment).communicate(timeout=60)
+        finish(start("run", write_config(estimators="[theirs, mdl]"), env=environment))
         assert pcds("theirs") == [expected] * 3
-    listing, warnings = start("methods", env=environment).communicate(timeout=60)
+    listing, warnings = finish(start("methods", env=environment))
     assert "\ntheirs\n" in listing
     assert "'broken' (nowhere:count) fails to load" in warnings
 

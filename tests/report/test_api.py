@@ -1,5 +1,6 @@
 """`plot` gives what the command gives, as figures that a user can go on with."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import matplotlib as mpl
@@ -50,6 +51,14 @@ def test_a_figure_can_be_edited_and_nothing_else_changes(run):
     assert b"Type3" not in Path("edited.pdf").read_bytes()
     assert dict(mpl.rcParams.copy()) == settings
     assert not (csv.parent / "figures").exists()
+
+
+def test_plots_in_threads_leave_matplotlibs_settings_alone(run):
+    settings = dict(mpl.rcParams.copy())
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(lambda out: sedan_cli.plot(run[0], out=out, format="svg", math=out < "c"), "abcd"))
+    assert dict(mpl.rcParams.copy()) == settings
+    assert Path("c/mine.svg").read_bytes() == Path("d/mine.svg").read_bytes()
 
 
 def test_a_notebook_shows_each_figure_once(run):

@@ -17,6 +17,7 @@ from sedan_cli.report.markup import markdown_text
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.paper import published, statements
 from sedan_cli.report.results import read_results
+from sedan_cli.report.rows import TIMES, VERSION
 from sedan_cli.report.style import estimator_styles
 from tests.helpers import ROOT, read_rows, write_config
 
@@ -117,7 +118,7 @@ def test_a_csv_that_a_spreadsheet_saved_again(encoding, delimiter, mark):
     csv.writer(text, delimiter=delimiter).writerows([["My results"], *rows, [""] * 5])
     Path("saved.csv").write_bytes(text.getvalue().encode(encoding))
     saved, clean = (
-        read_results(path).drop(columns=["line", "milliseconds"])
+        read_results(path).drop(columns=["line", *TIMES, VERSION])
         for path in (Path("saved.csv"), RESULTS / "stress.csv")
     )
     pd.testing.assert_frame_equal(saved, clean)

@@ -1,0 +1,6 @@
+import sedan_cli
+
+
+@sedan_cli.estimator
+def plain(data):
+    return 3
