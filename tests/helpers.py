@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 from jupyter_client.manager import KernelManager
 
+from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
 
@@ -68,7 +69,7 @@ def json_of(result):
 
 
 def matrix(sensors=16, snapshots=100, sources=3, snr_db=10.0, noise="iid", trial=0, **more):
-    return Scene(sensors, snapshots, sources, snr_db, Noise.of(noise), **more).matrix(7, trial)
+    return draw_matrix(Scene(sensors, snapshots, sources, snr_db, Noise.of(noise), **more), 7, trial)
 
 
 def start(*arguments, setup=None, **more):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import Scene
 
@@ -45,7 +46,7 @@ def draw_case(seed: int, index: int) -> Case:
         array=str(rng.choice(["line", "circular"])),
     )
     if noise != SLOPED:
-        return Case(scene, noise, scene.matrix(seed, index))
+        return Case(scene, noise, draw_matrix(scene, seed, index))
     colour = sloped_colour(rng, sensors)
     return Case(scene, noise, scene.mixing() @ white(rng, sources, snapshots) + colour @ white(rng, sensors, snapshots))
 

@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from sedan_cli.estimators.spectra.decomposing import decompose
 from sedan_cli.estimators.spectra.smoothing import smoothed
+from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.scene import Scene
 from training import wide_family
 from training.family import Case, log_uniform, white
@@ -47,7 +48,7 @@ def draw_wide_band(seed: int, index: int) -> Case:
         source_snr_db=tuple(rng.uniform(20, 45) + rng.choice([0, 6]) * rng.random(sources)),
         bandwidth=10 ** (-rng.uniform(18, 40) / 20) / (0.18 * sensors),
     )
-    x = scene.matrix(seed, index)
+    x = draw_matrix(scene, seed, index)
     above_the_noise = (decompose(x).eigenvalues > 3 * (1 + math.sqrt(sensors / snapshots)) ** 2).sum()
     return Case(scene, "iid", x, ("bandwidth",), max(int(above_the_noise) - sources, 0))
 

@@ -11,6 +11,7 @@ from scipy.signal import resample
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.products import gram_matrix
 from sedan_cli.scenes import effects
+from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.streams import Streams
 from training.family import SLOPED, Case, log_uniform, random_noise, sloped_colour, white
@@ -75,7 +76,7 @@ def draw_wide_case(seed: int, index: int) -> Case:
     )
     scene = replace(scene, source_snr_db=_powers(rng, scene, noise), **({} if is_real else _spreading(rng, scene)))
     # The signal is drawn so loud that the scene's own noise is lost in it.
-    signal = scene.matrix(seed, index) * 10 ** (-_LOUDER_DB / 20)
+    signal = draw_matrix(scene, seed, index) * 10 ** (-_LOUDER_DB / 20)
     x = signal + spatial_noise(rng, scene, noise, seed, index)
     x = resample(x, stated, axis=1) if stated > snapshots else x
     x, faults = with_receiver_faults(rng, x, f"{seed} {index}", is_real)

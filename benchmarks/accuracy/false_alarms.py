@@ -7,6 +7,7 @@ from sedan_cli.estimators.deciding import decide
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.decomposing import decompose_stack
 from sedan_cli.report.markup import Table, as_markdown
+from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 
 SIZES = [(4, 20), (4, 200), (10, 300), (16, 16), (16, 400), (64, 40), (64, 80)]
@@ -17,7 +18,7 @@ NAMES = ("rmt", "sedan-threshold", "shrinkage")
 def false_alarm_rates(sensors: int, snapshots: int, real: bool, trials: int, **options: float) -> list[float]:
     scene, alarms = Scene(sensors, snapshots, 0), np.zeros(len(NAMES))
     for start in range(0, trials, STACK):
-        x = scene.matrices(2026, range(start, min(start + STACK, trials)))
+        x = draw_matrices(scene, 2026, range(start, min(start + STACK, trials)))
         for _, data in decompose_stack(x.real if real else x, with_vectors=True):
             for index, method in enumerate(map(BUILT_IN.__getitem__, NAMES)):
                 alarms[index] += np.count_nonzero(decide(data, method, method.settings(options)).counts)

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from sedan_cli import estimate
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.result import CLOSE_CLARITY
+from sedan_cli.scenes.drawing import draw_matrix
 
 HARDWARE = Path(__file__).parents[2] / "configs" / "hardware.yaml"
 # Its parts are independent, so it is a close pair in all but name.
@@ -19,7 +20,7 @@ def outcomes(trials: int) -> pd.DataFrame:
     experiment, rows = load_experiment(HARDWARE), []
     for scenario in experiment.scenarios:
         for trial in range(trials):
-            result, truth = estimate(scenario.scene.matrix(experiment.seed, trial)), scenario.scene.sources
+            result, truth = estimate(draw_matrix(scenario.scene, experiment.seed, trial)), scenario.scene.sources
             confident = result.count != truth and result.clarity >= CLOSE_CLARITY
             rows.append((scenario.label, result.count == truth, truth in (result.count, result.runner_up), confident))
     table = pd.DataFrame(rows, columns=["scene", "right", "either", "confidently wrong"])

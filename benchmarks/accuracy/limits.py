@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from sedan_cli import estimate
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.method import OptionValue
+from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
 
@@ -16,7 +17,7 @@ SEED = 2026
 
 
 def pcd(scene: Scene, method: str, trials: int, **options: OptionValue) -> float:
-    counts = [estimate(x, method, **options).count for x in scene.matrices(SEED, range(trials))]
+    counts = [estimate(x, method, **options).count for x in draw_matrices(scene, SEED, range(trials))]
     return counts.count(scene.sources) / trials
 
 

@@ -15,6 +15,7 @@ from benchmarks.speed.timing import Figure, process_seconds, run_python, time_ra
 from benchmarks.speed.trials import CASE1
 from sedan_cli.estimators.spectra.linalg import eigenpairs, eigenvalues_of, in_lanes
 from sedan_cli.estimators.spectra.products import gram_matrix
+from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 
 TARGETS = {8: 3, 16: 3, 40: 3, 64: 2}
@@ -42,7 +43,7 @@ def first_run(folder: Path) -> Iterator[Figure]:
 
 def _speed_ups(remark: str) -> Iterator[Figure]:
     for size, target in TARGETS.items():
-        stack = gram_matrix(Scene(size, size + 24, 3, 0.0).matrices(0, range(512 if size <= 16 else 32)))
+        stack = gram_matrix(draw_matrices(Scene(size, size + 24, 3, 0.0), 0, range(512 if size <= 16 else 32)))
         for theirs, ours in ((np.linalg.eigh, eigenpairs), (np.linalg.eigvalsh, eigenvalues_of)):
             with in_lanes():
                 ratio, detail = time_ratio(partial(theirs, stack), partial(ours, stack))

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.speed.timing import time_ratio
 from sedan_cli.base.arrays import Array
+from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 
 # SciPy's wrappers size the workspace by formula, without the query that NumPy makes once a stack.
@@ -27,7 +28,7 @@ def stacked(x: Array) -> object:
 
 def main() -> None:
     for shape in ((64, 40), (100, 8)):
-        x = Scene(*shape, 3, 0.0).matrices(0, range(25))
+        x = draw_matrices(Scene(*shape, 3, 0.0), 0, range(25))
         for name, driver in DRIVERS.items():
             ratio, _ = time_ratio(lambda driver=driver, x=x: list(map(driver, x)), partial(stacked, x), rounds=25)
             print(f"{name} / NumPy on a stack, {shape[1]} components: {ratio:.2f}")

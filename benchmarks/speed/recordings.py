@@ -9,6 +9,7 @@ import soundfile
 
 from benchmarks.speed.timing import Figure, process_seconds, quietly, run_python, run_sedan, time_ratio
 from sedan_cli.recordings.timing import warn_of_lags
+from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.scene import Scene
 from training.meetings import draw_meeting
 from training.rooms import draw_room
@@ -18,7 +19,7 @@ from training.voices import RATE
 def start_up(folder: Path) -> Iterator[Figure]:
     """Whole processes, as a script that counts one capture after another starts them."""
     path = folder / "x.npy"
-    np.save(path, Scene(8, 1000, 2, 0.0, angles_deg=(-20, 30)).matrix(0, 0))
+    np.save(path, draw_matrix(Scene(8, 1000, 2, 0.0, angles_deg=(-20, 30)), 0, 0))
     script = f"import numpy as np; x = np.load({str(path)!r}); print(np.linalg.eigvalsh(x @ x.conj().T))"
     by_hand = partial(run_python, "-c", script)
     count = partial(run_python, "-m", "sedan_cli", "estimate", path)
@@ -31,7 +32,7 @@ def start_up(folder: Path) -> Iterator[Figure]:
 def long_captures(folder: Path) -> Iterator[Figure]:
     short, long = folder / "short.npy", folder / "long.npy"
     for path, snapshots in ((short, 100_000), (long, 1_000_000)):
-        np.save(path, Scene(16, snapshots, 3, 0.0).matrix(0, 0))
+        np.save(path, draw_matrix(Scene(16, snapshots, 3, 0.0), 0, 0))
 
     def load_and_multiply() -> object:
         x = np.load(long)
@@ -60,7 +61,7 @@ def long_captures(folder: Path) -> Iterator[Figure]:
 
 def lag_check(folder: Path) -> Iterator[Figure]:
     for sensors, snapshots in ((4, 4000), (8, 1000), (16, 20_000), (16, 1_000_000)):
-        x = Scene(sensors, snapshots, 2, 0.0).matrix(0, 0)
+        x = draw_matrix(Scene(sensors, snapshots, 2, 0.0), 0, 0)
         np.save(folder / "x.npy", x)
         check = partial(warn_of_lags, x, np.arange(sensors), print)
         ratio, detail = time_ratio(check, partial(quietly, "estimate", folder / "x.npy"), rounds=5)

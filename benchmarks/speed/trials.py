@@ -21,6 +21,7 @@ from sedan_cli.experiment.batch import Batch, run_batch
 from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.experiment.store import Store
 from sedan_cli.plugins.loading import read_plugins
+from sedan_cli.scenes.drawing import draw_matrices, draw_matrix
 from sedan_cli.scenes.scene import Scene
 from tests import literal
 
@@ -34,10 +35,10 @@ def floor(x: Array) -> None:
 
 def estimators(folder: Path) -> Iterator[Figure]:
     for snapshots in (40, 80, 400):
-        x = Scene(64, snapshots, 8, 0.0).matrix(0, 0)
+        x = draw_matrix(Scene(64, snapshots, 8, 0.0), 0, 0)
         ratio, detail = time_ratio(partial(literal.sedan, x), partial(estimate, x, "sedan"))
         yield Figure(f"literal Algorithm 1 / sedan, 64 × {snapshots}", ratio, at_least=15, detail=detail)
-    x = Scene(64, 40, 8, 0.0).matrix(0, 0)
+    x = draw_matrix(Scene(64, 40, 8, 0.0), 0, 0)
     ratio, detail = time_ratio(partial(estimate, x, "sedan"), partial(floor, x))
     yield Figure("sedan / Gram product and eigh, 64 × 40", ratio, at_most=1.6, detail=detail)
     ratio, detail = time_ratio(partial(estimate, x, "auto"), partial(estimate, x, "sedan"))
@@ -46,7 +47,7 @@ def estimators(folder: Path) -> Iterator[Figure]:
     case1 = load_experiment(CASE1)
     scenes = [item.scene for item in case1.scenarios if item.scene.snr_db == 0 and item.scene.balance == "balanced"]
     batches = [Batch(scene, 0, 0, 1000, tuple(case1.contenders)) for scene in scenes]
-    matrices = [x for scene in scenes for x in scene.matrices(0, range(1000))]
+    matrices = [x for scene in scenes for x in draw_matrices(scene, 0, range(1000))]
     ratio, detail = time_ratio(lambda: list(map(run_batch, batches)), lambda: list(map(floor, matrices)), rounds=7)
     yield Figure("Case 1 trial / Gram product and eigh", ratio, at_most=1, detail=f"{detail} for {len(matrices)}")
 
@@ -61,7 +62,7 @@ def plane_waves(folder: Path) -> Iterator[Figure]:
         yield Figure(
             f"ms a trial of paths, {label}", min(_milliseconds_a_trial(batch) for _ in range(8)), at_most=target
         )
-    x = Scene(16, 1_000_000, 3, 0.0).matrix(0, 0)
+    x = draw_matrix(Scene(16, 1_000_000, 3, 0.0), 0, 0)
     ratio, detail = time_ratio(partial(estimate, x, "paths"), partial(estimate, x, "auto"), rounds=5)
     yield Figure("paths / auto, 16 × 1,000,000", ratio, at_most=1.1, detail=detail)
 

@@ -25,7 +25,7 @@ _FOR_EACH_SOURCE = {
 }
 
 
-def warnings(experiment: Experiment) -> Iterator[str]:
+def config_warnings(experiment: Experiment) -> Iterator[str]:
     axes = [axis for grid in experiment.grids.values() for axis in grid.values()]
     yield from dict.fromkeys(axis.doubt for axis in axes if axis.doubt)
     used = names_in(tuple(axis.values for axis in axes))

@@ -27,6 +27,7 @@ from sedan_cli.experiment.provenance import loaded_fingerprint, versions
 from sedan_cli.experiment.tally import Timing
 from sedan_cli.plugins.fingerprints import installed_fingerprint
 from sedan_cli.plugins.loading import Plugin, noting_imports
+from sedan_cli.scenes.drawing import Trials
 from sedan_cli.scenes.scene import Scene
 
 # A batch hands in what it has after this long, which bounds the work that a crash can lose.
@@ -137,7 +138,7 @@ class _Work:
         return reached
 
     def _count_stack(self, trials: range, is_timed: bool) -> None:
-        drawn = self._batch.scene.trials(self._batch.seed, trials)
+        drawn = Trials(self._batch.scene, self._batch.seed, trials)
         self.sources[trials.start - self._batch.start : trials.stop - self._batch.start] = drawn.counts
         stack = _Stack(trials, drawn.matrices(), None if self.errors is None else drawn.truth()[0])
         if is_timed:

@@ -14,6 +14,7 @@ from sedan_cli.experiment.store import Store, series_key
 from sedan_cli.experiment.tables import Tallies
 from sedan_cli.experiment.tally import Tally
 from sedan_cli.plugins.loading import Plugin
+from sedan_cli.scenes.drawing import Trials
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.uniform import Uniform
 
@@ -108,7 +109,7 @@ def _tallies(store: Store, experiment: Experiment, scene: Scene, trials: int) ->
     sources = np.empty(max(tally.trials for tally in tallies), np.int16)
     for start in range(0, len(sources), _BLOCK):
         block = range(len(sources))[start : start + _BLOCK]
-        sources[start : block.stop] = scene.trials(experiment.seed, block).counts
+        sources[start : block.stop] = Trials(scene, experiment.seed, block).counts
     return [store.tally(series, len(sources), sources) for series in every_series]
 
 

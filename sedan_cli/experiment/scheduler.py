@@ -76,7 +76,7 @@ def scheduler_versions(address: str) -> dict[str, Any]:
 async def _ask_versions(address: str, arguments: dict[str, Any]) -> dict[str, Any]:
     from distributed.core import rpc
 
-    async with asyncio.timeout(CONNECT_SECONDS), rpc(address, connection_args=arguments) as scheduler:
-        if (kind := (await scheduler.identity())["type"]) != "Scheduler":
+    async with asyncio.timeout(CONNECT_SECONDS), rpc(address, connection_args=arguments) as peer:
+        if (kind := (await peer.identity())["type"]) != "Scheduler":
             raise TypeError(f"it is a {kind}")
-        return await scheduler.versions()
+        return await peer.versions()

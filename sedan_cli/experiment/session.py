@@ -8,9 +8,9 @@ from pathlib import Path
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.names import resolve
-from sedan_cli.config import traps
 from sedan_cli.config.contenders import Contender
 from sedan_cli.config.loading import Experiment
+from sedan_cli.config.traps import config_warnings
 from sedan_cli.experiment import export, summary
 from sedan_cli.experiment.cluster import Cluster
 from sedan_cli.experiment.interrupts import InterruptedRunError, StopRequest
@@ -81,7 +81,7 @@ class Session:
         self, experiment: Experiment, reference: Contender | None, store: Store, pool: Workers, stop: StopRequest
     ) -> list[list[Difference | None]]:
         self.say("\n".join(summary.grid_lines(experiment)))
-        for message in traps.warnings(experiment):
+        for message in config_warnings(experiment):
             self.warn(message)
         code = package_fingerprint()
         paths = export.Outputs.of(experiment, self.out)

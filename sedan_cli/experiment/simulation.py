@@ -62,7 +62,7 @@ class Simulation:
         size = max(STACK_ENTRIES // (int(np.prod(self._shape_of_a_trial(name))) + _STREAM_ENTRIES), 1)
         for number, scenario in enumerate(self.scenarios):
             for start in range(0, len(self.indices), size):
-                yield self._part(name, number, scenario.scene.trials(self.seed, self.indices[start : start + size]))
+                yield self._part(name, number, Trials(scenario.scene, self.seed, self.indices[start : start + size]))
 
     def whole(self, name: str) -> Array:
         values = np.empty((self.trials, *self._shape_of_a_trial(name)), self.variables[name])

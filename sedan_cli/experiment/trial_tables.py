@@ -33,7 +33,7 @@ def trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Itera
             for stretch in store.stretches(series_key(scenario.scene, experiment.seed, contender), tally.trials):
                 trials = range(trials.stop, trials.stop + len(stretch.outcomes))
                 counts = [FAILED] * len(trials) if stretch.counts is None else stretch.counts.tolist()
-                scenes = _scene_lines(scenario, scenario.scene.trials(experiment.seed, trials), columns)
+                scenes = _scene_lines(scenario, Trials(scenario.scene, experiment.seed, trials), columns)
                 yield "".join(
                     f"{scene},{estimator},{trial},{'' if count == FAILED else count},{FORMAT_VERSION}\n"
                     for scene, trial, count in zip(scenes, trials, counts, strict=True)
@@ -47,7 +47,7 @@ def truth_table(
     columns = _scene_columns(experiment)
     lines, angles, levels = [_line([*columns, "trial"])], [], []
     for scenario in scenarios:
-        trials = scenario.scene.trials(seed, indices)
+        trials = Trials(scenario.scene, seed, indices)
         lines += map("{},{}".format, _scene_lines(scenario, trials, columns), indices)
         angles_deg, snr_db = trials.truth()
         angles += _per_source(angles_deg)

@@ -15,7 +15,7 @@ class Counted:
     data: Decomposition | None = None  # where snapshots were counted
 
 
-class Counter(Protocol):
+class RecordingCounter(Protocol):
     """A method at work on one recording."""
 
     name: str

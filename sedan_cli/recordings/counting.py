@@ -12,7 +12,7 @@ from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.estimators.methods.wideband.frames import Framing
 from sedan_cli.estimators.result import Estimate
 from sedan_cli.recordings.cleaning import NonFiniteError
-from sedan_cli.recordings.counter import Counter
+from sedan_cli.recordings.counter import RecordingCounter
 from sedan_cli.recordings.formats import open_recording
 from sedan_cli.recordings.recording import Recording, UnreadableError
 from sedan_cli.recordings.request import Request
@@ -114,7 +114,7 @@ def open_windows(paths: Sequence[Path], request: Request, warn: Warn) -> Iterato
         yield Windows(_short_name(paths), recording, request, warn)
 
 
-def _choose_counter(recording: Recording, length: int, request: Request, warn: Warn) -> Counter:
+def _choose_counter(recording: Recording, length: int, request: Request, warn: Warn) -> RecordingCounter:
     """For stretches of ``length`` snapshots."""
     if request.wideband == "asked" or (request.wideband == "if it suits" and _suits_wideband(recording, length)):
         from sedan_cli.recordings.waveforms import WaveformCounter

@@ -2,7 +2,6 @@
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
-from sedan_cli.estimators.methods.wideband.api import count_waveforms
 from sedan_cli.estimators.methods.wideband.frames import Framing
 from sedan_cli.estimators.methods.wideband.settings import NAME, Settings
 from sedan_cli.recordings.cleaning import clean_waveforms
@@ -34,6 +33,8 @@ class WaveformCounter:
             )
 
     def count(self, start: int, stop: int) -> Counted:
+        from sedan_cli.estimators.methods.wideband.api import count_waveforms
+
         indices = self._recording.indices
 
         def fetch(first: int, last: int) -> Array:

@@ -10,13 +10,14 @@ from sedan_cli.estimators.spectra.angles import pairwise_angles
 from sedan_cli.report.figure import drawing, save_figure
 from sedan_cli.report.phrases import phrases
 from sedan_cli.report.style import BLACK, SKY, VERMILION
+from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
 
 
 def draw_noise_angles(noise: str, sensors: int, snapshots: int, seed: int, paths: list[Path]) -> tuple[float, float]:
     """Draw one noise model's angles, and return their variance and the lemma's."""
-    angles = pairwise_angles(Scene(sensors, snapshots, 0, noise=Noise.of(noise)).matrix(seed, 0))
+    angles = pairwise_angles(draw_matrix(Scene(sensors, snapshots, 0, noise=Noise.of(noise)), seed, 0))
     variance, lemma = float(angles.var(ddof=1)), 1 / (2 * (sensors - 1))
     reach = 5 * np.sqrt(1.5 * lemma)
     x = np.linspace(np.pi / 2 - reach, np.pi / 2 + reach, 400)

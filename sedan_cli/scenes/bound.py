@@ -4,6 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from sedan_cli.scenes.drawing import Trials
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.sources import RandomAngles
 
@@ -24,7 +25,7 @@ def cramer_rao_deg(scene: Scene, seed: int, trials: int) -> float | None:
         return None
     is_random = scene.groups is not None or isinstance(scene.angles_deg, RandomAngles)
     drawn = range(max(1, min(trials, MOST_TRIALS, MOST_ENTRIES // (scene.sensors * sources))) if is_random else 1)
-    sample = scene.trials(seed, drawn)
+    sample = Trials(scene, seed, drawn)
     angles, sharing = sample.truth()[0], sample.sharing()
     between_waveforms = scene.correlation + (1 - scene.correlation) * np.eye(sharing.shape[2])
     # A holds the sources' amplitudes, and the noise has unit power.

@@ -1,28 +1,25 @@
 """Draw a stack of a scene's trials. Each depends on the seed, the scene and its own index alone."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.scenes import effects, sources
+from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.sources import RandomAngles
 from sedan_cli.scenes.streams import Seed, Streams
 from sedan_cli.scenes.uniform import Uniform
-
-if TYPE_CHECKING:
-    from sedan_cli.scenes.scene import Scene
 
 
 @dataclass(frozen=True)
 class Trials:
     """Each array has the trials as its first axis."""
 
-    scene: "Scene"
+    scene: Scene
     seed: Seed
     indices: Sequence[int]
 
@@ -149,12 +146,20 @@ class Trials:
         return Streams([f"{prefix} {index}" for index in self.indices])
 
 
+def draw_matrices(scene: Scene, seed: Seed, indices: Iterable[int]) -> Array:
+    return Trials(scene, seed, list(indices)).matrices()
+
+
+def draw_matrix(scene: Scene, seed: Seed, trial: int) -> Array:
+    return draw_matrices(scene, seed, [trial])[0]
+
+
 # A batch draws many stacks of one scene.
 @lru_cache(maxsize=effects.BAND_PARTS)
-def _fixed_mixing(scene: "Scene", frequency: float) -> Array:
+def _fixed_mixing(scene: Scene, frequency: float) -> Array:
     return scene.mixing(frequency)
 
 
 @lru_cache(maxsize=64)
-def _with_sources(scene: "Scene", count: int) -> "Scene":
+def _with_sources(scene: Scene, count: int) -> Scene:
     return replace(scene, sources=count)

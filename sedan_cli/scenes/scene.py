@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from typing import Annotated
@@ -15,11 +14,9 @@ from sedan_cli.base.numbers import DECIBELS, DEGREES, Number
 from sedan_cli.base.positions import Layout
 from sedan_cli.scenes import effects, geometry, sources
 from sedan_cli.scenes.checks import MAX_ENTRIES, require_possible
-from sedan_cli.scenes.drawing import Trials
 from sedan_cli.scenes.keys import Key, NoiseChoice, PerSource, Positions
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.sources import BALANCES, SIGNALS, RandomAngles
-from sedan_cli.scenes.streams import Seed
 from sedan_cli.scenes.uniform import Uniform
 
 # Raise it with any change to the matrix that a seed, scene and trial give, so that stored counts are not reused.
@@ -104,15 +101,6 @@ class Scene:
     def random_keys(self) -> list[str]:
         """Those whose number is drawn anew each trial."""
         return [key for key in RANDOM_KEYS if isinstance(getattr(self, key), Uniform)]
-
-    def trials(self, seed: Seed, indices: Iterable[int]) -> Trials:
-        return Trials(self, seed, list(indices))
-
-    def matrices(self, seed: Seed, indices: Iterable[int]) -> Array:
-        return self.trials(seed, indices).matrices()
-
-    def matrix(self, seed: Seed, trial: int) -> Array:
-        return self.matrices(seed, [trial])[0]
 
     def mixing(
         self,

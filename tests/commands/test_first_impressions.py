@@ -7,8 +7,8 @@ import pytest
 
 from sedan_cli import estimate
 from sedan_cli.base.compiled import COMPILING
-from sedan_cli.config import traps
 from sedan_cli.config.loading import load_experiment
+from sedan_cli.config.traps import config_warnings
 from sedan_cli.estimators.spectra import angles
 from tests.helpers import ROOT, matrix, read_rows, write_config
 
@@ -57,9 +57,9 @@ def test_a_run_writes_no_bar_into_a_log(sedan):
 def test_even_angles_are_the_default_scene_without_its_warning():
     plain, even = load_experiment(write_config()), load_experiment(write_config(angles_deg="even"))
     assert plain.scenarios == even.scenarios
-    assert "'even' if that is meant" in next(traps.warnings(plain))
+    assert "'even' if that is meant" in next(config_warnings(plain))
     for experiment in (even, *map(load_experiment, (ROOT / "configs").rglob("*.yaml"))):
-        assert list(traps.warnings(experiment)) == []
+        assert list(config_warnings(experiment)) == []
 
 
 def test_a_scene_that_is_too_small_for_an_estimator_is_stated_and_is_no_warning(sedan):

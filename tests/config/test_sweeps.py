@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 
 import sedan_cli
 from sedan_cli import InputError
-from sedan_cli.config import arithmetic, traps
+from sedan_cli.config import arithmetic
 from sedan_cli.config.loading import load_experiment
+from sedan_cli.config.traps import config_warnings
+from sedan_cli.scenes.drawing import Trials, draw_matrix
 from tests.helpers import ROOT, read_rows, write_config
 
 KNOWN = {"a": Fraction(3), "gap": Fraction(-1, 4)}
@@ -133,12 +135,12 @@ def test_the_two_traps(sedan):
     assert "angles_deg, by default: -70, 80" in result.stdout
     assert "8 sensors see -70° and 80° as 4.3° apart" in result.stderr
     for quiet in (write_config(angles_deg="[-70, 80]"), ROOT / "configs/case1.yaml", write_config("ring", array="uca")):
-        assert not list(traps.warnings(load_experiment(quiet)))
+        assert not list(config_warnings(load_experiment(quiet)))
 
 
 def test_random_angles_are_the_truth_of_each_trial():
     (scene,) = scenes(sources=3, snr_db=200, angles_deg="{random: [-60, 60], apart: 20}", balance="disparate")
-    angles, snr_db = scene.trials(0, range(3000)).truth()
+    angles, snr_db = Trials(scene, 0, range(3000)).truth()
     ordered = np.sort(angles)
     assert np.diff(ordered).min() >= 20
     np.testing.assert_allclose(ordered.mean(axis=0), [-40, 0, 40], atol=1)
@@ -146,7 +148,7 @@ def test_random_angles_are_the_truth_of_each_trial():
     np.testing.assert_array_equal(angles.argsort(), snr_db.argsort())
     for trial in (0, 17):
         steering = np.exp(1j * np.pi * np.outer(range(8), np.sin(np.radians(angles[trial]))))
-        x = scene.matrix(0, trial)
+        x = draw_matrix(scene, 0, trial)
         assert np.abs(x - steering @ np.linalg.lstsq(steering, x)[0]).max() < 10
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from sedan_cli import InputError
 from sedan_cli.base.names import resolve
-from sedan_cli.config import traps
 from sedan_cli.config.loading import load_from_python
+from sedan_cli.config.traps import config_warnings
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.scenes.scene import KEYS
 
@@ -15,7 +15,7 @@ NAMES = [*KEYS, *(name for name in BUILT_IN if name != "ssm"), "trials", "max_so
 
 
 def warnings_of(changes):
-    return " ".join(traps.warnings(load_from_python(BASE | changes, (), ())))
+    return " ".join(config_warnings(load_from_python(BASE | changes, (), ())))
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,14 @@ from sedan_cli.estimators.custom import method_of
 from sedan_cli.estimators.deciding import FAILED, count_each
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.decomposing import decompose_alike
+from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import matrix
 
 
 def batched_counts(function, trials=2):
     method = method_of(estimator("mine", batched=True)(function))
-    return count_each(decompose_alike(Scene(4, 9, 0).matrices(0, range(trials)), False), method, method.defaults)
+    return count_each(decompose_alike(draw_matrices(Scene(4, 9, 0), 0, range(trials)), False), method, method.defaults)
 
 
 def textbook_mdl(data):
@@ -63,7 +64,7 @@ def test_a_batched_estimator_sees_the_trials_first_and_must_count_each():
 @pytest.mark.parametrize("forward_backward", [False, True])
 def test_a_textbook_plugin_ties_with_mdl_under_smoothing(forward_backward):
     options = {"smoothing": 4, "forward_backward": forward_backward}
-    stack = Scene(12, 30, 3, -6.0, angles_deg=(-30.0, 0.0, 40.0), correlation=1.0).matrices(0, range(40))
+    stack = draw_matrices(Scene(12, 30, 3, -6.0, angles_deg=(-30.0, 0.0, 40.0), correlation=1.0), 0, range(40))
     theirs = [estimate(x, textbook_mdl, **options).count for x in stack]
     assert len(set(theirs)) > 1
     assert theirs == [estimate(x, "mdl", textbook=True, **options).count for x in stack]
@@ -81,7 +82,7 @@ def test_min_sources_raises_only_lower_counts(name):
 
 
 def test_min_sources_takes_the_best_count_that_is_left_and_not_just_itself():
-    stack = Scene(8, 100, 3, -10.5, angles_deg=(-30.0, 0.0, 30.0)).matrices(0, range(300))
+    stack = draw_matrices(Scene(8, 100, 3, -10.5, angles_deg=(-30.0, 0.0, 30.0)), 0, range(300))
     results = [estimate(x, "ratio", min_sources=2) for x in stack]
     assert all(result.count == 2 + result.scores[1:].argmax() for result in results)
     assert any(result.count > 2 and result.scores.argmax() == 0 for result in results)

@@ -13,6 +13,7 @@ from sedan_cli import estimate, estimate_covariance
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.methods import network
 from sedan_cli.estimators.methods.auto.white_noise import white_gaps
+from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import ROOT, matrix
@@ -84,7 +85,7 @@ def test_a_covariance_alone(sensors, sources):
 
 @pytest.mark.parametrize("sources", [0, 2])
 def test_oversampled_noise_is_no_source(sources):
-    trials = Scene(8, 250, sources, 0.0, angles_deg=(-20, 30)[:sources]).matrices(0, range(30))
+    trials = draw_matrices(Scene(8, 250, sources, 0.0, angles_deg=(-20, 30)[:sources]), 0, range(30))
     wrong = [result for x in trials if (result := estimate(resample(x, 2000, axis=1))).count != sources]
     assert len(wrong) <= 6
     assert all(result.clarity < 0.8 for result in wrong)
@@ -155,7 +156,7 @@ def test_dynamic_range_leaves_out_the_weak():
 
 
 def test_white_gaps_are_those_of_white_noise():
-    spectra = [np.linalg.svd(x, compute_uv=False) ** 2 for x in Scene(12, 30, 0).matrices(0, range(2000))]
+    spectra = [np.linalg.svd(x, compute_uv=False) ** 2 for x in draw_matrices(Scene(12, 30, 0), 0, range(2000))]
     np.testing.assert_allclose(white_gaps(12, 30), -np.diff(np.log(spectra)).mean(axis=0), rtol=0.07)
 
 

@@ -8,6 +8,7 @@ import sedan_cli
 from sedan_cli import estimate
 from sedan_cli.estimators.spectra.copies import KINDS, copies
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_stack
+from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.sources import RandomAngles
 from tests.helpers import ROOT, matrix
@@ -98,20 +99,20 @@ def test_emitters_that_predict_each_other_are_no_copies(emitters, weaker_db):
 
 @pytest.mark.parametrize("snr_db", [20.0, 30.0, 40.0])
 def test_two_equal_sources_a_degree_apart(snr_db):
-    trials = Scene(8, 200, 2, snr_db, angles_deg=(10, 11)).matrices(0, range(40))
+    trials = draw_matrices(Scene(8, 200, 2, snr_db, angles_deg=(10, 11)), 0, range(40))
     assert sum(estimate(x).count == 2 for x in trials) >= 36
 
 
 @pytest.mark.parametrize("sources", [0, 3])
 def test_low_passed_noise_with_few_snapshots(sources):
-    trials = signal.filtfilt(*signal.butter(6, 0.3), Scene(64, 41, sources, 10.0).matrices(0, range(20)))
+    trials = signal.filtfilt(*signal.butter(6, 0.3), draw_matrices(Scene(64, 41, sources, 10.0), 0, range(20)))
     results = [estimate(x) for x in trials]
     assert sum(result.count == sources for result in results) >= 18
     assert all(any("as after a low-pass filter" in note for note in result.notes) for result in results)
 
 
 def test_coherent_sources_after_smoothing():
-    trials = Scene(10, 200, 4, 20.0, angles_deg=RandomAngles(-60, 60, 10), correlation=1.0).matrices(0, range(40))
+    trials = draw_matrices(Scene(10, 200, 4, 20.0, angles_deg=RandomAngles(-60, 60, 10), correlation=1.0), 0, range(40))
     assert sum(estimate(x, smoothing=6, forward_backward=True).count == 4 for x in trials) >= 36
 
 

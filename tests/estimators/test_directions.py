@@ -8,6 +8,7 @@ from benchmarks.accuracy.plane_waves import measure
 from sedan_cli import InputError, estimate, estimate_covariance
 from sedan_cli.estimators.methods.network import fitted_network
 from sedan_cli.scenes import geometry
+from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import matrix
 from training import fit_paths
@@ -18,8 +19,8 @@ RING = geometry.layout("circular", 10, 0.5)
 
 def heard(points, angles, snapshots=200, snr_db=15.0, trial=0, **more):
     positions = tuple(map(tuple, points))
-    return Scene(len(points), snapshots, len(angles), snr_db, angles_deg=angles, positions=positions, **more).matrix(
-        7, trial
+    return draw_matrix(
+        Scene(len(points), snapshots, len(angles), snr_db, angles_deg=angles, positions=positions, **more), 7, trial
     )
 
 

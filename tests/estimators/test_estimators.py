@@ -10,6 +10,7 @@ from benchmarks.accuracy.false_alarms import false_alarm_rates
 from benchmarks.accuracy.limits import pcd
 from sedan_cli import InputError, estimate, estimate_covariance
 from sedan_cli.estimators import api
+from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import matrix
 
@@ -20,7 +21,7 @@ def test_mathworks_two_sources():
 
 def test_mathworks_coherent_sources():
     coherent = Scene(10, 300, 2, 10, angles_deg=(0, 10), correlation=1)
-    assert {estimate(x, "mdl").count for x in coherent.matrices(0, range(50))} == {1}
+    assert {estimate(x, "mdl").count for x in draw_matrices(coherent, 0, range(50))} == {1}
     assert pcd(coherent, "mdl", 50, forward_backward=True) == 1
     for method in ("mdl", "auto", "rmt"):
         assert pcd(coherent, method, 50, smoothing=3) >= 0.96

@@ -6,6 +6,7 @@ import pytest
 from sedan_cli import estimate, estimate_covariance
 from sedan_cli.estimators.lanes.pairs import COEFFICIENTS
 from sedan_cli.estimators.methods.random_matrix import _test_in_turn
+from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 from tests import literal
 from tests.helpers import matrix
@@ -79,7 +80,7 @@ def test_ssm_counts_the_eigenvalues_above_a_share_of_their_sum(loading):
 
 @pytest.mark.parametrize("shape, real", [((8, 50), False), ((8, 50), True), ((20, 12), False)])
 def test_shrinkage_keeps_its_rate_beside_strong_sources(shape, real):
-    stack = Scene(*shape, 2, 20.0, angles_deg=(-20.0, 30.0)).matrices(0, range(1500))
+    stack = draw_matrices(Scene(*shape, 2, 20.0, angles_deg=(-20.0, 30.0)), 0, range(1500))
     counts = np.array([estimate(x.real if real else x, "shrinkage", false_alarm=0.05).count for x in stack])
     sources = 4 if real else 2  # the real part of a plane wave has two components
     assert counts.min() == sources

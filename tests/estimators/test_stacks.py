@@ -12,6 +12,7 @@ from sedan_cli.estimators.custom import method_of
 from sedan_cli.estimators.deciding import FAILED, count_each
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.decomposing import decompose_stack
+from sedan_cli.scenes.drawing import draw_matrices, draw_matrix
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import Scene
 from tests.estimators.test_conformance import VARIANTS
@@ -57,7 +58,7 @@ def count_alone(x, name, options):
 )
 def test_a_count_does_not_depend_on_its_stack(name, options, shape, kinds, seed, with_vectors):
     kinds = ["ordinary", *kinds, "all zero", "rank two", "ordinary"]
-    drawn = Scene(*shape, 2, 2.0, Noise.of("student")).matrices(seed, range(len(kinds)))
+    drawn = draw_matrices(Scene(*shape, 2, 2.0, Noise.of("student")), seed, range(len(kinds)))
     x = np.array([KINDS[kind](trial) for kind, trial in zip(kinds, drawn, strict=True)])
     alone = [count_alone(trial, name, options) for trial in x]
     assert counts_in_a_stack(x, BUILT_IN[name], options, with_vectors) == alone
@@ -69,7 +70,7 @@ def test_ordinary_trials_pass_through_a_method_together(name):
     spied = replace(
         method, function=lambda data, *a, **k: (sizes.append(data.trials), method.function(data, *a, **k))[1]
     )
-    x = Scene(6, 2100, 2, -14.0, angles_deg=(-20, 30)).matrices(0, range(4))
+    x = draw_matrices(Scene(6, 2100, 2, -14.0, angles_deg=(-20, 30)), 0, range(4))
     assert counts_in_a_stack(x, spied, {}) == [estimate(trial, name).count for trial in x]
     assert sizes == [4]
 
@@ -92,7 +93,7 @@ def test_a_failure_spares_its_neighbours(is_plugin):
 
 
 def test_eigenvectors_are_computed_only_when_read():
-    x = Scene(8, 30, 2, 0.0).matrices(0, range(3))
+    x = draw_matrices(Scene(8, 30, 2, 0.0), 0, range(3))
     ((_, data),) = decompose_stack(x, False)
     for method in BUILT_IN.values():
         if not method.reads_vectors:
@@ -110,4 +111,6 @@ def test_eigenvectors_are_computed_only_when_read():
 def test_a_matrix_does_not_depend_on_its_stack(noise):
     scene = Scene(5, 9, 3, 0.0, Noise.of(noise), signal="qpsk", correlation=0.2, gain_error_db=1)
     scene = replace(scene, bandwidth=0.1, duty=0.5, echoes=2, noisy_channel_db=3, iq_image_db=9, channel_gain_db=1)
-    np.testing.assert_array_equal(scene.matrices(3, [7, 2, 4]), [scene.matrix(3, trial) for trial in (7, 2, 4)])
+    np.testing.assert_array_equal(
+        draw_matrices(scene, 3, [7, 2, 4]), [draw_matrix(scene, 3, trial) for trial in (7, 2, 4)]
+    )

@@ -18,6 +18,7 @@ from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.experiment.chunks import Computed
 from sedan_cli.experiment.store import Store
+from sedan_cli.scenes.drawing import draw_matrices, draw_matrix
 from tests.helpers import ROOT, read_rows, write_config, write_plugin
 
 CSV = Path("results/small.csv")
@@ -43,7 +44,7 @@ def test_the_csv_holds_what_the_python_interface_gives(sedan):
     assert CSV.read_text().startswith(DESIGN_COLUMNS)
     scenes = [scenario.scene for scenario in load_experiment(Path("small.yaml")).scenarios]
     for row, (scene, method) in zip(read_rows(CSV), [(s, m) for s in scenes for m in ("mdl", "ratio")], strict=True):
-        counts = np.array([estimate(x, method).count for x in scene.matrices(5, range(60))])
+        counts = np.array([estimate(x, method).count for x in draw_matrices(scene, 5, range(60))])
         expected = [60, sum(counts == 2), sum(counts < 2), sum(counts > 2), 0]
         assert [int(row[key]) for key in ("trials", "correct", "under", "over", "failed")] == expected
         assert float(row["mean_count"]) == pytest.approx(counts.mean())
@@ -126,7 +127,7 @@ def test_simulate_picks_a_scenario(sedan):
     assert "there are -6, -3, 0" in sedan(*arguments, "--snr-db", 4, code=2).stderr
     sedan(*arguments, "--noise", "BCN", "--snr-db", "-3")
     scene = load_experiment(arguments[1], scenes_only=True).scenarios[4].scene
-    np.testing.assert_array_equal(np.load("x.npy"), scene.matrix(0, 3))
+    np.testing.assert_array_equal(np.load("x.npy"), draw_matrix(scene, 0, 3))
 
 
 def test_other_files_are_not_overwritten(sedan):

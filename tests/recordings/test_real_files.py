@@ -31,6 +31,7 @@ from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.orientation import along
 from sedan_cli.recordings.recording import StoredArray
 from sedan_cli.recordings.timing import looks_narrowband, warn_of_lags
+from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import ROOT, SEDAN, matrix
 from tests.recordings.test_formats import save_v73
@@ -352,7 +353,7 @@ def test_no_simulated_scene_is_out_of_step():
     }
     warnings = []
     for scene in scenes:
-        for x in scene.matrices(0, range(20)):
+        for x in draw_matrices(scene, 0, range(20)):
             warn_of_lags(x, np.arange(len(x)), warnings.append)
     assert warnings == []
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sedan_cli
+from sedan_cli.scenes.drawing import draw_matrices, draw_matrix
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import ROOT, read_rows, write_config
 
@@ -13,7 +14,7 @@ ANGLES = (-30.0, 0.0, 40.0)
 @pytest.mark.parametrize("more", [{}, {"duty": 0.5}, {"signal": "qpsk"}, {"correlation": 0.5}])
 def test_a_group_shares_a_waveform_at_phases_of_each_trials_own(more):
     scene = Scene(8, 400, 3, angles_deg=ANGLES, source_snr_db=(200, 194, 200), groups=(7, 2, 7), **more)
-    first, second, third = (np.linalg.pinv(scene.mixing()) @ scene.matrices(0, range(300))).swapaxes(0, 1)
+    first, second, third = (np.linalg.pinv(scene.mixing()) @ draw_matrices(scene, 0, range(300))).swapaxes(0, 1)
     turns = np.vecdot(first, third) / np.vecdot(first, first)
     np.testing.assert_allclose(third, turns[:, None] * first, atol=1e-6)
     np.testing.assert_allclose(abs(turns), 1)
@@ -25,7 +26,7 @@ def test_a_group_shares_a_waveform_at_phases_of_each_trials_own(more):
 @pytest.mark.parametrize("degrees", [0.0, 90.0])
 def test_sensors_move_along_both_axes(degrees):
     scene = Scene(16, 2, 1, 200.0, angles_deg=(degrees,), position_error=0.02)
-    errors = scene.matrices(0, range(1000))[..., 0] / scene.mixing()[:, 0]
+    errors = draw_matrices(scene, 0, range(1000))[..., 0] / scene.mixing()[:, 0]
     between_neighbours = np.angle(errors[:, 1:] / errors[:, :-1]) / (2 * np.pi)
     assert between_neighbours.std(axis=0).mean() == pytest.approx(0.02 * np.sqrt(2), rel=0.03)
     assert scene.layout.is_uniform_line
@@ -33,7 +34,7 @@ def test_sensors_move_along_both_axes(degrees):
 
 def test_a_trial_does_not_depend_on_its_stack():
     scene = Scene(6, 20, 3, 5.0, groups=(1, 1, 2), position_error=0.05, echoes=1, bandwidth=0.1, coupling=0.1)
-    np.testing.assert_array_equal(scene.matrices(3, range(5))[4], scene.matrix(3, 4))
+    np.testing.assert_array_equal(draw_matrices(scene, 3, range(5))[4], draw_matrix(scene, 3, 4))
 
 
 def test_the_keys_have_columns_only_where_they_are_used(sedan):

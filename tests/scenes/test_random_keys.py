@@ -8,6 +8,7 @@ from scipy.stats import chisquare, kstest
 
 import sedan_cli
 from sedan_cli.scenes import effects
+from sedan_cli.scenes.drawing import Trials, draw_matrices, draw_matrix
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.sources import RandomAngles
 from sedan_cli.scenes.streams import Streams
@@ -18,7 +19,7 @@ BASE = {"sensors": 8, "snapshots": 20, "sources": {"random": [1, 3]}, "snr_db": 
 
 
 def test_both_are_uniform_and_independent():
-    trials = MIXED.trials(0, range(8000))
+    trials = Trials(MIXED, 0, range(8000))
     assert chisquare(np.bincount(trials.counts)).pvalue > 0.001
     assert set(trials.counts) == {0, 1, 2, 3}
     assert kstest(trials.snr_db(), "uniform", (0, 20)).pvalue > 0.001
@@ -26,7 +27,7 @@ def test_both_are_uniform_and_independent():
 
 
 def test_the_truth_is_what_the_matrices_hold():
-    trials = replace(MIXED, snapshots=20_000).trials(0, range(12))
+    trials = Trials(replace(MIXED, snapshots=20_000), 0, range(12))
     for x, count, angles, levels in zip(trials.matrices(), trials.counts, *trials.truth(), strict=True):
         assert np.isfinite(angles).sum() == np.isfinite(levels).sum() == count
         a = np.exp(1j * np.pi * np.outer(range(8), np.sin(np.radians(angles[:count]))))
@@ -36,11 +37,11 @@ def test_the_truth_is_what_the_matrices_hold():
 
 @pytest.mark.parametrize("scene", [MIXED, replace(MIXED, bits=2, echoes=1, gain_error_db=1.0, angles_deg=None)])
 def test_a_trial_does_not_depend_on_its_stack(scene):
-    stack = scene.matrices(3, range(30))
+    stack = draw_matrices(scene, 3, range(30))
     for trial in (0, 7, 29):
-        np.testing.assert_array_equal(scene.matrix(3, trial), stack[trial])
-    np.testing.assert_array_equal(scene.matrices(3, [9, 2]), stack[[9, 2]])
-    assert not np.array_equal(scene.matrices(4, range(30)), stack)
+        np.testing.assert_array_equal(draw_matrix(scene, 3, trial), stack[trial])
+    np.testing.assert_array_equal(draw_matrices(scene, 3, [9, 2]), stack[[9, 2]])
+    assert not np.array_equal(draw_matrices(scene, 4, range(30)), stack)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +79,7 @@ def test_a_released_config_may_call_a_variable_bits():
 
 
 def test_one_bit_keeps_the_signs_and_follows_the_arcsine_law():
-    x = Scene(2, 200_000, 1, 0.0, angles_deg=(0.0,), bits=1).matrix(0, 0)
+    x = draw_matrix(Scene(2, 200_000, 1, 0.0, angles_deg=(0.0,), bits=1), 0, 0)
     assert set(x.view(float).ravel()) == {-1, 1}
     assert np.mean(x[0] * x[1].conj()).real / 2 == pytest.approx(2 / np.pi * np.arcsin(0.5), abs=0.01)
 

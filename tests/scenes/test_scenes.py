@@ -10,6 +10,7 @@ from scipy import stats
 from sedan_cli.base.positions import Layout
 from sedan_cli.scenes import geometry, sources
 from sedan_cli.scenes import streams as streams_module
+from sedan_cli.scenes.drawing import draw_matrices, draw_matrix
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.streams import Streams
@@ -30,7 +31,10 @@ def test_power_is_one_on_average_but_not_in_each_draw(model):
     # At ν = 3 the power has no variance, so its average settles too slowly to test.
     power = np.abs(draw(model, **({"nu": 6} if model == "student" else {}))) ** 2
     assert power.mean() == pytest.approx(1, abs=0.02)
-    assert np.std([np.mean(np.abs(x) ** 2) for x in Scene(4, 4, 0, noise=Noise.of(model)).matrices(0, range(50))]) > 0.1
+    assert (
+        np.std([np.mean(np.abs(x) ** 2) for x in draw_matrices(Scene(4, 4, 0, noise=Noise.of(model)), 0, range(50))])
+        > 0.1
+    )
 
 
 def test_covariances():
@@ -112,7 +116,7 @@ def test_a_scenes_covariance(signal, correlation):
     mixing = scene.mixing()
     np.testing.assert_allclose(np.abs(mixing[0]) ** 2, [1, 10**0.3])
     expected = mixing @ [[1, correlation], [correlation, 1]] @ mixing.conj().T + np.eye(5)
-    np.testing.assert_allclose(covariance(scene.matrix(0, 0)), expected, atol=0.08)
+    np.testing.assert_allclose(covariance(draw_matrix(scene, 0, 0)), expected, atol=0.08)
 
 
 def test_qpsk_has_four_points():
@@ -136,35 +140,37 @@ def test_given_positions():
 
 def test_gain_and_phase_errors_have_the_given_spread():
     scene = Scene(2000, 2, 1, 200.0, angles_deg=(0,), gain_error_db=2, phase_error_deg=10)
-    response = scene.matrix(0, 0)[:, 0]
+    response = draw_matrix(scene, 0, 0)[:, 0]
     assert np.std(20 * np.log10(np.abs(response))) == pytest.approx(2, rel=0.06)
     assert np.std(np.angle(response / response.mean(), deg=True)) == pytest.approx(10, rel=0.06)
 
 
 def test_a_trial_depends_on_seed_scene_and_index_alone():
     scene = Scene(4, 6, 1, 0.0, Noise.of("gmn"), signal="qpsk")
-    x = scene.matrix(1, 5)
-    np.testing.assert_array_equal(list(scene.matrices(1, range(9)))[5], x)
-    np.testing.assert_array_equal(Scene(4, 6, 1, 0, Noise.of("gmn", background=0.005), signal="qpsk").matrix(1, 5), x)
-    assert not np.isin(x, [scene.matrix(2, 5), scene.matrix(1, 6)]).any()
+    x = draw_matrix(scene, 1, 5)
+    np.testing.assert_array_equal(list(draw_matrices(scene, 1, range(9)))[5], x)
+    np.testing.assert_array_equal(
+        draw_matrix(Scene(4, 6, 1, 0, Noise.of("gmn", background=0.005), signal="qpsk"), 1, 5), x
+    )
+    assert not np.isin(x, [draw_matrix(scene, 2, 5), draw_matrix(scene, 1, 6)]).any()
 
 
 def test_diffuse_noise():
     scene = Scene(5, SNAPSHOTS, 0, noise=Noise.of("diffuse", floor_db=10), spacing=0.2)
     phase = 2 * np.pi * 0.2 * np.abs(np.subtract.outer(range(5), range(5))) + 1e-9
     expected = (np.sin(phase) / phase + 0.1 * np.eye(5)) / 1.1
-    np.testing.assert_allclose(covariance(scene.matrix(0, 0)), expected, atol=0.01)
+    np.testing.assert_allclose(covariance(draw_matrix(scene, 0, 0)), expected, atol=0.01)
 
 
 def test_bandwidth_is_nine_parts_phased_to_the_centre():
-    x = Scene(6, SNAPSHOTS, 1, 60.0, angles_deg=(40,), bandwidth=0.5).matrix(0, 0)
+    x = draw_matrix(Scene(6, SNAPSHOTS, 1, 60.0, angles_deg=(40,), bandwidth=0.5), 0, 0)
     parts = np.exp(1j * np.pi * np.sin(np.radians(40)) * np.outer(np.arange(6) - 2.5, 1 + 0.5 * np.arange(-4, 5) / 9))
     np.testing.assert_allclose(covariance(x) / 1e6, covariance(parts), atol=0.01)
 
 
 def test_a_packet_is_one_run_at_the_stated_snr():
     starts = set()
-    for x in Scene(3, 1000, 1, 100.0, duty=0.2, signal="qpsk").matrices(0, range(5)):
+    for x in draw_matrices(Scene(3, 1000, 1, 100.0, duty=0.2, signal="qpsk"), 0, range(5)):
         sending = np.flatnonzero(np.abs(x[0]) > 100)
         assert (len(sending), np.ptp(sending)) == (200, 199)
         np.testing.assert_allclose(np.abs(x[0, sending]), 1e5, rtol=1e-3)
@@ -173,17 +179,17 @@ def test_a_packet_is_one_run_at_the_stated_snr():
 
 
 def test_echoes_come_late_and_weaker():
-    x = Scene(2, SNAPSHOTS, 1, 60.0, echoes=2, echo_db=20).matrix(0, 0)[0] / 1e3
+    x = draw_matrix(Scene(2, SNAPSHOTS, 1, 60.0, echoes=2, echo_db=20), 0, 0)[0] / 1e3
     np.testing.assert_allclose(
         [abs(np.vdot(x, np.roll(x, lag))) / SNAPSHOTS for lag in range(4)], [1.02, 0.11, 0.1, 0], atol=0.01
     )
 
 
 def test_receiver_effects():
-    noisy = np.mean(np.abs(Scene(4, 20_000, 0, noisy_channel_db=10).matrices(0, range(20))) ** 2, axis=2)
+    noisy = np.mean(np.abs(draw_matrices(Scene(4, 20_000, 0, noisy_channel_db=10), 0, range(20))) ** 2, axis=2)
     np.testing.assert_allclose(np.sort(noisy), [[1, 1, 1, 11]] * 20, rtol=0.04)
     assert set(noisy.argmax(axis=1)) == {0, 1, 2, 3}
-    x = Scene(300, 5000, 0, iq_image_db=20).matrix(0, 0)
+    x = draw_matrix(Scene(300, 5000, 0, iq_image_db=20), 0, 0)
     assert np.mean(np.abs(np.mean(x * x, axis=1) / 2) ** 2) == pytest.approx(0.01, rel=0.2)
-    x = Scene(1000, 1000, 0, channel_gain_db=3).matrix(0, 0)
+    x = draw_matrix(Scene(1000, 1000, 0, channel_gain_db=3), 0, 0)
     assert np.std(10 * np.log10(np.mean(np.abs(x) ** 2, axis=1))) == pytest.approx(3, rel=0.07)

@@ -18,7 +18,7 @@ FASTEST, COARSE = 200e-6, 1.4
 STEP, FURTHEST, LEAST = 0.25, 14.0, 0.125
 # What a drift must add to the likeness of the moments: as a share of that, and of what a single jump would add.
 LEAST_GAIN, OF_A_JUMP = 0.01, 0.9
-SIGNIFICANCE = 10.0
+DRIFT_SIGNIFICANCE = 10.0
 
 
 def find_drifts(spectra: Array, times: Array, bins: range) -> Array:
@@ -90,7 +90,7 @@ class _Moments:
         before, after = self._together(device, 0 * self._times), self._together(device, drift * self._times)
         # In noise alone, two moments are as often unlike as alike.
         chance = np.sqrt(np.triu(np.minimum(after, 0) ** 4, 1).sum())
-        if _score(after) - _score(-after) < SIGNIFICANCE * chance:
+        if _score(after) - _score(-after) < DRIFT_SIGNIFICANCE * chance:
             return False
         gain = _score(after) - _score(before)
         return bool(gain > LEAST_GAIN * _score(after) and gain > OF_A_JUMP * self._gain_of_a_jump(device, drift))

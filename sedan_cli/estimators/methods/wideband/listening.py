@@ -31,7 +31,8 @@ def listen(spectra: Array, first_bin: int) -> Candidates | None:
     if not picks:
         return None
     owned, losses = model.ownership([pick.odds for pick in picks])
-    profiles = Profiles(cells, picks, owned, losses)
+    delays, gains = np.array([pick.delays for pick in picks]), np.array([pick.gains for pick in picks], float)
+    profiles = Profiles(cells, delays, gains, owned, losses)
     # The last blocks may have no cell.
     silent_blocks = math.ceil(spectra.shape[1] / FRAMES_PER_BLOCK) - cells.n_blocks
     return Candidates(

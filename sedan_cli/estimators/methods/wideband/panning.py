@@ -9,7 +9,7 @@ LOUD_SHARE, MOST_CELLS = 0.15, 2000
 LEAST_REALNESS = 0.998
 # Cells within the first angle share a direction, if they lie this much denser there than out to the second.
 NEAR, AROUND, CONTRAST = np.radians(1.5), np.radians(7), 4.0
-LEAST_VOTES, LEAST_SHARE = 25, 0.04
+LEAST_VOTES, LEAST_VOTE_SHARE = 25, 0.04
 
 
 def panned_directions(spectra: Array) -> int:
@@ -26,7 +26,7 @@ def panned_directions(spectra: Array) -> int:
     near, around = cosines > np.cos(NEAR), cosines > np.cos(AROUND)
     votes = near.sum(axis=1)
     is_peak = votes / NEAR > CONTRAST * (around.sum(axis=1) - votes) / (AROUND - NEAR)
-    votes = votes * (is_peak & (votes >= max(LEAST_VOTES, LEAST_SHARE * len(votes))))
+    votes = votes * (is_peak & (votes >= max(LEAST_VOTES, LEAST_VOTE_SHARE * len(votes))))
     found = 0
     while votes.any():
         found, votes = found + 1, votes * ~around[votes.argmax()]

@@ -7,18 +7,16 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.methods.wideband.cells import Cells
 from sedan_cli.estimators.methods.wideband.delays import likeness, steering
-from sedan_cli.estimators.methods.wideband.picking import Pick
 
 
 class Profiles:
     """The first axis of each array is the picks', strongest first."""
 
-    def __init__(self, cells: Cells, picks: list[Pick], owned: Array, losses: Array) -> None:
+    def __init__(self, cells: Cells, delays: Array, block_gains: Array, owned: Array, losses: Array) -> None:
         """``owned`` is each pick's share of each cell, and ``losses`` the log likelihood lost without the pick."""
         self.cells = cells
-        self.order = np.arange(len(picks))
-        self.delays = np.array([pick.delays for pick in picks])
-        self.block_gains = np.array([pick.gains for pick in picks], float)
+        self.order = np.arange(len(delays))
+        self.delays, self.block_gains = delays, block_gains
         self.gain = np.log(self.block_gains.sum(axis=1) + 0.1)
         self.loss = np.log(np.maximum(losses, 0) + 0.5)
         self.weights = owned * cells.weights
