@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sedan_cli.experiment.api import run, simulate
     from sedan_cli.recordings.api import estimate_file, read
     from sedan_cli.report.api import plot
-    from sedan_cli.scenes.custom import noise_model
+    from sedan_cli.scenes.noise import noise_model
     from sedan_cli.scoring.api import score
 
 __all__ = [
@@ -45,7 +45,7 @@ _HOMES = {
     "estimate_file": "recordings.api",
     "estimate_wideband": "estimators.methods.wideband.api",
     "estimator": "estimators.custom",
-    "noise_model": "scenes.custom",
+    "noise_model": "scenes.noise",
     "plot": "report.api",
     "read": "recordings.api",
     "run": "experiment.api",

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sedan_cli.base.errors import InputError, blaming
-from sedan_cli.base.names import resolve
 from sedan_cli.base.numbers import Number
+from sedan_cli.base.text import resolve
 
 Options = TypeVar("Options")
 Parser = Callable[[Any], Any]

@@ -4,8 +4,7 @@ from pathlib import Path
 import click
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import fold
-from sedan_cli.base.text import cell_text
+from sedan_cli.base.text import cell_text, fold
 from sedan_cli.commands._common import plugin_option, warn
 from sedan_cli.estimators.custom import installed_names, load_installed
 from sedan_cli.estimators.method import COMMON_OPTIONS, Option

@@ -5,8 +5,7 @@ import click
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.keywords import from_keywords
-from sedan_cli.commands._common import FOLDER, PATH, note, warn
-from sedan_cli.commands._help import GroupedCommand, group
+from sedan_cli.commands._common import FOLDER, PATH, GroupedCommand, group, note, warn
 from sedan_cli.report.metrics import METRICS
 from sedan_cli.report.options import FORMATS, PlotOptions
 from sedan_cli.report.render import render_all

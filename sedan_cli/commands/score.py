@@ -5,7 +5,7 @@ import click
 
 from sedan_cli.base.keywords import from_keywords
 from sedan_cli.commands._common import FOLDER, PATH, plugin_option, warn
-from sedan_cli.scoring.scoring import USUAL_ESTIMATORS, ScoreOptions, score_files
+from sedan_cli.scoring.api import USUAL_ESTIMATORS, ScoreOptions, score_files
 from sedan_cli.scoring.tables import summary_lines
 
 

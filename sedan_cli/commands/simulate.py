@@ -5,8 +5,7 @@ import click
 from sedan_cli.base.errors import blaming
 from sedan_cli.base.keywords import key_values
 from sedan_cli.base.numbers import Number
-from sedan_cli.commands._common import PATH, ConfigNumber, warn
-from sedan_cli.commands._help import GroupedCommand, group
+from sedan_cli.commands._common import PATH, ConfigNumber, GroupedCommand, group, warn
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.config.selection import describe_scene, pick_scenarios
 from sedan_cli.experiment.matrices import require_format, write_matrices

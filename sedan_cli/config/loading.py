@@ -10,15 +10,14 @@ from typing import Any
 
 from sedan_cli.base.errors import InputError, blaming
 from sedan_cli.base.files import read_text
-from sedan_cli.base.names import fold
 from sedan_cli.base.numbers import Number
-from sedan_cli.config import grid, yaml_tree
-from sedan_cli.config.contenders import Contender, read_contenders
-from sedan_cli.config.python_tree import as_node
+from sedan_cli.base.text import fold
+from sedan_cli.config import grid, tree
+from sedan_cli.config.estimators import Contender, read_contenders
+from sedan_cli.config.grid import Variable, read_sweep
 from sedan_cli.config.result_format import DIRECTION_COLUMNS, RANDOM_COLUMNS
-from sedan_cli.config.sweep import Variable, read_sweep
+from sedan_cli.config.tree import ConfigError, Node, as_node
 from sedan_cli.config.values import ValueReader
-from sedan_cli.config.yaml_tree import ConfigError, Node
 from sedan_cli.estimators.method import Option
 from sedan_cli.plugins.loading import Plugin, PluginFunction, load_methods, noise_plugins, read_plugins
 from sedan_cli.scenes.scene import ALIASES, KEYS
@@ -62,7 +61,7 @@ def load_experiment(path: Path, plugins: Sequence[Plugin] = (), *, scenes_only: 
     """Read a config. With ``scenes_only`` its estimators are not looked up, so their plugins are not needed."""
     load_methods(plugins)  # a plugin's own faults are not the config's
     with blaming(path):
-        return _read(yaml_tree.parse(read_text(path, MAX_BYTES)), path, plugins, None, scenes_only)
+        return _read(tree.parse(read_text(path, MAX_BYTES)), path, plugins, None, scenes_only)
 
 
 def load_from_python(
@@ -84,7 +83,7 @@ def load_from_python(
         raise InputError(f"a config is the path of a YAML file, or a mapping, not {config!r:.60}")
     path = None if isinstance(config, Mapping) else Path(config)
     with blaming(path) if path else nullcontext():
-        root = yaml_tree.parse(read_text(path, MAX_BYTES)) if path else as_node(config, name_of)
+        root = tree.parse(read_text(path, MAX_BYTES)) if path else as_node(config, name_of)
     further = as_node(estimators, name_of)
     given = [plugins] if isinstance(plugins, str | os.PathLike) or callable(plugins) else list(plugins)
     for function in filter(callable, given):

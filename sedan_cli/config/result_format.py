@@ -4,8 +4,8 @@ import hashlib
 import math
 from collections.abc import Iterable
 
-from sedan_cli.base.names import fold
 from sedan_cli.base.numbers import Number
+from sedan_cli.base.text import fold
 from sedan_cli.scenes.noise import NOISE_PARAMETERS
 from sedan_cli.scenes.scene import KEYS, MAIN_KEYS, RANDOM_KEYS
 

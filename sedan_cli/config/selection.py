@@ -4,12 +4,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import fields
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import fold, listed, resolve
-from sedan_cli.base.text import cell_text
+from sedan_cli.base.text import cell_text, fold, listed, resolve
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
+from sedan_cli.config.tree import Node
 from sedan_cli.config.values import ANY_NUMBER, EVEN, ValueReader, read_ranges
-from sedan_cli.config.yaml_tree import Node
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import ALIASES, KEYS, MAIN_KEYS, Scene
 

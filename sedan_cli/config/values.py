@@ -11,17 +11,15 @@ from functools import partial
 from typing import Any
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import fold, resolve
 from sedan_cli.base.numbers import DECIBELS, NotANumberError, Number, Range
-from sedan_cli.base.text import cell_text, plain
+from sedan_cli.base.text import cell_text, fold, plain, resolve
 from sedan_cli.config import arithmetic
 from sedan_cli.config.arithmetic import Formula, Values, combined
-from sedan_cli.config.yaml_tree import Node
-from sedan_cli.scenes.keys import NoiseChoice, PerSource, Positions, Words
+from sedan_cli.config.tree import Node
+from sedan_cli.scenes.keys import NoiseChoice, PerSource, Positions, Uniform, Words
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise, NoiseModel, NoisePlugin
 from sedan_cli.scenes.scene import ALIASES, KEYS
 from sedan_cli.scenes.sources import RandomAngles
-from sedan_cli.scenes.uniform import Uniform
 
 MAX_SCENARIOS = 100_000
 # Says that the default angles are meant. The scene is the same as without it.

@@ -11,9 +11,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import resolve
 from sedan_cli.base.numbers import DECIBELS, Number
 from sedan_cli.base.positions import Layout
+from sedan_cli.base.text import resolve
 from sedan_cli.estimators.verdict import Verdict
 
 OptionValue = bool | int | float | str | None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from sedan_cli.base.names import fold, resolve
+from sedan_cli.base.text import fold, resolve
 from sedan_cli.estimators import custom
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.methods import (

@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
-from sedan_cli.config.contenders import Contender
+from sedan_cli.config.estimators import Contender
 from sedan_cli.estimators.deciding import Failure, count_each
 from sedan_cli.estimators.lanes.workspace import LANES
 from sedan_cli.estimators.method import Method

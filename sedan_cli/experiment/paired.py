@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.config.contenders import Contender
+from sedan_cli.config.estimators import Contender
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import Z_95
 from sedan_cli.experiment.store import Store, series_key

@@ -15,8 +15,8 @@ from sedan_cli.experiment.tables import Tallies
 from sedan_cli.experiment.tally import Tally
 from sedan_cli.plugins.loading import Plugin
 from sedan_cli.scenes.drawing import Trials
+from sedan_cli.scenes.keys import Uniform
 from sedan_cli.scenes.scene import Scene
-from sedan_cli.scenes.uniform import Uniform
 
 _BLOCK = 10_000  # trials whose streams are held at once
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import resolve
-from sedan_cli.config.contenders import Contender
+from sedan_cli.base.text import resolve
+from sedan_cli.config.estimators import Contender
 from sedan_cli.config.loading import Experiment
-from sedan_cli.config.traps import config_warnings
+from sedan_cli.config.warnings import config_warnings
 from sedan_cli.experiment import export, summary
 from sedan_cli.experiment.cluster import Cluster
 from sedan_cli.experiment.interrupts import InterruptedRunError, StopRequest

@@ -21,7 +21,7 @@ from typing import Any
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError, Warn
 from sedan_cli.base.files import make_folder, write_text
-from sedan_cli.config.contenders import Contender
+from sedan_cli.config.estimators import Contender
 from sedan_cli.estimators.directions.waves import FINDER_VERSION
 from sedan_cli.experiment.chunks import FORMAT_VERSION, INSERT, Chunk, Computed, migrate
 from sedan_cli.experiment.store_damage import DAMAGE_ERRORS, DamageError, rebuild, require_sound

@@ -4,9 +4,8 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from sedan_cli.base.names import listed
-from sedan_cli.base.text import cell_text, plural
-from sedan_cli.config.contenders import Contender
+from sedan_cli.base.text import cell_text, listed, plural
+from sedan_cli.config.estimators import Contender
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.values import EVEN

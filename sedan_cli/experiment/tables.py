@@ -9,8 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sedan_cli.base.names import fold
-from sedan_cli.base.text import abridged, cell_text, guard, unguard
+from sedan_cli.base.text import abridged, cell_text, fold, guard, unguard
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import (

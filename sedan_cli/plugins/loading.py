@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sedan_cli.base.errors import InputError, describe
-from sedan_cli.base.names import fold
+from sedan_cli.base.text import fold
 from sedan_cli.estimators.custom import method_of
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import RESERVED_NAMES

@@ -6,12 +6,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from sedan_cli.base.arrays import Array
+from sedan_cli.base.arrays import MAX_SENSORS, Array
 from sedan_cli.base.errors import InputError, Warn, blaming, describe
 from sedan_cli.base.keywords import as_flag
-from sedan_cli.base.limits import MAX_SENSORS
-from sedan_cli.base.names import natural_order
-from sedan_cli.base.text import numbered
+from sedan_cli.base.text import natural_order, numbered
 from sedan_cli.base.threads import NO_WARNINGS
 from sedan_cli.recordings import unpacking
 from sedan_cli.recordings.centring import centred

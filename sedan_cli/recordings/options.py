@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from sedan_cli.base.arrays import MAX_SENSORS
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.keywords import (
     as_flag,
@@ -22,7 +23,6 @@ from sedan_cli.base.keywords import (
     unchecked,
     whole,
 )
-from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.text import plain
 
 _PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sedan_cli.base.arrays import Array
+from sedan_cli.base.arrays import MAX_SENSORS, Array
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.numbers import Number
 from sedan_cli.base.positions import as_points
 from sedan_cli.recordings.formats import open_recording

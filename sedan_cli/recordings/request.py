@@ -7,7 +7,7 @@ from typing import Any, Literal
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, blaming
 from sedan_cli.base.keywords import as_flag, from_keywords, given_names, parsers_of
-from sedan_cli.base.names import fold, resolve
+from sedan_cli.base.text import fold, resolve
 from sedan_cli.estimators.custom import installed_names, method_of
 from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.methods.wideband.settings import NAME as WIDEBAND

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import fold, resolve
+from sedan_cli.base.text import fold, resolve
 from sedan_cli.report.labels import estimator_title
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.rows import METHOD

@@ -8,8 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import resolve
-from sedan_cli.base.text import cell_text
+from sedan_cli.base.text import cell_text, resolve
 from sedan_cli.report.labels import file_stem
 from sedan_cli.report.metrics import TIME, Metric, measured, metric_for
 from sedan_cli.report.options import PlotOptions

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sedan_cli.base.names import listed
+from sedan_cli.base.text import listed
 from sedan_cli.report.labels import file_stem
 from sedan_cli.report.options import FORMATS
 from sedan_cli.report.rows import HAS_WRONG_OSPA, TIMES, VERSION

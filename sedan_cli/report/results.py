@@ -12,8 +12,7 @@ import pandas as pd
 
 from sedan_cli.base.errors import InputError, blaming
 from sedan_cli.base.files import read_text
-from sedan_cli.base.names import fold
-from sedan_cli.base.text import guard
+from sedan_cli.base.text import fold, guard
 from sedan_cli.config.result_format import (
     FURTHER_KEYS,
     LABEL_COLUMNS,

@@ -7,8 +7,7 @@ from contextlib import suppress
 from functools import lru_cache
 
 from sedan_cli.base.errors import InputError, blaming
-from sedan_cli.base.names import fold
-from sedan_cli.base.text import plain, unguard
+from sedan_cli.base.text import fold, plain, unguard
 from sedan_cli.config.result_format import (
     COLUMNS,
     CONFUSION,

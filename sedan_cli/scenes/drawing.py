@@ -9,10 +9,10 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.scenes import effects, sources
+from sedan_cli.scenes.keys import Uniform
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.sources import RandomAngles
 from sedan_cli.scenes.streams import Seed, Streams
-from sedan_cli.scenes.uniform import Uniform
 
 
 @dataclass(frozen=True)

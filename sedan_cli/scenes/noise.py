@@ -1,19 +1,52 @@
-"""Noise models. Each has an expected power of 1 per sensor; none is scaled by the power of its own draw."""
+"""Noise models, ours and users'. Each has an expected power of 1 per sensor, and is not scaled by its own draw."""
 
+import inspect
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar, overload
 
 import numpy as np
+from numpy.random import Generator
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError
+from sedan_cli.base.errors import InputError, describe, locate
 from sedan_cli.base.positions import Layout
 from sedan_cli.base.text import abridged
-from sedan_cli.scenes import given_noise
 from sedan_cli.scenes.streams import Streams
+
+Matrix = tuple[tuple[complex, ...], ...]
+# Entries that were typed with a few digits are Hermitian and non-negative to about this.
+ROUNDING = 1e-4
+
+
+def with_powers(streams: Streams, sensors: int, snapshots: int, powers: tuple[float, ...]) -> Array:
+    return streams.white(sensors, snapshots) * np.sqrt(np.array(powers) / np.mean(powers))[:, None]
+
+
+def with_covariance(streams: Streams, sensors: int, snapshots: int, covariance: Matrix) -> Array:
+    return _root(covariance) @ streams.white(sensors, snapshots)
+
+
+def are_powers(powers: tuple[float, ...]) -> bool:
+    return min(powers) >= 0 and max(powers) > 0
+
+
+def is_covariance(rows: Matrix) -> bool:
+    if any(len(row) != len(rows) for row in rows) or not np.isfinite(matrix := np.array(rows)).all():
+        return False
+    tolerance = ROUNDING * np.abs(matrix).max()
+    return bool(np.abs(matrix - matrix.conj().T).max() < tolerance and np.linalg.eigvalsh(matrix)[0] > -tolerance)
+
+
+@lru_cache(maxsize=2)
+def _root(covariance: Matrix) -> Array:
+    """The Hermitian root, which unlike eigenvectors is the same on every machine, and exists for a singular matrix."""
+    values, vectors = np.linalg.eigh(np.array(covariance, complex))
+    return vectors * np.sqrt(np.maximum(values, 0) / values.mean()) @ vectors.conj().T
+
 
 MIXTURE_TERMS = 10
 
@@ -139,8 +172,8 @@ _BETA = _GAMMA._replace(axis="Noise disparity β", aliases=("β",))
 _NU = Parameter(3.0, lambda nu: nu > 2, "above 2", "Degrees of freedom ν", ("ν",))
 _FLOOR = Parameter(20.0, lambda db: -100 <= db <= 100, "from -100 to 100", "White floor below the diffuse noise (dB)")
 _STABILITY = Parameter(1.5, lambda alpha: 0.2 <= alpha <= 2, "from 0.2 to 2", "Stability α", ("alpha", "α"))
-_POWERS = Parameter(None, given_noise.are_powers, "at least 0, and not all 0", axes=1)
-_COVARIANCE = Parameter(None, given_noise.is_covariance, "square, Hermitian and positive semidefinite", axes=2)
+_POWERS = Parameter(None, are_powers, "at least 0, and not all 0", axes=1)
+_COVARIANCE = Parameter(None, is_covariance, "square, Hermitian and positive semidefinite", axes=2)
 _CLASS_A = {
     "impulse_index": Parameter(0.3, lambda value: 1e-9 <= value <= 1e9, "from 1e-9 to 1e9", "Impulse index A", ("A",)),
     "background": Parameter(0.005, lambda value: 1e-9 <= value <= 1e9, "from 1e-9 to 1e9", "Background ratio Γ"),
@@ -156,8 +189,8 @@ NOISE_MODELS = {
     "student": NoiseModel(_student, "Student", {"nu": _NU}, ("student-t",)),
     "diffuse": NoiseModel(_diffuse, "Diffuse", {"floor_db": _FLOOR}, ("isotropic",), is_spatial=True),
     "stable": NoiseModel(_stable, "α-stable", {"stability": _STABILITY}, ("alpha-stable", "α-stable", "sas")),
-    "powers": NoiseModel(given_noise.with_powers, "Given noise", {"powers": _POWERS}),
-    "covariance": NoiseModel(given_noise.with_covariance, "Given noise", {"covariance": _COVARIANCE}),
+    "powers": NoiseModel(with_powers, "Given noise", {"powers": _POWERS}),
+    "covariance": NoiseModel(with_covariance, "Given noise", {"covariance": _COVARIANCE}),
 }
 NOISE_PARAMETERS = {name: item for model in NOISE_MODELS.values() for name, item in model.parameters.items()}
 
@@ -196,3 +229,60 @@ class Noise:
         known = self.definition.parameters
         changed = [f"{name}={abridged(value, 60)}" for name, value in self.parameters if value != known[name].default]
         return f"{self.model}({' '.join(changed)})" if changed else self.model
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@overload
+def noise_model(name: Function, /) -> Function: ...
+@overload
+def noise_model(name: str | None = None) -> Callable[[Function], Function]: ...
+def noise_model(name: Any = None) -> Any:
+    """Mark a function as a noise model, under ``name`` or else its own name. Use it as a decorator.
+
+    The function takes a NumPy generator, the number of sensors and the number of snapshots. It returns a matrix of
+    sensors × snapshots with an expected power of 1 per sensor. Further arguments need numbers as defaults, and become
+    its parameters.
+    """
+    if callable(name):
+        return noise_model()(name)
+
+    def mark(function: Function) -> Function:
+        function.sedan_noise = _as_model(function, name or function.__name__)  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
+def _as_model(function: Callable[..., Any], name: str) -> NoiseModel:
+    if not re.fullmatch(r"\w[\w.+-]*", name):
+        raise InputError(f"the noise model's name {name!r} may hold only letters, digits and _ . + -")
+    arguments = list(inspect.signature(function).parameters.values())
+    if len(arguments) < 3:
+        raise InputError(f"the noise model {name!r} must take a generator, the sensors and the snapshots")
+    defaults = {argument.name: argument.default for argument in arguments[3:]}
+    for key, default in defaults.items():
+        if type(default) not in (int, float) or key == "model":
+            raise InputError(f"the argument {key!r} of {name!r} needs a number as default, and not the name 'model'")
+
+    def draw(streams: Streams, sensors: int, snapshots: int, /, **given: float) -> Array:
+        typed = {
+            key: int(value) if type(defaults[key]) is int and value % 1 == 0 else value for key, value in given.items()
+        }
+
+        def one(rng: Generator) -> Array:
+            try:
+                z = np.array(function(rng, sensors, snapshots, **typed), complex)
+            except Exception as error:
+                raise InputError(f"the noise model {name} failed: {describe(error)}{locate(error)}") from error
+            if z.shape != (sensors, snapshots) or not np.isfinite(z).all():
+                raise InputError(
+                    f"the noise model {name} must give {sensors} × {snapshots} finite numbers, not {z.shape}"
+                )
+            return z
+
+        return streams.each(one)
+
+    parameters = {key: Parameter(float(default), math.isfinite, "finite", key) for key, default in defaults.items()}
+    return NoiseModel(draw, name, parameters)

@@ -1,19 +1,93 @@
-"""Scores from Python."""
+"""Score estimators on labelled files: `score`, and all that it has in common with ``sedan score``."""
 
 import io
 import os
 import time
 import warnings
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-from sedan_cli.base.keywords import from_keywords, path, several
+from sedan_cli.base.errors import InputError, Warn
+from sedan_cli.base.files import make_folder
+from sedan_cli.base.keywords import from_keywords, path, several, text, unchecked
+from sedan_cli.base.progress import Progress
+from sedan_cli.base.text import listed
+from sedan_cli.config.estimators import Contender, read_contenders
+from sedan_cli.config.loading import checked_name
+from sedan_cli.config.tree import as_node
+from sedan_cli.experiment.export import require_replaceable, write_result
 from sedan_cli.experiment.tables import as_table
-from sedan_cli.scoring.scoring import ScoreOptions, score_files
-from sedan_cli.scoring.tables import csv_text
+from sedan_cli.plugins.loading import LocalFunction, read_plugins
+from sedan_cli.scoring.outside_counts import read_counts
+from sedan_cli.scoring.scores import Score, score_counts, score_estimators
+from sedan_cli.scoring.stacks import read_stack
+from sedan_cli.scoring.tables import csv_text, failure_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The default, and the two rules of thumb that it has to beat.
+USUAL_ESTIMATORS = ("auto", "ratio", "growth-ratio")
+
+
+@dataclass(frozen=True)
+class ScoreOptions:
+    estimators: Annotated[Any, unchecked] = USUAL_ESTIMATORS
+    plugin: Annotated[tuple[Path, ...] | None, several(path)] = None
+    counts: Annotated[Any, unchecked] = ()
+    out: Annotated[Path | None, path] = None
+    name: Annotated[str, lambda value: checked_name(text(value))] = "score"
+
+    @property
+    def csv(self) -> Path | None:
+        return self.out and self.out / f"{self.name}.csv"
+
+
+def score_files(paths: Sequence[Path], options: ScoreOptions, warn: Warn) -> list[Score]:
+    """Every input is checked before anything is counted."""
+    if not paths:
+        raise InputError("no file was given")
+    contenders = _contenders(options)
+    stacks = [read_stack(file, warn) for file in dict.fromkeys(paths)]
+    cases = sum(len(stack.sources) for stack in stacks)
+    outside = read_counts(options.counts, cases, warn)
+    if not contenders and not outside:
+        raise InputError("there is nothing to score; give estimators or counts")
+    if taken := [contender.label for contender in contenders if contender.label in outside]:
+        raise InputError(f"--counts {taken[0]}: an estimator has that label already; choose another")
+    if options.csv:
+        require_replaceable([options.csv])
+        make_folder(options.csv.parent)
+
+    scores: list[Score] = []
+    start = 0
+    with Progress(options.name, cases, "case") as progress:
+        for stack in stacks:
+            own = slice(start, start + len(stack.sources))
+            scores += score_estimators(stack, contenders, progress.advance)
+            scores += (score_counts(stack, label, counts[own]) for label, counts in outside.items())
+            start = own.stop
+    if options.csv and (lost := write_result(options.csv, csv_text(scores))):
+        warn(
+            f"{options.csv} no longer has the earlier score's {listed(lost)}; if this is not meant, score again with "
+            "that --plugin, --estimators or --counts"
+        )
+    for message in failure_warnings(scores):
+        warn(message)
+    return scores
+
+
+def _contenders(options: ScoreOptions) -> list[Contender]:
+    functions: dict[Callable[..., Any], LocalFunction] = {}
+
+    def name_of(function: Callable[..., Any]) -> str:
+        return functions.setdefault(function, LocalFunction(function)).name
+
+    named = as_node(options.estimators, name_of)
+    plugins = [*read_plugins(options.plugin or ()), *functions.values()]
+    return read_contenders(None if named.items == () else named, None, {}, plugins)
 
 
 def score(files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]], **keywords: Any) -> "pd.DataFrame":

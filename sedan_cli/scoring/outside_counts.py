@@ -9,8 +9,7 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn, blaming
 from sedan_cli.base.keywords import path
-from sedan_cli.base.names import listed
-from sedan_cli.base.text import cell_text, plural
+from sedan_cli.base.text import cell_text, listed, plural
 from sedan_cli.estimators.deciding import FAILED
 from sedan_cli.recordings.formats import open_variables
 from sedan_cli.recordings.recording import shape_text

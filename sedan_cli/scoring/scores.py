@@ -7,7 +7,7 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
-from sedan_cli.config.contenders import Contender
+from sedan_cli.config.estimators import Contender
 from sedan_cli.estimators.deciding import FAILED, Failure, attempt
 from sedan_cli.estimators.result import CLOSE_CLARITY, runner_up_and_clarity
 from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance

@@ -8,9 +8,8 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn, blaming
-from sedan_cli.base.names import listed
 from sedan_cli.base.positions import Layout
-from sedan_cli.base.text import cell_text, plural
+from sedan_cli.base.text import cell_text, listed, plural
 from sedan_cli.experiment.scene_record import SCENE_INDEX, RecordedScene, SceneRecord
 from sedan_cli.recordings.formats import open_variables
 from sedan_cli.recordings.readers.variables import Variable

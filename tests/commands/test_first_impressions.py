@@ -8,7 +8,7 @@ import pytest
 from sedan_cli import estimate
 from sedan_cli.base.compiled import COMPILING
 from sedan_cli.config.loading import load_experiment
-from sedan_cli.config.traps import config_warnings
+from sedan_cli.config.warnings import config_warnings
 from sedan_cli.estimators.spectra import angles
 from tests.helpers import ROOT, matrix, read_rows, write_config
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from sedan_cli import InputError
 from sedan_cli.base.numbers import Number
 from sedan_cli.config.loading import load_experiment
+from sedan_cli.config.tree import Node
 from sedan_cli.config.values import read_ranges
-from sedan_cli.config.yaml_tree import Node
 from tests.helpers import ROOT, write_config
 
 

@@ -12,7 +12,7 @@ import sedan_cli
 from sedan_cli import InputError
 from sedan_cli.config import arithmetic
 from sedan_cli.config.loading import load_experiment
-from sedan_cli.config.traps import config_warnings
+from sedan_cli.config.warnings import config_warnings
 from sedan_cli.scenes.drawing import Trials, draw_matrix
 from tests.helpers import ROOT, read_rows, write_config
 

@@ -3,9 +3,9 @@
 import pytest
 
 from sedan_cli import InputError
-from sedan_cli.base.names import resolve
+from sedan_cli.base.text import resolve
 from sedan_cli.config.loading import load_from_python
-from sedan_cli.config.traps import config_warnings
+from sedan_cli.config.warnings import config_warnings
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.scenes.scene import KEYS
 

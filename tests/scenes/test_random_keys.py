@@ -9,10 +9,10 @@ from scipy.stats import chisquare, kstest
 import sedan_cli
 from sedan_cli.scenes import effects
 from sedan_cli.scenes.drawing import Trials, draw_matrices, draw_matrix
+from sedan_cli.scenes.keys import Uniform
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.sources import RandomAngles
 from sedan_cli.scenes.streams import Streams
-from sedan_cli.scenes.uniform import Uniform
 
 MIXED = Scene(8, 50, Uniform(0, 3), Uniform(0.0, 20.0), angles_deg=RandomAngles(-60.0, 60.0, 10.0))
 BASE = {"sensors": 8, "snapshots": 20, "sources": {"random": [1, 3]}, "snr_db": {"random": [0, 9]}}

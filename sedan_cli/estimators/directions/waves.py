@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.names import listed
+from sedan_cli.base.text import listed
 from sedan_cli.estimators.directions.fitting import FINE, Field, Fit, best_fit
 from sedan_cli.estimators.directions.manifold import Manifold
 from sedan_cli.estimators.result import levels_db

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from sedan_cli.base.arrays import MAX_SENSORS
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.spectra.decomposing import UnlikeTrialsError, decompose_covariance, decompose_stack
 from sedan_cli.estimators.spectra.decomposition import Decomposition

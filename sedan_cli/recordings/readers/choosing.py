@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import fold, listed, natural_order
+from sedan_cli.base.text import fold, listed, natural_order
 from sedan_cli.recordings.joining import in_sequence, side_by_side
 from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.orientation import oriented

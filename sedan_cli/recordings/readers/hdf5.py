@@ -10,7 +10,7 @@ from typing import Any
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import fold
+from sedan_cli.base.text import fold
 from sedan_cli.recordings.readers.choosing import choose
 from sedan_cli.recordings.readers.matlab import NUMERIC_CLASSES
 from sedan_cli.recordings.readers.octave import OCTAVE_NUMERIC

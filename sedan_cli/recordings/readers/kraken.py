@@ -11,8 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from sedan_cli.base.arrays import MAX_SENSORS
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.limits import MAX_SENSORS
 from sedan_cli.base.text import plural
 from sedan_cli.recordings.readers.raw import open_raw, sample_type
 from sedan_cli.recordings.readers.reader import Opening, Reader

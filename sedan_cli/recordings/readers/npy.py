@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import listed
+from sedan_cli.base.text import listed
 from sedan_cli.recordings.readers.binary import read_box
 from sedan_cli.recordings.readers.choosing import choose, choose_frames
 from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.ramps import is_ramp
+from sedan_cli.estimators.spectra.channels import is_ramp
 from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.orientation import axes_holding
 from sedan_cli.recordings.readers.variables import Variable, described, families

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.names import fold
+from sedan_cli.base.text import fold
 
 PART_NAMES = [("real", "imag"), ("r", "i"), ("re", "im"), ("i", "q"), ("real", "imaginary")]
 # As `fold` spells them.

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from sedan_cli.base.errors import InputError, blaming
-from sedan_cli.base.names import listed
+from sedan_cli.base.text import listed
 from sedan_cli.recordings import unpacking
 from sedan_cli.recordings.joining import side_by_side
 from sedan_cli.recordings.readers.reader import Opening, Reader

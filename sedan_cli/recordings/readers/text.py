@@ -11,9 +11,8 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.files import NotTextError, read_text
-from sedan_cli.base.names import fold, listed
-from sedan_cli.base.ramps import is_ramp
-from sedan_cli.base.text import numbered, plain, plural
+from sedan_cli.base.text import fold, listed, numbered, plain, plural
+from sedan_cli.estimators.spectra.channels import is_ramp
 from sedan_cli.recordings.readers.reader import ARRAY_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.samples import iq_pairs_by_name, joined
 from sedan_cli.recordings.readers.text_cells import WHITESPACE, Line, is_pair, parse_number, split_lines

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.names import listed
+from sedan_cli.base.text import listed
 from sedan_cli.recordings.joining import hertz, in_sequence
 from sedan_cli.recordings.readers.reader import Opening
 from sedan_cli.recordings.recording import Recording

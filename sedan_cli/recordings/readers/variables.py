@@ -7,10 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sedan_cli.base.arrays import Array
+from sedan_cli.base.arrays import MAX_SENSORS, Array
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.limits import MAX_SENSORS
-from sedan_cli.base.names import fold, listed, natural_order, resolve
+from sedan_cli.base.text import fold, listed, natural_order, resolve
 from sedan_cli.estimators.spectra.validation import is_hermitian
 from sedan_cli.recordings.recording import StoredArray, require_fits, shape_text
 

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.names import listed
-from sedan_cli.base.text import plural
+from sedan_cli.base.text import listed, plural
 from sedan_cli.estimators.methods.auto.waveform_remarks import copy_remarks, narrow_band_remarks, uncounted_copies
 from sedan_cli.estimators.result import levels_db
 from sedan_cli.estimators.spectra.decomposition import Decomposition

@@ -13,8 +13,8 @@ from sedan_cli.base.errors import InputError
 from sedan_cli.base.numbers import Number
 from sedan_cli.base.text import cell_text
 from sedan_cli.config.result_format import OURS, PLUGIN
+from sedan_cli.config.tree import Node, read_label
 from sedan_cli.config.values import read_ranges
-from sedan_cli.config.yaml_tree import Node, read_label
 from sedan_cli.estimators import method as methods
 from sedan_cli.estimators.method import Method, Option, OptionValue
 from sedan_cli.estimators.registry import BUILT_IN, find_method
