@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.spectra.products import gram_matrix
+from sedan_cli.estimators.spectra.linalg import gram_matrix
 from training import propagation, signals, wide_family
 from training.family import Case, log_uniform, white
 from training.propagation import COPYING, Arrivals

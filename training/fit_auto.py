@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
-from sedan_cli.estimators.methods.auto.evidence import evidence
-from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
-from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.products import adjoint
+from sedan_cli.estimators.methods.auto.features import evidence
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
+from sedan_cli.estimators.spectra.linalg import adjoint
 from sedan_cli.estimators.spectra.smoothing import smoothed
 from training.family import Case, draw_case
 from training.field_family import draw_field_case

@@ -1,11 +1,11 @@
 """Fit the weights of `paths`, and write them into the package. It reads `auto`, so that is fitted first."""
 
 from sedan_cli.estimators.directions.fitting import Field
-from sedan_cli.estimators.methods.paths.evidence import evidence
+from sedan_cli.estimators.methods.paths.features import evidence
 from sedan_cli.estimators.methods.paths.rule import incoherent_sources, snapshots_of
 from sedan_cli.estimators.methods.paths.search import growing_fits
-from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
-from sedan_cli.estimators.spectra.products import adjoint
+from sedan_cli.estimators.spectra.decomposition import decompose, decompose_covariance
+from sedan_cli.estimators.spectra.linalg import adjoint
 from training.fitting import Example, Plan, fitting_command, one_row_is_true
 from training.path_family import draw_path_case
 

@@ -10,9 +10,9 @@ from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.wideband.ambisonics import CORNERS, RADIUS, virtual_spectra
-from sedan_cli.estimators.methods.wideband.frames import Framing
-from sedan_cli.estimators.methods.wideband.listening import listen
+from sedan_cli.estimators.methods.wideband.candidates import listen
+from sedan_cli.estimators.methods.wideband.channels import CORNERS, RADIUS, virtual_spectra
+from sedan_cli.estimators.methods.wideband.stft import Framing
 from training.fitting import Example, Plan, averaged, each_row_may_be_true, fit, in_parallel, weights_path
 from training.meetings import coded, draw_quiet_room, draw_rough_meeting, with_some_microphones
 from training.rooms import draw_ambisonic_room, draw_room

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from sedan_cli.estimators.spectra.decomposing import decompose
+from sedan_cli.estimators.spectra.decomposition import decompose
 from sedan_cli.estimators.spectra.smoothing import smoothed
 from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.scene import Scene

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.signal import resample
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.spectra.products import gram_matrix
+from sedan_cli.estimators.spectra.linalg import gram_matrix
 from sedan_cli.scenes import effects
 from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.scene import Scene

@@ -5,7 +5,7 @@ from threadpoolctl import threadpool_limits
 
 from sedan_cli.estimators.deciding import decide
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.estimators.spectra.decomposing import decompose_stack
+from sedan_cli.estimators.spectra.decomposition import decompose_stack
 from sedan_cli.report.markup import Table, as_markdown
 from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene

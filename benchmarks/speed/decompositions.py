@@ -13,8 +13,7 @@ import numpy as np
 
 from benchmarks.speed.timing import Figure, process_seconds, run_python, time_ratio
 from benchmarks.speed.trials import CASE1
-from sedan_cli.estimators.spectra.linalg import eigenpairs, eigenvalues_of, in_lanes
-from sedan_cli.estimators.spectra.products import gram_matrix
+from sedan_cli.estimators.spectra.linalg import eigenpairs, eigenvalues_of, gram_matrix, in_lanes
 from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 

@@ -22,8 +22,7 @@ from sedan_cli.estimators.directions.waves import (
 from sedan_cli.estimators.method import Method, OptionValue
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
 from sedan_cli.estimators.result import Estimate, levels_db, runner_up_and_clarity
-from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
-from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
 from sedan_cli.estimators.spectra.smoothing import smoothed
 from sedan_cli.estimators.spectra.validation import vector_as_snapshot
 from sedan_cli.estimators.verdict import Verdict

@@ -12,8 +12,7 @@ from sedan_cli.estimators.directions.waves import Waves
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import DEFAULT_METHOD
 from sedan_cli.estimators.result import levels_db
-from sedan_cli.estimators.spectra.components import FLOOR_COMPONENTS
-from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.decomposition import FLOOR_COMPONENTS, Decomposition
 from sedan_cli.estimators.spectra.smoothing import smoothed
 from sedan_cli.estimators.verdict import Verdict, at_least, capped, no_notes
 

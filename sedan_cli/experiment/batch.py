@@ -18,8 +18,7 @@ from sedan_cli.config.estimators import Contender
 from sedan_cli.estimators.deciding import Failure, count_each
 from sedan_cli.estimators.lanes.workspace import LANES
 from sedan_cli.estimators.method import Method
-from sedan_cli.estimators.spectra.decomposing import decompose_stack
-from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose_stack
 from sedan_cli.estimators.spectra.linalg import in_lanes
 from sedan_cli.experiment.chunks import Computed
 from sedan_cli.experiment.direction_errors import direction_errors

@@ -8,7 +8,7 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.base.text import plural
 from sedan_cli.estimators.spectra.channels import GLANCE, channel_list, survey_channels, survey_covariance
-from sedan_cli.estimators.spectra.products import snapshot_energy
+from sedan_cli.estimators.spectra.linalg import snapshot_energy
 from sedan_cli.estimators.spectra.validation import as_double, is_hermitian, silent_snapshots
 from sedan_cli.recordings.options import CountOptions
 

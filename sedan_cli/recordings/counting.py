@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
-from sedan_cli.estimators.methods.wideband.frames import Framing
+from sedan_cli.estimators.methods.wideband.stft import Framing
 from sedan_cli.estimators.result import Estimate
 from sedan_cli.recordings.cleaning import NonFiniteError
 from sedan_cli.recordings.counter import RecordingCounter

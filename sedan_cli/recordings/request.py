@@ -10,7 +10,7 @@ from sedan_cli.base.keywords import as_flag, from_keywords, given_names, parsers
 from sedan_cli.base.text import fold, resolve
 from sedan_cli.estimators.custom import installed_names, method_of
 from sedan_cli.estimators.method import Method, OptionValue
-from sedan_cli.estimators.methods.wideband.settings import NAME as WIDEBAND
+from sedan_cli.estimators.methods.wideband.stft import NAME as WIDEBAND
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
 from sedan_cli.plugins.loading import load_methods, read_plugins
 from sedan_cli.recordings.options import CountOptions, ReadOptions, require_consistent

@@ -6,10 +6,9 @@ from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.api import explain
 from sedan_cli.estimators.deciding import ONE_SNAPSHOT
 from sedan_cli.estimators.method import smooths
+from sedan_cli.estimators.methods.auto.footprints import lone_channels
 from sedan_cli.estimators.result import Estimate
-from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
-from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.footprints import lone_channels
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
 from sedan_cli.estimators.spectra.smoothing import fits_a_line, smoothed
 from sedan_cli.recordings.cleaning import Cleaned, clean, clean_covariance, clean_vector
 from sedan_cli.recordings.counter import Counted

@@ -2,8 +2,7 @@
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
-from sedan_cli.estimators.methods.wideband.frames import Framing
-from sedan_cli.estimators.methods.wideband.settings import NAME, Settings
+from sedan_cli.estimators.methods.wideband.stft import NAME, Framing, Settings
 from sedan_cli.recordings.cleaning import clean_waveforms
 from sedan_cli.recordings.counter import Counted
 from sedan_cli.recordings.recording import Recording

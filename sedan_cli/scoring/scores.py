@@ -10,8 +10,7 @@ from sedan_cli.base.errors import InputError
 from sedan_cli.config.estimators import Contender
 from sedan_cli.estimators.deciding import FAILED, Failure, attempt
 from sedan_cli.estimators.result import CLOSE_CLARITY, runner_up_and_clarity
-from sedan_cli.estimators.spectra.decomposing import decompose, decompose_covariance
-from sedan_cli.estimators.spectra.decomposition import Decomposition
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
 from sedan_cli.estimators.verdict import Verdict
 from sedan_cli.experiment.tally import Stretch, Tally, outcomes_of, tally_of
 from sedan_cli.scoring.stacks import Part, Stack

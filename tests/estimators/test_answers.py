@@ -7,7 +7,7 @@ from sedan_cli import InputError, estimate, estimator
 from sedan_cli.estimators.custom import method_of
 from sedan_cli.estimators.deciding import FAILED, count_each
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.estimators.spectra.decomposing import decompose_alike
+from sedan_cli.estimators.spectra.decomposition import decompose_alike
 from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import matrix

@@ -12,7 +12,7 @@ from benchmarks.accuracy.random_family import draw_shuffled, measure
 from sedan_cli import estimate, estimate_covariance
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.methods import network
-from sedan_cli.estimators.methods.auto.white_noise import white_gaps
+from sedan_cli.estimators.methods.auto.features import white_gaps
 from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.noise import Noise
 from sedan_cli.scenes.scene import Scene

@@ -7,7 +7,7 @@ from sedan_cli import InputError, estimate, estimate_covariance
 from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.deciding import decide
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.estimators.spectra.decomposing import decompose
+from sedan_cli.estimators.spectra.decomposition import decompose
 from tests.helpers import matrix
 
 VARIANTS = [

@@ -6,8 +6,8 @@ from scipy import signal
 
 import sedan_cli
 from sedan_cli import estimate
-from sedan_cli.estimators.spectra.copies import KINDS, copies
-from sedan_cli.estimators.spectra.decomposing import decompose, decompose_stack
+from sedan_cli.estimators.methods.auto.copies import KINDS, copies
+from sedan_cli.estimators.spectra.decomposition import decompose, decompose_stack
 from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.sources import RandomAngles

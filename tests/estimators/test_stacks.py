@@ -11,7 +11,7 @@ from sedan_cli import InputError, estimate
 from sedan_cli.estimators.custom import method_of
 from sedan_cli.estimators.deciding import FAILED, count_each
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.estimators.spectra.decomposing import decompose_stack
+from sedan_cli.estimators.spectra.decomposition import decompose_stack
 from sedan_cli.scenes.drawing import draw_matrices, draw_matrix
 from sedan_cli.scenes.noise import NOISE_MODELS, Noise
 from sedan_cli.scenes.scene import Scene

@@ -12,7 +12,7 @@ from scipy.signal import butter, resample_poly, sosfilt
 
 from sedan_cli import InputError, estimate_wideband
 from sedan_cli.estimators.methods.network import fitted_network
-from sedan_cli.estimators.methods.wideband import api, tracks
+from sedan_cli.estimators.methods.wideband import api, tracking
 from training import voices
 from training.fit_wideband import examples_of_a_room
 from training.meetings import draw_meeting
@@ -241,10 +241,10 @@ def test_a_reflection_that_stands_in_for_a_source_joins_its_track():
 
     def counted(*seen):
         found = [
-            tracks.Sighting(*item, activity=np.full(3, 33.0), heard=np.ones(3, bool), power=1, seconds=5)
+            tracking.Sighting(*item, activity=np.full(3, 33.0), heard=np.ones(3, bool), power=1, seconds=5)
             for item in seen
         ]
-        return sum(track.log_odds(3) > 0 for track in tracks.join(found, band))
+        return sum(track.log_odds(3) > 0 for track in tracking.join(found, band))
 
     steady = [(0, 8, direct), (1, 8, direct)]
     assert counted(*steady, (2, 4, 0.8 * direct)) == 1

@@ -8,7 +8,7 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.directions.manifold import Manifold
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.products import adjoint, squared
+from sedan_cli.estimators.spectra.linalg import adjoint, squared
 
 MOST_STEPS, MOST_HALVINGS = 30, 3
 # A fit is refined until a step would gain less than this share of the residual: roughly on the way, finely at the end.

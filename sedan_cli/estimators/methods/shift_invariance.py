@@ -6,8 +6,7 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.compiled import compiled
 from sedan_cli.estimators.method import Method, Option
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.linalg import eigenvalues_of
-from sedan_cli.estimators.spectra.products import adjoint
+from sedan_cli.estimators.spectra.linalg import adjoint, eigenvalues_of
 from sedan_cli.estimators.verdict import Verdict, lowest
 
 _LINE = "a uniform line array; at least one source"

@@ -8,8 +8,7 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.compiled import compiled
 from sedan_cli.estimators.method import Method, Option
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.linalg import eigenpairs, eigenvalues_of
-from sedan_cli.estimators.spectra.products import adjoint, gram_matrix, snapshot_energy
+from sedan_cli.estimators.spectra.linalg import adjoint, eigenpairs, eigenvalues_of, gram_matrix, snapshot_energy
 from sedan_cli.estimators.verdict import Verdict, leading_above_one, lowest
 
 DYSON_SNAPSHOTS = 1 << 15

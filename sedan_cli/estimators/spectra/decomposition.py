@@ -1,16 +1,132 @@
-"""The eigendecomposition that all estimators of a stack of trials share."""
+"""From a matrix, a covariance or a stack of trials to the eigendecomposition that all estimators share."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
 from sedan_cli.base.positions import Layout
-from sedan_cli.estimators.spectra.components import components
-from sedan_cli.estimators.spectra.products import adjoint, snapshot_energy, weighted
+from sedan_cli.estimators.spectra.linalg import (
+    adjoint,
+    blocks,
+    eigenpairs,
+    eigenvalues_of,
+    gram_matrix,
+    snapshot_energy,
+    weighted,
+)
+from sedan_cli.estimators.spectra.validation import (
+    as_double,
+    as_matrix,
+    is_hermitian,
+    require_finite,
+    rescaled,
+    rounding_error,
+    silent_snapshots,
+)
+
+# A Gram matrix squares the condition number; past this spread of eigenvalues only an SVD keeps the weak ones.
+GRAM_SPREAD = 1e7
+# What rounding leaves of a removed mean lies at least this far below the next component.
+RESIDUE_GAP = 1e3
+# A floor of noise has at least so many components, below a step that exceeds both this and their own spread.
+FLOOR_COMPONENTS, FLOOR_STEP = 4, 10.0
+# Total powers whose squares and reciprocals are still far from overflow.
+SAFE_POWER = (1e-60, 1e60)
+# Snapshots that suffice to tell real data from complex.
+REALNESS_SNAPSHOTS = 2000
+
+
+class Nature(NamedTuple):
+    """What trials must have in common to pass through a method together."""
+
+    rank: int
+    is_real: bool
+    noise_free: bool
+
+
+class Components(NamedTuple):
+    x: Array  # as given, unless a matrix had to be scaled into a safe range
+    squares: Array  # of the singular values, largest first
+    vectors: Array | None  # of the Gram matrix
+    natures: list[Nature]
+
+
+def components(stored: Array, weights: Array | None, with_vectors: bool) -> Components:
+    """The usual trials are done together, and each one that needs care is then done again by itself."""
+    x = stored
+    with np.errstate(all="ignore"):
+        gram = gram_matrix(x, weights)
+        powers = gram.trace(0, 1, 2).real.tolist()
+    # NaN and infinity show in the power too, which spares clean data a pass.
+    if unsafe := [trial for trial, power in enumerate(powers) if not SAFE_POWER[0] < power < SAFE_POWER[1]]:
+        x = as_double(stored).copy(order="K")
+        for trial in unsafe:
+            require_finite(x[trial])
+            x[trial] = rescaled(x[trial])
+        gram = gram_matrix(x, weights)
+    squares, vectors = eigenpairs(gram) if with_vectors else (eigenvalues_of(gram), None)
+
+    is_complex = x.dtype.kind == "c"
+    natures = [Nature(squares.shape[1], not is_complex, False)] * len(x)
+    ends = zip(squares[:, :-3:-1].tolist(), squares[:, 0].tolist(), gram[:, 0, -1].tolist(), strict=True)
+    for trial, (weakest, strongest, corner) in enumerate(ends):
+        if weakest[0] * GRAM_SPREAD <= strongest or weakest[0] * RESIDUE_GAP < weakest[-1]:
+            squares[trial], exact = _svd(x[trial], None if weights is None else weights[trial])
+            rank = _rank(squares[trial], exact, stored[trial])
+            full_rank = min(int(x[trial].any(axis=1).sum()), x.shape[2])
+            natures[trial] = Nature(rank, not is_complex, is_noise_free(squares[trial, :rank], full_rank))
+            if vectors is not None:
+                vectors[trial] = exact
+        if is_complex and abs(corner.imag) <= 1e-6 * strongest:
+            natures[trial] = natures[trial]._replace(is_real=_is_turned_real(x[trial]))
+    return Components(x, squares, vectors, natures)
+
+
+def is_noise_free(eigenvalues: Array, full_rank: int) -> bool:
+    """Given those above rounding error. A low rank means that, unless a step over a floor shows projected noise."""
+    if 2 * len(eigenvalues) > full_rank:
+        return False
+    floor_tops = eigenvalues[1 : max(len(eigenvalues) - FLOOR_COMPONENTS + 1, 1)]
+    steps = eigenvalues[: len(floor_tops)] / floor_tops
+    return not (steps > np.maximum(FLOOR_STEP, floor_tops / eigenvalues[-1:])).any()
+
+
+def _svd(x: Array, weights: Array | None) -> tuple[Array, Array]:
+    """What ``eigh`` of the Gram matrix gives, without forming it."""
+    if x.shape[1] < len(x):
+        factor = weighted(x, weights)
+    else:
+        factor = np.zeros((0, len(x)))
+        for block in blocks(x, weights):
+            factor = np.asarray(np.linalg.qr(np.vstack([factor, adjoint(block)]), mode="r"))
+    _, singular_values, rows = np.linalg.svd(factor, full_matrices=False)
+    return singular_values**2, adjoint(rows)
+
+
+def _rank(squares: Array, vectors: Array, stored: Array) -> int:
+    # Storage rounds each entry, and the SVD adds an error of its own.
+    error = max(2 * rounding_error(stored), max(stored.shape) * np.finfo(float).eps)
+    rank = int((squares > min(error, 1e-3) ** 2 * squares.sum()).sum())
+    return rank - 1 if rank == len(squares) > 2 and _is_centring_residue(squares, vectors) else rank
+
+
+def _is_centring_residue(squares: Array, vectors: Array) -> bool:
+    """True if the weakest component is what rounding left of a removed mean: far below the rest, and constant."""
+    weakest = vectors[:, -1]
+    return bool(squares[-1] * RESIDUE_GAP < squares[-2] and abs(weakest.sum()) ** 2 > 0.9999 * len(weakest))
+
+
+def _is_turned_real(x: Array) -> bool:
+    """True for real numbers that are stored as complex ones, or turned by a common phase."""
+    head = as_double(x[:, :REALNESS_SNAPSHOTS])
+    return bool(abs((head * head).sum()) >= (1 - 1e-10) * snapshot_energy(head).sum())
+
 
 T = TypeVar("T")
 
@@ -151,3 +267,95 @@ class Decomposition:
     def _singular_values(self) -> Array:
         """In the vectors' own type, since a product of mixed types is slow."""
         return np.sqrt(self.eigenvalues * self.snapshots.shape[-1])[:, None].astype(self._gram_vectors.dtype)
+
+
+class UnlikeTrialsError(Exception):
+    """The trials differ in rank or kind, and must be taken one at a time."""
+
+
+def decompose(values: ArrayLike, with_vectors: bool = True) -> Decomposition:
+    """Validate and decompose one sensors × snapshots matrix.
+
+    ``with_vectors`` only saves time: eigenvectors that were not asked for are computed when they are read.
+    """
+    x = as_matrix(values)
+    silent = silent_snapshots(x)
+    # All-zero snapshots have no direction.
+    if 0 < len(silent) < x.shape[1]:
+        require_finite(x)
+        x = np.delete(x, silent, axis=1)
+    return decompose_alike(x[None], with_vectors)
+
+
+def decompose_stack(x: Array, with_vectors: bool) -> Iterator[tuple[Array, Decomposition]]:
+    """Sort trials × sensors × snapshots into stacks of like trials, and give each with its trials' indices."""
+    usual = x[:, 0].all(axis=1)
+    for trial in np.flatnonzero(~usual):  # it may have all-zero snapshots, and then a shape of its own
+        yield np.array([trial]), decompose(x[trial], with_vectors)
+    if usual.any():
+        indices = np.flatnonzero(usual)
+        for members, data in _groups(x if usual.all() else x[usual], with_vectors):
+            yield indices[members], data
+
+
+def decompose_alike(
+    x: Array, with_vectors: bool, weights: Array | None = None, most: int | None = None
+) -> Decomposition:
+    """A stack that should stay together, with a weight on each snapshot and at ``most`` so many components."""
+    groups = _groups(x, with_vectors, weights, most)
+    if len(groups) > 1:
+        raise UnlikeTrialsError
+    return groups[0][1]
+
+
+def decompose_covariance(values: ArrayLike, n_snapshots: int | None) -> Decomposition:
+    """Validate and decompose a covariance matrix, formed from ``n_snapshots`` if that is known."""
+    given = as_matrix(values)
+    require_finite(given)
+    size = len(given)
+    if given.shape != (size, size) or (given.any() and not is_hermitian(given)):
+        raise InputError(f"a covariance is square and Hermitian, and this {size} × {given.shape[1]} matrix is not")
+    if n_snapshots is not None and not (isinstance(n_snapshots, int | np.integer) and n_snapshots >= 2):
+        raise InputError(f"the number of snapshots must be a whole number of at least 2, not {n_snapshots!r}")
+    covariance = rescaled(given)
+    eigenvalues, vectors = np.linalg.eigh((covariance + adjoint(covariance)) / 2)
+    if eigenvalues[0] < -1e-3 * abs(eigenvalues[-1]):
+        raise InputError("a covariance has no negative eigenvalue, and this matrix has one")
+    # Rounding moves the null eigenvalues both ways, so the most negative one measures it.
+    floor = max(4 * rounding_error(given) * eigenvalues.sum(), -3 * eigenvalues[0])
+    full_rank = min(size, n_snapshots or size)
+    rank = min(int((eigenvalues > floor).sum()), full_rank)
+    live_sensors = int(np.count_nonzero(covariance.diagonal()))
+    return Decomposition(
+        None,
+        eigenvalues[None, ::-1][:, :rank],
+        size,
+        n_snapshots,
+        is_real=not covariance.imag.any(),
+        noise_free=is_noise_free(eigenvalues[::-1][:rank], min(full_rank, live_sensors)),
+        vectors=vectors[None, :, ::-1][..., :rank],
+    )
+
+
+def _groups(
+    stored: Array, with_vectors: bool, weights: Array | None = None, most: int | None = None
+) -> list[tuple[Array | slice, Decomposition]]:
+    x, squares, vectors, natures = components(stored, weights, with_vectors)
+    _, n_sensors, n_snapshots = x.shape
+    distinct = dict.fromkeys(natures)
+    groups: list[tuple[Array | slice, Decomposition]] = []
+    for nature in distinct:
+        members = slice(None) if len(distinct) == 1 else np.flatnonzero([other == nature for other in natures])
+        rank = min(nature.rank, most or nature.rank)
+        data = Decomposition(
+            x[members],
+            squares[members, :rank] / n_snapshots,
+            n_sensors,
+            n_snapshots,
+            nature.is_real,
+            nature.noise_free,
+            None if vectors is None else vectors[members, :, :rank],
+            None if weights is None else weights[members],
+        )
+        groups.append((members, data))
+    return groups

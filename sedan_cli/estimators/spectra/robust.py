@@ -3,10 +3,8 @@
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.spectra.decomposing import decompose_alike
-from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.linalg import inverse_forms
-from sedan_cli.estimators.spectra.products import adjoint, blocks, snapshot_energy
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose_alike
+from sedan_cli.estimators.spectra.linalg import adjoint, blocks, inverse_forms, snapshot_energy
 
 COVARIANCES = ("sample", "sign", "tyler")
 TYLER_TOLERANCE = 1e-6

@@ -7,9 +7,13 @@ import numpy as np
 from sedan_cli.base.arrays import MAX_SENSORS
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.positions import Layout
-from sedan_cli.estimators.spectra.decomposing import UnlikeTrialsError, decompose_covariance, decompose_stack
-from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.products import adjoint
+from sedan_cli.estimators.spectra.decomposition import (
+    Decomposition,
+    UnlikeTrialsError,
+    decompose_covariance,
+    decompose_stack,
+)
+from sedan_cli.estimators.spectra.linalg import adjoint
 
 # What small errors of calibration leave, as the sine of an angle.
 LINE_MISFIT = 0.25

@@ -1,8 +1,8 @@
 """Score each count by its evidence, and answer the most probable."""
 
 from sedan_cli.estimators.method import Caution, Method, Option
-from sedan_cli.estimators.methods.auto.evidence import WEAK_SOURCES, evidence
-from sedan_cli.estimators.methods.auto.remarks import echo_remarks, remarks
+from sedan_cli.estimators.methods.auto.features import WEAK_SOURCES, evidence
+from sedan_cli.estimators.methods.auto.notes import echo_remarks, remarks
 from sedan_cli.estimators.methods.network import fitted_network, softmax
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict, capped

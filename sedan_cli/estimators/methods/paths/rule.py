@@ -10,7 +10,7 @@ from sedan_cli.estimators.directions.waves import MISFIT_CAUSES, NO_WAVES, REAL_
 from sedan_cli.estimators.method import Method, Size
 from sedan_cli.estimators.methods.auto.rule import AUTO, auto
 from sedan_cli.estimators.methods.network import fitted_network, softmax
-from sedan_cli.estimators.methods.paths.evidence import evidence
+from sedan_cli.estimators.methods.paths.features import evidence
 from sedan_cli.estimators.methods.paths.search import EXACT, growing_fits, most_waves
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict, capped

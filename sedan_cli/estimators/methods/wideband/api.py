@@ -8,18 +8,40 @@ from numpy.typing import ArrayLike
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
+from sedan_cli.estimators.api import estimate
 from sedan_cli.estimators.method import COMMON_OPTIONS
-from sedan_cli.estimators.methods.wideband.ambisonics import is_ambisonic, virtual_spectra
-from sedan_cli.estimators.methods.wideband.by_delays import count_by_delays
-from sedan_cli.estimators.methods.wideband.by_mixing import count_by_mixing
-from sedan_cli.estimators.methods.wideband.excerpt import Excerpt
-from sedan_cli.estimators.methods.wideband.frames import Framing
-from sedan_cli.estimators.methods.wideband.microphones import live_channels, thinned, without_strangers
-from sedan_cli.estimators.methods.wideband.remarks import with_remarks
-from sedan_cli.estimators.methods.wideband.settings import NAME, Fetch, Settings
-from sedan_cli.estimators.methods.wideband.synchronising import find_faults
+from sedan_cli.estimators.methods.wideband.candidates import MOST_PICKS
+from sedan_cli.estimators.methods.wideband.channels import (
+    is_ambisonic,
+    live_channels,
+    panned_directions,
+    thinned,
+    virtual_spectra,
+    without_strangers,
+)
+from sedan_cli.estimators.methods.wideband.notes import with_remarks
+from sedan_cli.estimators.methods.wideband.stft import NAME, Excerpt, Fetch, Framing, Settings
+from sedan_cli.estimators.methods.wideband.synchronisation import find_faults
+from sedan_cli.estimators.methods.wideband.tracking import count_by_delays
 from sedan_cli.estimators.result import Estimate
 from sedan_cli.estimators.spectra.validation import as_matrix, require_finite
+
+
+def count_by_mixing(excerpt: Array, spectra: Array, settings: Settings) -> Estimate:
+    framing, max_sources, dynamic_range_db = settings
+    if framing.is_chosen:
+        samples = framing.within_band(excerpt)
+    else:
+        samples = excerpt - excerpt.mean(axis=1, keepdims=True, dtype=float)
+    found = estimate(samples, max_sources=max_sources, dynamic_range_db=dynamic_range_db)
+    directions = min(panned_directions(spectra), max_sources or MOST_PICKS)
+    if directions > found.count and directions >= len(excerpt) and dynamic_range_db is None:
+        how = "were counted as the directions in which the time-frequency cells cluster"
+        found = replace(found, count=directions, runner_up=None, clarity=None, probabilities=None, notes=())
+    else:
+        how = "were counted by auto on the samples"
+    notes = (f"the channels have no delays between them, so the sources {how}", *found.notes)
+    return replace(found, method=NAME, notes=notes, activity=np.zeros((0, 1), bool), times=np.zeros(1))
 
 
 def estimate_wideband(

@@ -1,10 +1,18 @@
-"""Delays between the channels. They are in frames, so that a delay d turns bin k by 2πkd."""
+"""Delays between the channels, and how likely the cells are with a source at given delays.
+
+Delays are in frames, so that a delay d turns bin k by 2πkd.
+
+A cell's phases z have a complex angular Gaussian law: with the background B alone, or with εB + aaᴴ, where a is the
+source's steering vector. Each block of time has its own shares of the sources.
+"""
+
+import math
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.compiled import compiled
-from sedan_cli.estimators.methods.wideband.cells import Cells
+from sedan_cli.estimators.methods.wideband.stft import Cells
 
 LAGS = 1024  # points of a cross-correlation, over one frame
 LONGEST = 0.2  # 6.4 ms, or 2.2 m in air
@@ -99,3 +107,140 @@ def _climb(correlations: Array, channels: int) -> tuple[Array, Array]:
             found[group, i] = best[i] + min(max(shift, -1.0), 1.0)
             sums[group] += here / 2
     return found, sums
+
+
+BACKGROUND_SHARE = 0.25  # ε
+# The shares of a block's cells that a new source may take, and the log likelihood that taking any must gain.
+SHARES, TOLL = (0.06, 0.2, 0.5, 0.8), 0.5
+ROUNDS = 6
+
+
+class Likelihood:
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells
+        self._inverse = np.linalg.inv(cells.background).astype(np.complex64)
+        self._rows = cells.bins - cells.first_bin
+        self._edges = np.searchsorted(cells.blocks, np.arange(cells.n_blocks + 1))
+        whitened = (self._inverse[self._rows] @ cells.phases[..., None])[..., 0]
+        self._whitened = whitened / np.sqrt(np.maximum(np.vecdot(cells.phases, whitened).real, 1e-12))[:, None]
+
+    def odds(self, delays: Array) -> Array:
+        """Each cell's likelihood with this source, over that without."""
+        return _odds(self._whitened, self._rows, *self._vectors(delays))
+
+    def gains(self, odds: Array, density: Array) -> tuple[Array, Array]:
+        """In each block: what a new source adds to the log likelihood so far, and the share that it takes."""
+        return _gains(odds, density, self.cells.weights, self.cells.blocks, self.cells.n_blocks)
+
+    def ownership(self, odds: list[Array]) -> tuple[Array, Array]:
+        """Sources × cells: how much of each cell is each source's. And the log likelihood that each one adds."""
+        return _share_out(np.array([np.ones_like(self.cells.weights), *odds]), self.cells.weights, self._edges)
+
+    def improved(self, delays: Array, owned: Array) -> Array:
+        """One Newton step on the likelihood of the source's own cells.
+
+        A peak of the plain cross-correlation would not do, since a diffuse field draws that towards 0.
+        """
+        vectors, strength = self._vectors(delays)
+        pull, push = _slopes(self._whitened, self._rows, vectors, strength, self.cells.weights * owned)
+        turns = 2 * np.pi * self.cells.band
+        terms = vectors.conj()[:, :, None] * (pull - push[:, None, None] * self._inverse) * vectors[:, None]
+        slope = -np.einsum("f,fij->i", turns, terms.imag)
+        stiffness = np.maximum(np.einsum("f,fij->ij", turns**2, terms.real), 0)
+        laplacian = np.diag(stiffness.sum(axis=1)) - stiffness
+        step = np.linalg.solve(laplacian + (1e-3 * laplacian.diagonal().mean() + 1e-9) * np.eye(len(delays)), slope)
+        longest = 1 / turns[-1]
+        step = (step - step.mean()) * longest / max(np.abs(step).max(), longest)
+        # The curvature is rough, so the step's length comes from a parabola through three likelihoods.
+        here, half, whole = (
+            np.log(self.odds(delays + share * step)) @ (self.cells.weights * owned) for share in (0, 0.5, 1)
+        )
+        bend = 2 * half - here - whole
+        return delays + step * (np.clip(0.5 + (whole - here) / (4 * bend), 0, 1.5) if bend > 0 else float(whole > here))
+
+    def _vectors(self, delays: Array) -> tuple[Array, Array]:
+        """For each bin, a and g = aᴴB⁻¹a."""
+        vectors = steering(delays, self.cells.band)
+        return vectors, np.vecdot(vectors, (self._inverse @ vectors[..., None])[..., 0]).real
+
+
+@compiled("float32[::1](complex64[:, ::1], int64[:], complex64[:, ::1], float32[:])")
+def _odds(whitened: Array, rows: Array, vectors: Array, strength: Array) -> Array:
+    """With g = aᴴB⁻¹a and c the squared cosine of a and z under B⁻¹: (1 − cg/(g + ε))⁻ᴹ / (1 + g/ε)."""
+    channels = whitened.shape[1]
+    odds = np.empty(len(rows), np.float32)
+    for cell, row in enumerate(rows):
+        beam = np.complex64(0)
+        for channel in range(channels):
+            beam += vectors[row, channel].conjugate() * whitened[cell, channel]
+        spread = strength[row] + BACKGROUND_SHARE
+        odds[cell] = BACKGROUND_SHARE / spread / (1 - (beam.real**2 + beam.imag**2) / spread) ** channels
+    return odds
+
+
+@compiled("UniTuple(float32[::1], 2)(float32[::1], float32[::1], float32[::1], int64[:], int64)")
+def _gains(odds: Array, density: Array, weights: Array, blocks: Array, n_blocks: int) -> tuple[Array, Array]:
+    sums = np.zeros((n_blocks, len(SHARES)), np.float32)
+    for cell, block in enumerate(blocks):
+        excess = odds[cell] / density[cell] - 1
+        for index, share in enumerate(SHARES):
+            sums[block, index] += weights[cell] * math.log(np.float32(1 + share * excess))
+    gains, shares = np.zeros(n_blocks, np.float32), np.zeros(n_blocks, np.float32)
+    for block in range(n_blocks):
+        if sums[block].max() > TOLL:
+            gains[block], shares[block] = sums[block].max() - TOLL, SHARES[sums[block].argmax()]
+    return gains, shares
+
+
+@compiled(
+    "Tuple((complex64[:, :, ::1], float32[::1]))"
+    "(complex64[:, ::1], int64[:], complex64[:, ::1], float32[:], float32[:])"
+)
+def _slopes(whitened: Array, rows: Array, vectors: Array, strength: Array, weights: Array) -> tuple[Array, Array]:
+    """For each bin, P and p such that aᴴ(P − pB⁻¹)a changes with a as the log likelihood does."""
+    channels = whitened.shape[1]
+    pull, push = np.zeros((len(vectors), channels, channels), np.complex64), np.zeros(len(vectors), np.float32)
+    for cell, row in enumerate(rows):
+        if weights[cell] > 0.003:
+            z, beam = whitened[cell], np.complex64(0)
+            for channel in range(channels):
+                beam += vectors[row, channel].conjugate() * z[channel]
+            spread, power = strength[row] + BACKGROUND_SHARE, beam.real**2 + beam.imag**2
+            factor = np.float32(weights[cell] * channels / (spread - power))
+            push[row] += (factor * power + weights[cell]) / spread
+            for i in range(channels):
+                scaled = factor * z[i]
+                for j in range(channels):
+                    pull[row, i, j] += scaled * z[j].conjugate()
+    return pull, push
+
+
+@compiled("Tuple((float32[:, ::1], float64[::1]))(float32[:, ::1], float32[::1], int64[::1])")
+def _share_out(odds: Array, weights: Array, edges: Array) -> tuple[Array, Array]:
+    """In each block, fit the shares of the background, in row 0, and of the picks, by expectation and maximisation."""
+    owned, losses = np.empty(odds.shape, np.float32), np.zeros(len(odds))
+    for block in range(len(edges) - 1):
+        first, stop = edges[block], edges[block + 1]
+        own_weights, shares = weights[first:stop], np.ones(len(odds), np.float32)
+        inverse = np.empty(stop - first, np.float32)
+        for step in range(ROUNDS + 1):
+            shares /= shares.sum()
+            inverse[:] = 0
+            for row in range(len(odds)):
+                given = odds[row, first:stop]
+                for cell in range(len(inverse)):
+                    inverse[cell] += shares[row] * given[cell]
+            for cell in range(len(inverse)):
+                inverse[cell] = 1 / inverse[cell]
+            for row in range(len(odds)):
+                given, total = odds[row, first:stop], np.float32(0)
+                if step < ROUNDS:
+                    for cell in range(len(inverse)):
+                        total += own_weights[cell] * given[cell] * inverse[cell]
+                    shares[row] = shares[row] * total + (0.3 if row == 0 else 1e-3)
+                    continue
+                for cell in range(len(inverse)):
+                    owned[row, first + cell] = part = shares[row] * given[cell] * inverse[cell]
+                    if row and shares[row] > 0.003:
+                        losses[row] += own_weights[cell] * math.log(np.float32((1 - shares[row]) / max(1 - part, 1e-6)))
+    return owned[1:], losses[1:]

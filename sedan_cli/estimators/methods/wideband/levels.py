@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.wideband.cells import FRAMES_PER_BLOCK, Cells
+from sedan_cli.estimators.methods.wideband.stft import FRAMES_PER_BLOCK, Cells
 
 # Direct sound speaks for the later frames of its bin, by this factor less in each, and a little for all bins.
 DECAY, OTHER_BINS = 0.8, 0.1

@@ -7,7 +7,7 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.directions.fitting import Fit
-from sedan_cli.estimators.methods.auto.neighbours import following, largest_from_here, previous
+from sedan_cli.estimators.methods.auto.features import following, largest_from_here, previous
 from sedan_cli.estimators.methods.network import Inputs
 from sedan_cli.estimators.methods.paths.search import peak_contrast, white_bound
 

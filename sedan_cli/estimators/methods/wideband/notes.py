@@ -7,9 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.wideband.cells import mean_power, phases_of
-from sedan_cli.estimators.methods.wideband.frames import Framing
-from sedan_cli.estimators.methods.wideband.settings import Settings
+from sedan_cli.estimators.methods.wideband.stft import Framing, Settings, mean_power, phases_of
 from sedan_cli.estimators.result import Estimate, runner_up_and_clarity
 
 OUTSIDE_THE_BAND = 0.9

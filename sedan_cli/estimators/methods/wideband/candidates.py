@@ -1,13 +1,15 @@
-"""Explain the cells by one set of delays after another, each time by the one that explains most of what is left."""
+"""Find a segment's possible sources: one set of delays after another, each explaining most of what is left."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.wideband.cells import Cells
-from sedan_cli.estimators.methods.wideband.delays import best_delays, likeness
-from sedan_cli.estimators.methods.wideband.likelihood import Likelihood
+from sedan_cli.estimators.methods.network import Inputs
+from sedan_cli.estimators.methods.wideband.delays import Likelihood, best_delays, likeness
+from sedan_cli.estimators.methods.wideband.features import Profiles, evidence
+from sedan_cli.estimators.methods.wideband.stft import FRAMES_PER_BLOCK, Cells, direct_cells
 
 MOST_PICKS, MOST_PROPOSALS, MOST_VOTERS = 8, 24, 96
 # Picking stops below this share of the first pick's gain.
@@ -99,3 +101,33 @@ def _reconsidered(model: Likelihood, picks: list[Pick]) -> list[Pick]:
         ordered.append(Pick(delays[index], odds[index], *model.gains(odds[index], density)))
         density = ordered[-1].added_to(density, model.cells)
     return ordered
+
+
+class Candidates(NamedTuple):
+    delays: Array  # candidates × channels, in frames
+    inputs: Inputs  # of the network
+    activity: Array  # candidates × blocks: the weight of the cells that are each one's
+    totals: Array  # for each block, the weight of all its cells
+    model: Likelihood
+
+
+def listen(spectra: Array, first_bin: int) -> Candidates | None:
+    cells = direct_cells(spectra, first_bin)
+    if cells is None:
+        return None
+    model = Likelihood(cells)
+    picks = pick_sources(model)
+    if not picks:
+        return None
+    owned, losses = model.ownership([pick.odds for pick in picks])
+    delays, gains = np.array([pick.delays for pick in picks]), np.array([pick.gains for pick in picks], float)
+    profiles = Profiles(cells, delays, gains, owned, losses)
+    # The last blocks may have no cell.
+    silent_blocks = math.ceil(spectra.shape[1] / FRAMES_PER_BLOCK) - cells.n_blocks
+    return Candidates(
+        delays=profiles.delays,
+        inputs=evidence(profiles),
+        activity=np.pad(profiles.activity, [(0, 0), (0, silent_blocks)]),
+        totals=np.pad(profiles.block_mass, (0, silent_blocks)),
+        model=model,
+    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.products import adjoint, blocks, squared
+from sedan_cli.estimators.spectra.linalg import adjoint, blocks, squared
 
 # A component with this share of its energy on one channel is that channel's.
 LONE_CHANNEL_SHARE = 0.8

@@ -7,10 +7,16 @@ leverages' sum however strong it is, so they follow the noise.
 import numpy as np
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.estimators.methods.auto.footprints import component_energies
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.estimators.spectra.footprints import component_energies
-from sedan_cli.estimators.spectra.linalg import eigenvalues_of, inverse_forms
-from sedan_cli.estimators.spectra.products import adjoint, gram_matrix, snapshot_energy, weighted
+from sedan_cli.estimators.spectra.linalg import (
+    adjoint,
+    eigenvalues_of,
+    gram_matrix,
+    inverse_forms,
+    snapshot_energy,
+    weighted,
+)
 from sedan_cli.estimators.spectra.robust import inverse_root
 
 # The leverages' sum, as a share of the rank. It puts the ridge inside the noise, above its weakest directions.

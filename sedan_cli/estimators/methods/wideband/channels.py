@@ -1,0 +1,214 @@
+"""Tell what the channels are: microphones of one array, a mix without delays, or Ambisonics.
+
+Ambisonic channels lie in one point. The first is the pressure, and the next three are the velocity in any order and
+common scale. Their product, the intensity, points to the source of each cell. From it follow the phases that a small
+array would have heard.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError, Warn
+from sedan_cli.base.text import numbered
+from sedan_cli.estimators.methods.wideband.stft import (
+    FRAMES_PER_BLOCK,
+    QUIET,
+    Framing,
+    decay_weights,
+    directness,
+    mean_power,
+    phases_of,
+)
+from sedan_cli.estimators.spectra.channels import survey_channels
+
+LOUD_SHARE, MOST_CELLS = 0.15, 2000
+# A cell of one source is real but for a common phase.
+LEAST_REALNESS = 0.998
+# Cells within the first angle share a direction, if they lie this much denser there than out to the second.
+NEAR, AROUND, CONTRAST = np.radians(1.5), np.radians(7), 4.0
+LEAST_VOTES, LEAST_VOTE_SHARE = 25, 0.04
+
+
+def panned_directions(spectra: Array) -> int:
+    """How many directions the loud cells crowd into."""
+    cells = spectra.reshape(len(spectra), -1).astype(complex)
+    power = (np.abs(cells) ** 2).sum(axis=0)
+    loud = power > np.quantile(power, 1 - LOUD_SHARE)
+    cells = cells[:, loud] / np.sqrt(power[loud])
+    squares = (cells**2).sum(axis=0)
+    alone = np.abs(squares) > LEAST_REALNESS
+    directions = (cells[:, alone] / np.sqrt(squares[alone])).real[:, :: int(alone.sum()) // MOST_CELLS + 1]
+    directions /= np.linalg.norm(directions, axis=0)
+    cosines = np.abs(directions.T @ directions)
+    near, around = cosines > np.cos(NEAR), cosines > np.cos(AROUND)
+    votes = near.sum(axis=1)
+    is_peak = votes / NEAR > CONTRAST * (around.sum(axis=1) - votes) / (AROUND - NEAR)
+    votes = votes * (is_peak & (votes >= max(LEAST_VOTES, LEAST_VOTE_SHARE * len(votes))))
+    found = 0
+    while votes.any():
+        found, votes = found + 1, votes * ~around[votes.argmax()]
+    return found
+
+
+# A microphone shares at least this much as the usual one with its best partner, where the usual one shares enough.
+LEAST_SHARE, USUAL_COHERENCE = 0.15, 0.05
+# Delays show as coherence in quadrature: at least this much, by this many deviations.
+LEAST_QUADRATURE, SIGNIFICANCE = 0.002, 5.0
+# Distances between microphones, as the bin at which a diffuse field's coherence first reaches 0.
+FIRST_ZEROS = np.geomspace(2, 1000, 90)
+CLEARLY_BETTER = 0.8  # as a ratio of squared misfits
+
+
+class Survey:
+    """Each statistic multiplies one half of the frames by the other, so that chance gives 0."""
+
+    def __init__(self, spectra: Array, first_bin: int) -> None:
+        self._spectra, self._bins = spectra, first_bin + np.arange(spectra.shape[2])
+
+    def strangers(self) -> Array:
+        """The channels that have far less in common with the others than those have among themselves."""
+        first, second = self._coherence
+        shared = (first * second.conj()).real * (1 - np.eye(len(self._spectra)))
+        best = np.maximum(shared[: len(shared) // 8].mean(axis=0), shared.mean(axis=0)).max(axis=1)
+        usual = np.sort(best)[len(best) // 2]
+        return np.flatnonzero(best < LEAST_SHARE * usual) if usual > USUAL_COHERENCE else np.empty(0, int)
+
+    def is_mixed_without_delays(self) -> bool:
+        """True if the channels have something in common, and all of it is in phase."""
+        pooled = self._in_phase
+        if not (np.abs(pooled.mean(axis=0)) * np.sqrt(len(pooled)) > 1.5 * SIGNIFICANCE * pooled.std(axis=0)).any():
+            return False
+        # Whitening lets weak reverberation show beside a strong source that lies straight ahead.
+        values, vectors = np.linalg.eigh(np.add(*self._covariances).real.sum(axis=0))
+        whitener = vectors / np.sqrt(values + 1e-4 * values[-1])
+        first, second = (whitener.T @ half @ whitener for half in self._covariances)
+        first, second = _normalised(first, second, floor=1e-3)
+        quadrature = (first.imag * second.imag).sum(axis=(1, 2)) / len(whitener)
+        return not quadrature.mean() > max(LEAST_QUADRATURE, SIGNIFICANCE * quadrature.std() / np.sqrt(len(quadrature)))
+
+    def looks_diffuse(self) -> bool:
+        """True if the coherence falls with frequency as sin(x)/x does, and not only where sound sinks into hiss."""
+        coherence = self._in_phase / 2
+        power = np.add(*self._covariances).diagonal(0, 1, 2).real.mean(axis=1) + 1e-30
+        # Chance moves a coherence c by 1 − c², so bins near ±1 show a slope best.
+        weights = 1 / (1.05 - np.minimum(coherence**2, 1).mean(axis=1))
+        coherence *= weights[:, None]
+        hisses = np.append(0, np.geomspace(power.min() / 100, np.quantile(power, 0.8), 40))
+        above_hiss = weights * np.maximum(1 - hisses[:, None] / power, 0)
+
+        def misfit(shapes: Array) -> float:
+            fits = shapes @ coherence / (np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30)
+            return float((coherence**2).sum() - (np.abs(fits).max(axis=0) ** 2).sum())
+
+        falling = (np.sinc(self._bins / FIRST_ZEROS[:, None, None]) * above_hiss[::4]).reshape(-1, len(power))
+        # Talkers of unlike pitch can tilt the coherence too, but they keep to directions of their own.
+        return misfit(falling) < CLEARLY_BETTER * misfit(above_hiss) and panned_directions(self._spectra) < 2
+
+    @cached_property
+    def _in_phase(self) -> Array:
+        """Bins × pairs: the real part of the coherence, summed over both halves."""
+        rows, columns = np.triu_indices(len(self._spectra), 1)
+        return np.add(*self._coherence).real[:, rows, columns]
+
+    @cached_property
+    def _covariances(self) -> tuple[Array, Array]:
+        half = np.arange(self._spectra.shape[1]) // FRAMES_PER_BLOCK % 2 == 0
+        # The frame at each change is left out, since it overlaps the other half.
+        whole = np.arange(len(half)) % FRAMES_PER_BLOCK > 0
+        first, second = (self._spectra[:, chosen & whole].transpose(2, 0, 1) for chosen in (half, ~half))
+        return (first @ first.conj().mT).astype(complex), (second @ second.conj().mT).astype(complex)
+
+    @cached_property
+    def _coherence(self) -> tuple[Array, Array]:
+        return _normalised(*self._covariances, floor=1e-9)
+
+
+def _normalised(first: Array, second: Array, floor: float) -> tuple[Array, Array]:
+    powers = np.abs((first + second).diagonal(0, 1, 2).real) / 2
+    roots = np.sqrt(powers + floor * powers.max(axis=1, keepdims=True) + 1e-7 * powers.max() + 1e-30)
+    scale = roots[:, None] * roots[..., None]
+    return first / scale, second / scale
+
+
+MOST_CHANNELS = 8
+
+
+def live_channels(excerpt: Array, indices: Array) -> tuple[Array, list[str]]:
+    """The rows that have a sound of their own, and warnings of the others. ``indices`` count from 0."""
+    channels = survey_channels(excerpt)
+    if not len(channels.usable):
+        return np.arange(len(excerpt)), ["all channels are silent"]
+    if len(channels.usable) == 1:
+        number = indices[channels.usable[0]] + 1
+        raise InputError(f"only channel {number} has a signal of its own, and one channel cannot show a direction")
+    return channels.usable, list(channels.warnings(indices))
+
+
+def without_strangers(spectra: Array, first_bin: int, indices: Array, warn: Warn) -> tuple[Array, Survey]:
+    """The rows that belong together, and their survey."""
+    survey, rows = Survey(spectra, first_bin), np.arange(len(spectra))
+    strangers = survey.strangers()
+    if not 0 < len(strangers) < len(rows) - 1:
+        return rows, survey
+    rows = np.delete(rows, strangers)
+    warn(
+        f"dropped {numbered('channel', indices[strangers] + 1)} (counting from 1), as unrelated to the array's "
+        f"microphones; the count is as with --channels {','.join(map(str, indices[rows] + 1))}"
+    )
+    return rows, Survey(spectra[rows], first_bin)
+
+
+def thinned(rows: Array, spectra: Array) -> Array:
+    """At most `MOST_CHANNELS` of the rows, in an order of their own, so that the file's order changes nothing."""
+    ordered = rows[np.abs(spectra[rows]).sum(axis=(1, 2), dtype=float).argsort()]
+    return ordered[np.linspace(0, len(rows) - 1, min(len(rows), MOST_CHANNELS)).round().astype(int)]
+
+
+CHANNELS = (4, 9, 16, 25)  # of orders 1 to 4; the first four are used
+# The virtual microphones lie at the corners of an octahedron. Its radius is a delay in frames: 4.4 cm in air.
+CORNERS, RADIUS = np.vstack([np.eye(3), -np.eye(3)]), 0.004
+# The velocity's power over the pressure's is 1, 2 or 3 by the convention, and 3 for four like microphones.
+LEAST_RATIO, NOT_THREE, MOST_RATIO = 0.4, 2.4, 5.0
+# Of the reverberation at low frequencies, where microphones that lie close together hear the same.
+MOST_COHERENCE, MOST_IF_THREE = 0.75, 0.4
+LEAST_IN_PHASE = 0.1  # it is 0 for phases at random
+
+
+def is_ambisonic(samples: Array, framing: Framing) -> bool:
+    """True if direct sound is in phase on all channels, while they do not hear alike as close microphones do."""
+    if len(samples) not in CHANNELS:
+        return False
+    spectra = _spectra(samples, framing)
+    powers = (np.abs(spectra) ** 2).mean(axis=(1, 2))
+    if not LEAST_RATIO * powers[0] < powers[1:].sum() < MOST_RATIO * powers[0]:
+        return False
+    power = mean_power(spectra) + np.float32(1e-20)
+    direct, products = directness(power), spectra[1:] * spectra[0].conj()
+    low, high = slice(len(framing.bins) // 12), slice(len(framing.bins) // 5, None)
+    coherence = np.average(
+        phases_of(products[..., low]).real, axis=(1, 2), weights=decay_weights(power)[:, low] + 1e-20
+    )
+    if np.abs(coherence).max() > (MOST_COHERENCE if powers[1:].sum() < NOT_THREE * powers[0] else MOST_IF_THREE):
+        return False
+    clearness = (direct**3 * power / (power + QUIET * np.percentile(power, 95, axis=0) + 1e-30))[:, high]
+    clearest = products[..., high][:, clearness >= np.quantile(clearness, 0.95)]
+    in_phase = (clearest**2).real.sum(axis=0) / ((np.abs(clearest) ** 2).sum(axis=0) + 1e-30)
+    return bool(in_phase.mean() > LEAST_IN_PHASE)
+
+
+def virtual_spectra(framing: Framing, samples: Array) -> Array:
+    """As `Framing.spectra`, of the virtual array."""
+    spectra = _spectra(samples, framing)
+    intensity = (spectra[1:] * spectra[0].conj()).real
+    directions = intensity / (np.linalg.norm(intensity, axis=0) + 1e-30)
+    turns = (np.tensordot(2 * np.pi * RADIUS * CORNERS, directions, 1) * framing.bins).astype(np.float32)
+    power = mean_power(spectra)
+    return np.sqrt(power / (power.mean() or 1)) * (np.cos(turns) + 1j * np.sin(turns))
+
+
+def _spectra(samples: Array, framing: Framing) -> Array:
+    """With the channels' gains kept."""
+    centred = samples[:4] - samples[:4].mean(axis=1, keepdims=True, dtype=float)
+    return framing.transform(centred / (centred.std() or 1))
