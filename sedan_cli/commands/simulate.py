@@ -8,8 +8,7 @@ from sedan_cli.base.numbers import Number
 from sedan_cli.commands._common import PATH, ConfigNumber, GroupedCommand, group, warn
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.config.selection import describe_scene, pick_scenarios
-from sedan_cli.experiment.matrices import require_format, write_matrices
-from sedan_cli.experiment.simulation import Simulation
+from sedan_cli.experiment.simulation import Simulation, require_format, write_matrices
 from sedan_cli.plugins.loading import read_plugins
 
 _INDEX = Number(0, 2**62, whole=True)

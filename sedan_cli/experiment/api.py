@@ -14,12 +14,10 @@ from sedan_cli.base.errors import InputError, blaming
 from sedan_cli.base.text import cell_text
 from sedan_cli.config.loading import RUN_NUMBERS, Experiment, load_from_python
 from sedan_cli.config.selection import pick_scenarios
-from sedan_cli.experiment.export import Outputs
+from sedan_cli.experiment.export import Outputs, as_table, truth_table
 from sedan_cli.experiment.interrupts import InterruptedRunError
 from sedan_cli.experiment.session import Session
 from sedan_cli.experiment.simulation import Simulation
-from sedan_cli.experiment.tables import as_table
-from sedan_cli.experiment.trial_tables import truth_table
 
 if TYPE_CHECKING:
     import pandas as pd

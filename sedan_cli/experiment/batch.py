@@ -20,10 +20,9 @@ from sedan_cli.estimators.lanes.workspace import LANES
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose_stack
 from sedan_cli.estimators.spectra.linalg import in_lanes
-from sedan_cli.experiment.chunks import Computed
 from sedan_cli.experiment.direction_errors import direction_errors
 from sedan_cli.experiment.provenance import loaded_fingerprint, versions
-from sedan_cli.experiment.tally import Timing
+from sedan_cli.experiment.tally import Computed, Timing
 from sedan_cli.plugins.fingerprints import installed_fingerprint
 from sedan_cli.plugins.loading import Plugin, noting_imports
 from sedan_cli.scenes.drawing import Trials

@@ -1,34 +1,223 @@
-"""Write an experiment's CSVs, and the JSON records beside them."""
+"""Write an experiment's result CSV, its per-trial CSV, and the JSON records beside them."""
 
 import csv
 import io
 import json
 import statistics
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import fields
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.files import read_text, replacing, write_text
-from sedan_cli.base.text import unguard
+from sedan_cli.base.text import abridged, cell_text, fold, guard, unguard
+from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import (
+    COLUMNS,
+    CONFUSION,
+    COUNTS,
+    DIRECTION_COLUMNS,
     FORMAT_VERSION,
+    FURTHER_KEYS,
+    LABEL_COLUMNS,
+    LATER_KEYS,
+    NO_COUNT,
     ORIGIN,
     PLUGIN,
+    SPAN_COLUMNS,
+    SWEEP_COLUMNS,
+    TAKEN_NAMES,
     TIME_FIELDS,
     TIMES_SUFFIX,
     TRIALS_SUFFIX,
     result_digest,
+    wilson,
 )
+from sedan_cli.estimators.deciding import FAILED
 from sedan_cli.estimators.directions.waves import FINDER_VERSION
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.experiment.provenance import versions
 from sedan_cli.experiment.store import Store, series_key
-from sedan_cli.experiment.tables import Tallies
-from sedan_cli.experiment.trial_tables import trial_lines
-from sedan_cli.scenes.noise import Noise
+from sedan_cli.experiment.tally import Tally
+from sedan_cli.scenes.bound import cramer_rao_deg
+from sedan_cli.scenes.drawing import Trials
+from sedan_cli.scenes.noise import NOISE_PARAMETERS, Noise
+from sedan_cli.scenes.scene import MAIN_KEYS, Scene
+from sedan_cli.scenes.streams import Seed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Tallies = Sequence[Sequence[Tally]]  # by scenario, then by estimator
+_bound = lru_cache(maxsize=1)(cramer_rao_deg)  # a scenario's rows follow each other
+
+
+def result_text(experiment: Experiment, tallies: Tallies) -> str:
+    extras = extra_columns(experiment)
+    has_sweep = extras or any(scenario.formulas for scenario in experiment.scenarios)
+    columns = [*COLUMNS, *(SWEEP_COLUMNS if has_sweep else ()), *extras, *later_keys(experiment)]
+    if experiment.directions:
+        columns += DIRECTION_COLUMNS
+    if any("sources" in scenario.scene.random_keys for scenario in experiment.scenarios):
+        columns.append(CONFUSION)
+    has_origins = ORIGIN not in columns and any(contender.hides_a_built_in for contender in experiment.contenders)
+    if has_origins:
+        columns.append(ORIGIN)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    methods = [contender.method() for contender in experiment.contenders]
+    for scenario, row in zip(experiment.scenarios, tallies, strict=True):
+        scene = scenario.scene
+        shared = {name: cell for name, cell in scene_cells(scenario).items() if name in columns}
+        if has_sweep:
+            described = (json.dumps(dict(part), ensure_ascii=False) for part in (extras, scenario.formulas))
+            shared |= dict(zip(SWEEP_COLUMNS, described, strict=True))
+        for contender, method, tally in zip(experiment.contenders, methods, row, strict=True):
+            if tally.trials:
+                writer.writerow(
+                    {
+                        "estimator": contender.name,
+                        "estimator_label": guard(contender.label),
+                        "estimator_options": contender.options,
+                        "max_count": method.largest_count(scene.layout, scene.snapshots, contender.settings),
+                        "format_version": FORMAT_VERSION,
+                        **shared,
+                        **tally_cells(tally),
+                        **(_direction_cells(scene, experiment.seed, tally) if experiment.directions else {}),
+                        **({ORIGIN: contender.origin} if has_origins else {}),
+                    }
+                )
+    return text.getvalue()
+
+
+def as_table(file: Path | io.StringIO) -> "pd.DataFrame":
+    """A CSV that was just written, for a Python caller."""
+    import pandas as pd
+
+    texts = dict.fromkeys([*LABEL_COLUMNS, "estimator", "noise", "estimator_options", "histogram"], str)
+    table = pd.read_csv(file, dtype=texts, keep_default_na=False, na_values=[""])
+    for column in table.columns.intersection(LABEL_COLUMNS):
+        if guarded := {cell: unguard(cell) for cell in table[column].dropna().unique() if unguard(cell) != cell}:
+            table[column] = table[column].replace(guarded)
+    return table
+
+
+def tally_cells(tally: Tally) -> dict[str, object]:
+    low, high = wilson(tally.correct, tally.trials)
+    shares = {"pcd": tally.correct / tally.trials, "pcd_low": low, "pcd_high": high, "mean_count": tally.mean_count}
+    return {
+        **{name: getattr(tally, name) for name in COUNTS},
+        **{name: "" if value is None else f"{value:.12g}" for name, value in shares.items()},
+        "histogram": " ".join(f"{count}={times}" for count, times in (tally.histogram or {}).items()),
+        **({CONFUSION: _confusion_cell(tally.confusion)} if tally.confusion else {}),
+    }
+
+
+def _confusion_cell(confusion: Mapping[tuple[int, int], int]) -> str:
+    entries = sorted(confusion.items())
+    return " ".join(f"{true}:{NO_COUNT if count == FAILED else count}={times}" for (true, count), times in entries)
+
+
+def _direction_cells(scene: Scene, seed: int, tally: Tally) -> dict[str, str]:
+    values = tally.rmse_deg, tally.ospa_deg, _bound(scene, seed, tally.trials)
+    return {
+        name: "" if value is None else f"{value:.6g}" for name, value in zip(DIRECTION_COLUMNS, values, strict=True)
+    }
+
+
+def later_keys(experiment: Experiment) -> list[str]:
+    return [key for key in LATER_KEYS if any(key in axes for axes in experiment.grids.values())]
+
+
+def extra_columns(experiment: Experiment) -> dict[str, str]:
+    """The variables, and the parameters of users' noise models, each with its label."""
+    parameters = (name for scenario in experiment.scenarios for name, _ in scenario.scene.noise.parameters)
+    own = {_column_of(name, experiment.scenarios[0]): name for name in parameters if name not in NOISE_PARAMETERS}
+    return {name: variable.label for name, variable in experiment.sweep.items()} | own
+
+
+def _column_of(parameter: str, scenario: Scenario) -> str:
+    taken = fold(parameter) in TAKEN_NAMES | {fold(name) for name, _ in scenario.variables}
+    return f"noise_{parameter}" if taken and parameter not in NOISE_PARAMETERS else parameter
+
+
+def scene_cells(scenario: Scenario) -> dict[str, str]:
+    scene = scenario.scene
+    values = {item.name: getattr(scene, item.name) for item in fields(scene)}
+    values |= {"noise": scene.noise.model, "scenario": guard(scenario.label), **dict(scenario.variables)}
+    values |= {_column_of(name, scenario): abridged(value) for name, value in scene.noise.parameters}
+    if scene.positions is not None:
+        values |= {"array": "positions", "spacing": None}
+    return {name: cell_text(value) for name, value in values.items()}
+
+
+def trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Iterator[str]:
+    """The per-trial CSV, a stretch at a time. A count is blank where the estimator failed, or it was not stored."""
+    columns = _scene_columns(experiment)
+    yield _line([*columns, "estimator", "estimator_label", "trial", "count", "format_version"]) + "\n"
+    for scenario, row in zip(experiment.scenarios, tallies, strict=True):
+        for contender, tally in zip(experiment.contenders, row, strict=True):
+            estimator, trials = _line([contender.name, guard(contender.label)]), range(0)
+            for stretch in store.stretches(series_key(scenario.scene, experiment.seed, contender), tally.trials):
+                trials = range(trials.stop, trials.stop + len(stretch.outcomes))
+                counts = [FAILED] * len(trials) if stretch.counts is None else stretch.counts.tolist()
+                scenes = _scene_lines(scenario, Trials(scenario.scene, experiment.seed, trials), columns)
+                yield "".join(
+                    f"{scene},{estimator},{trial},{'' if count == FAILED else count},{FORMAT_VERSION}\n"
+                    for scene, trial, count in zip(scenes, trials, counts, strict=True)
+                )
+
+
+def truth_table(
+    experiment: Experiment, scenarios: Sequence[Scenario], seed: Seed, indices: Sequence[int]
+) -> "pd.DataFrame":
+    """Scene after scene, with the per-trial CSV's columns, but each source's own angle and SNR."""
+    columns = _scene_columns(experiment)
+    lines, angles, levels = [_line([*columns, "trial"])], [], []
+    for scenario in scenarios:
+        trials = Trials(scenario.scene, seed, indices)
+        lines += map("{},{}".format, _scene_lines(scenario, trials, columns), indices)
+        angles_deg, snr_db = trials.truth()
+        angles += _per_source(angles_deg)
+        levels += _per_source(snr_db)
+    table = as_table(io.StringIO("\n".join(lines))).assign(angles_deg=angles, source_snr_db=levels)
+    return table.drop(columns=[name for name in table if name not in MAIN_KEYS and table[name].isna().all()])
+
+
+def _per_source(padded: Array) -> list[Array]:
+    return [row[~np.isnan(row)] for row in padded]
+
+
+def _scene_columns(experiment: Experiment) -> list[str]:
+    usual_keys = [key for key in FURTHER_KEYS if key not in LATER_KEYS]
+    random_keys = {key for scenario in experiment.scenarios for key in scenario.scene.random_keys}
+    spans = [column for key, column in SPAN_COLUMNS.items() if key in random_keys]
+    return ["scenario", *MAIN_KEYS, *usual_keys, *extra_columns(experiment), *later_keys(experiment), *spans]
+
+
+def _scene_lines(scenario: Scenario, trials: Trials, columns: Sequence[str]) -> list[str]:
+    """A random key has the value that each trial drew."""
+    cells, keys = scene_cells(scenario), scenario.scene.random_keys
+    if not keys:
+        return [_line(cells.get(name, "") for name in columns)] * len(trials.indices)
+    cells |= {SPAN_COLUMNS[key]: cells[key] for key in keys}
+    drawn = {"sources": trials.counts.tolist(), "snr_db": trials.snr_db().tolist()}
+    each = (cells | {key: cell_text(drawn[key][place]) for key in keys} for place in range(len(trials.indices)))
+    return [_line(own.get(name, "") for name in columns) for own in each]
+
+
+def _line(cells: Iterable[str]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(cells)
+    return text.getvalue()
 
 
 class Outputs(NamedTuple):

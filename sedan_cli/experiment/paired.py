@@ -11,8 +11,8 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.config.estimators import Contender
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import Z_95
+from sedan_cli.experiment.export import Tallies
 from sedan_cli.experiment.store import Store, series_key
-from sedan_cli.experiment.tables import Tallies
 from sedan_cli.experiment.tally import Outcome
 
 

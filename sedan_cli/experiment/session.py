@@ -13,14 +13,22 @@ from sedan_cli.config.loading import Experiment
 from sedan_cli.config.warnings import config_warnings
 from sedan_cli.experiment import export, summary
 from sedan_cli.experiment.cluster import Cluster
+from sedan_cli.experiment.export import result_text
 from sedan_cli.experiment.interrupts import InterruptedRunError, StopRequest
 from sedan_cli.experiment.paired import Difference, paired_differences
-from sedan_cli.experiment.planning import all_series, computed_by_other_code, match_to_plugins, stored_tallies
 from sedan_cli.experiment.pool import LocalPool, usable_cpus
 from sedan_cli.experiment.provenance import package_fingerprint
-from sedan_cli.experiment.runner import MAX_REPEATS, Runner, Workers, trials_vanish
+from sedan_cli.experiment.runner import (
+    MAX_REPEATS,
+    Runner,
+    Workers,
+    all_series,
+    computed_by_other_code,
+    match_to_plugins,
+    stored_tallies,
+    trials_vanish,
+)
 from sedan_cli.experiment.store import Store
-from sedan_cli.experiment.tables import result_text
 
 Say = Callable[[str], None]
 

@@ -1,19 +1,104 @@
-"""The trials of some of a config's scenes as named arrays: all that ``sedan simulate`` and `simulate` share."""
+"""Export scenes' trials with their truth, for ``sedan simulate`` and `simulate`.
 
+The scenes are kept as text beside the matrices, so that a score can name them. All formats but MATLAB's are written a
+stack at a time.
+"""
+
+import io
+import json
 import math
+import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 import numpy as np
+from numpy.lib import format as npy
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import InputError
+from sedan_cli.base.files import replacing, require_space
+from sedan_cli.base.progress import Progress
+from sedan_cli.base.text import size_text
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
+from sedan_cli.config.result_format import COLUMNS, CONFUSION, LATER_KEYS, SCORE_COLUMNS
 from sedan_cli.experiment.batch import STACK_ENTRIES
-from sedan_cli.experiment.scene_record import SCENE_INDEX, SceneRecord
+from sedan_cli.experiment.export import extra_columns, later_keys, scene_cells
 from sedan_cli.scenes.drawing import Trials
 from sedan_cli.scenes.streams import Seed, training_seed
+
+SCENE_VARIABLE, SCENE_INDEX = "scene", "scene_index"
+# Format 1 has the columns and positions of one scene. Format 2 has a list of scenes, which `SCENE_INDEX` points into.
+ONE_SCENE, SEVERAL_SCENES = 1, 2
+
+
+class RecordedScene(NamedTuple):
+    columns: dict[str, str]  # as a result CSV has them
+    positions: list[list[float]]  # in wavelengths
+
+
+class SceneRecord(NamedTuple):
+    scenes: list[RecordedScene]
+    sweep_labels: dict[str, str]  # of the columns that are the config's own
+    training: bool
+
+    @classmethod
+    def of(cls, experiment: Experiment, scenarios: Sequence[Scenario], training: bool) -> "SceneRecord":
+        """Labels and variables tell scenes apart, so a single one goes without them."""
+        own = extra_columns(experiment) if len(scenarios) > 1 else {}
+        labels = {name: label for name, label in own.items() if name not in (*SCORE_COLUMNS, CONFUSION)}
+        kept = {*COLUMNS, *later_keys(experiment), *labels}
+        scenes = []
+        for scenario in scenarios if len(scenarios) > 1 else [Scenario("", scenarios[0].scene)]:
+            columns = {name: cell for name, cell in scene_cells(scenario).items() if cell and name in kept}
+            if scenario.formulas:
+                columns["formulas"] = json.dumps(dict(scenario.formulas), ensure_ascii=False)
+            scenes.append(RecordedScene(columns, scenario.scene.layout.points.tolist()))
+        return cls(scenes, labels, training)
+
+    def to_json(self) -> str:
+        scenes = [scene._asdict() for scene in self.scenes]
+        if len(scenes) == 1:
+            return json.dumps({"format_version": ONE_SCENE, **scenes[0], "training": self.training})
+        return json.dumps({"format_version": SEVERAL_SCENES, **self._asdict(), "scenes": scenes})
+
+    @classmethod
+    def in_file(cls, path: Path) -> "SceneRecord | None":
+        """None for a file that is no export of ours, whose variable of that name may hold anything."""
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, NotImplementedError):
+            stored = json.loads(_stored_text(path))
+            if stored["format_version"] in (ONE_SCENE, SEVERAL_SCENES):
+                labels = {str(name): str(label) for name, label in stored.get("sweep_labels", {}).items()}
+                kept = {*COLUMNS, *LATER_KEYS, *labels, "formulas"}
+                scenes = [
+                    RecordedScene(
+                        {name: str(cell) for name, cell in item["columns"].items() if name in kept}, item["positions"]
+                    )
+                    for item in stored.get("scenes", [stored])
+                ]
+                return cls(scenes, labels, bool(stored.get("training")))
+        return None
+
+
+def _stored_text(path: Path) -> str | bytes:
+    import h5py
+
+    if h5py.is_hdf5(path):
+        with h5py.File(path, "r") as file:
+            return file[SCENE_VARIABLE][()]
+    if zipfile.is_zipfile(path):
+        with np.load(path) as archive:
+            return archive[SCENE_VARIABLE].item()
+    if path.suffix.lower() == ".mat":
+        from scipy.io import loadmat
+
+        return loadmat(path, appendmat=False, variable_names=[SCENE_VARIABLE])[SCENE_VARIABLE].item()
+    return ""
+
 
 _VARIABLES = {"X": "<c16", "sources": "<i8", "angles_deg": "<f8", "snr_db": "<f8", "trial": "<i8"}
 _PER_SOURCE = ("angles_deg", "snr_db")
@@ -91,3 +176,107 @@ class Simulation:
         if name == "sources":
             return trials.counts
         return np.array(trials.indices) if name == "trial" else np.full(len(trials.indices), scene_number)
+
+
+MAT_BYTES = 2**31  # of one variable, before v7.3
+
+
+def require_format(path: Path) -> None:
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"--out {path}: the name must end in .npy, .npz, .mat or .h5")
+
+
+def write_matrices(path: Path, job: Simulation) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".mat" and job.size("X") >= MAT_BYTES:
+        raise InputError(
+            f"a .mat variable holds less than 2 GiB, and X would take {size_text(job.size('X'))}; write .h5, or fewer "
+            "trials"
+        )
+    require_space(path, sum(map(job.size, ["X"] if suffix == ".npy" else job.variables)))
+    with Progress(path.name, job.trials, "trial", only_if_slow=True) as progress, replacing(path) as scratch:
+        _WRITERS[suffix](scratch, replace(job, advance=progress.advance))
+
+
+def _stream_npy(file: IO[bytes], job: Simulation, name: str) -> None:
+    dtype = job.variables[name]
+    npy.write_array_header_1_0(file, {"descr": dtype, "fortran_order": False, "shape": job.shape(name)})
+    for part in job.parts(name):
+        file.write(np.ascontiguousarray(part, dtype).reshape(-1).view(np.uint8).data)
+
+
+def _write_npy(path: Path, job: Simulation) -> None:
+    with path.open("wb") as file:
+        _stream_npy(file, job, "X")
+
+
+def _write_npz(path: Path, job: Simulation) -> None:
+    with zipfile.ZipFile(path, "w") as archive:
+        for name in job.variables:
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as file:
+                _stream_npy(file, job, name)
+        with archive.open(zipfile.ZipInfo(f"{SCENE_VARIABLE}.npy"), "w") as file:
+            npy.write_array(file, np.array(job.description))
+
+
+class _PatientFile(io.FileIO):
+    """Keeps an error of writing until it is asked for. HDF5 cannot close a file after one, and crashes at exit."""
+
+    _error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        remaining = memoryview(data).cast("B")
+        size = len(remaining)
+        with self._patience():
+            while remaining:
+                remaining = remaining[super().write(remaining) :]
+        return size
+
+    def truncate(self, size: int | None = None, /) -> int:
+        with self._patience():
+            super().truncate(size)
+        return size or 0
+
+    def raise_error(self) -> None:
+        if self._error:
+            raise self._error
+
+    @contextmanager
+    def _patience(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._error = self._error or error
+
+
+def _write_hdf5(path: Path, job: Simulation) -> None:
+    import h5py
+
+    with _PatientFile(path, "w+") as target, h5py.File(target, "w") as file:
+        file[SCENE_VARIABLE] = job.description
+        for name, dtype in job.variables.items():
+            dataset, start = file.create_dataset(name, job.shape(name), dtype), 0
+            for part in job.parts(name) if dataset.size else ():
+                dataset[() if job.is_single else slice(start, start + len(part))] = part[0] if job.is_single else part
+                start += len(part)
+                target.raise_error()
+    target.raise_error()
+
+
+def _write_mat(path: Path, job: Simulation) -> None:
+    from scipy.io import savemat
+
+    # MATLAB has no integer arithmetic to speak of, so its counts are doubles.
+    arrays = {name: job.whole(name) for name in job.variables}
+    with path.open("wb") as file:
+        doubles = {name: array.astype(float) if array.dtype.kind == "i" else array for name, array in arrays.items()}
+        savemat(file, doubles | {SCENE_VARIABLE: job.description}, oned_as="row" if job.is_single else "column")
+
+
+_WRITERS: dict[str, Callable[[Path, Simulation], None]] = {
+    ".npy": _write_npy,
+    ".npz": _write_npz,
+    ".mat": _write_mat,
+    ".h5": _write_hdf5,
+    ".hdf5": _write_hdf5,
+}

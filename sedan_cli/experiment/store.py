@@ -4,31 +4,303 @@ A series is one estimator on one scene with one seed. Its chunks may overlap, as
 trial always has the same count, so reading takes each trial once and nothing is counted twice.
 """
 
+import errno
 import hashlib
 import heapq
 import itertools
 import json
 import math
 import os
+import shutil
 import sqlite3
+import sys
+import tempfile
 import time
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError, Warn
-from sedan_cli.base.files import make_folder, write_text
+from sedan_cli.base.files import make_folder, replacing, write_text
+from sedan_cli.base.progress import aside
 from sedan_cli.config.estimators import Contender
+from sedan_cli.estimators.deciding import Failure
 from sedan_cli.estimators.directions.waves import FINDER_VERSION
-from sedan_cli.experiment.chunks import FORMAT_VERSION, INSERT, Chunk, Computed, migrate
-from sedan_cli.experiment.store_damage import DAMAGE_ERRORS, DamageError, rebuild, require_sound
-from sedan_cli.experiment.store_locks import NO_LOCKS, connect, require_file_locks
-from sedan_cli.experiment.tally import Stretch, Tally, Timing, tally_of
+from sedan_cli.experiment.tally import ERROR_UNIT, Computed, Stretch, Tally, Timing, outcomes_of, tally_of
 from sedan_cli.plugins.loading import Plugin
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
+
+# Step n takes a store from format n to n + 1; an empty one has format 0.
+MIGRATIONS = (
+    [
+        """CREATE TABLE chunks (
+            series BLOB NOT NULL,
+            start INTEGER NOT NULL,
+            stop INTEGER NOT NULL,
+            outcomes BLOB NOT NULL,  -- one byte a trial, deflated
+            failed_trial INTEGER,
+            failure TEXT,
+            PRIMARY KEY (series, start, stop)
+        ) WITHOUT ROWID"""
+    ],
+    [
+        # A little-endian int32 a trial, deflated; -1 for a failure. Null in chunks from format 1.
+        "ALTER TABLE chunks ADD COLUMN counts BLOB",
+        # For one trial, in the chunks that were timed.
+        "ALTER TABLE chunks ADD COLUMN seconds REAL",
+    ],
+    [
+        # Two little-endian int64 a trial, deflated, in units of `ERROR_UNIT`: the mean squared error of direction, or
+        # -1 if the count is wrong, and the OSPA distance. Null in a series without directions.
+        "ALTER TABLE chunks ADD COLUMN errors BLOB",
+    ],
+    [
+        # A CRC-32 of the other columns. Null in chunks from earlier formats.
+        "ALTER TABLE chunks ADD COLUMN checksum INTEGER",
+    ],
+    [
+        # The fingerprint of the package that computed the trials. Null in chunks from earlier formats.
+        "ALTER TABLE chunks ADD COLUMN code TEXT",
+        # As `Plugin.late_imports`.
+        "ALTER TABLE chunks ADD COLUMN late_imports TEXT",
+        # In place of `seconds`: a JSON list with the trials and seconds of each stack that was timed.
+        "ALTER TABLE chunks ADD COLUMN timings TEXT",
+    ],
+)
+FORMAT_VERSION = len(MIGRATIONS)
+
+
+class Chunk(NamedTuple):
+    series: bytes
+    start: int
+    stop: int
+    outcomes: bytes
+    failed_trial: int | None
+    failure: str | None
+    counts: bytes | None
+    seconds: float | None
+    errors: bytes | None
+    checksum: int | None
+    code: str | None
+    late_imports: str | None
+    timings: str | None
+
+    @classmethod
+    def of(cls, series: bytes, start: int, computed: Computed) -> "Chunk":
+        counts, failure, errors = computed.counts, computed.failure, computed.errors
+        chunk = cls(
+            series=series,
+            start=int(start),
+            stop=int(start) + len(counts),
+            outcomes=_deflate(outcomes_of(counts, computed.sources), "u1"),
+            failed_trial=None if failure is None else int(failure.trial),
+            failure=None if failure is None else failure.message.encode(errors="backslashreplace").decode(),
+            counts=_deflate(counts, "<i4"),
+            seconds=None,
+            errors=None if errors is None else _deflate(np.nan_to_num((errors / ERROR_UNIT).round(), nan=-1), "<i8"),
+            checksum=None,
+            code=computed.code,
+            late_imports=computed.late_imports,
+            timings=json.dumps(computed.timings) if computed.timings else None,
+        )
+        return chunk.sealed()
+
+    def sealed(self) -> "Chunk":
+        """Return the chunk with its checksum."""
+        return self._replace(checksum=self._crc())
+
+    def stretch(self, start: int, stop: int) -> Stretch:
+        """Its trials from ``start`` to ``stop``."""
+        wanted = slice(start - self.start, stop - self.start)
+        counts = None if self.counts is None else _inflate(self.counts, "<i4")[wanted]
+        errors = None if self.errors is None else _inflate(self.errors, "<i8").reshape(-1, 2)[wanted]
+        failure = None
+        if self.failed_trial is not None and self.failed_trial < stop:
+            failure = Failure(self.failed_trial, self.failure or "")
+        return Stretch(_inflate(self.outcomes, "u1")[wanted], counts, failure, errors)
+
+    @property
+    def is_sound(self) -> bool:
+        """Without a checksum, zlib's own guards the values, and their number guards the range of trials."""
+        if self.checksum is not None:
+            return self.checksum == self._crc()
+        has_its_types = all(isinstance(getattr(self, name), kind) for name, kind in Chunk.__annotations__.items())
+        if not has_its_types or not 0 <= self.start < self.stop:
+            return False
+        if self.failed_trial is not None and not self.start <= self.failed_trial < self.stop:
+            return False
+        sized = ((self.outcomes, 1), (self.counts, 4), (self.errors, 16))
+        try:
+            trials = {len(zlib.decompress(stored)) / size for stored, size in sized if stored is not None}
+        except zlib.error:
+            return False
+        return trials == {self.stop - self.start}
+
+    def _crc(self) -> int:
+        """Hash each value's bytes or text, with a comma after it. A chunk from format 4 ends with its checksum."""
+        before, after = self[:_CHECKSUM], self[_CHECKSUM + 1 :]
+        values = before + after if any(value is not None for value in after) else before
+        parts = [value if isinstance(value, bytes) else str(value).encode() for value in values]
+        return zlib.crc32(b",".join([*parts, b""]))
+
+
+_CHECKSUM = Chunk._fields.index("checksum")
+INSERT = f"INSERT OR IGNORE INTO chunks VALUES ({', '.join('?' * len(Chunk._fields))})"
+
+
+def migrate(db: sqlite3.Connection, version: int) -> None:
+    for statement in itertools.chain(*MIGRATIONS[version:]):
+        db.execute(statement)
+    if version < FORMAT_VERSION:
+        db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def _deflate(values: Array, dtype: str) -> bytes:
+    return zlib.compress(values.astype(dtype).tobytes(), 1)
+
+
+def _inflate(stored: bytes, dtype: str) -> Array:
+    return np.frombuffer(zlib.decompress(stored), dtype)
+
+
+NO_LOCKS = "Its file system has no file locks, which the store needs; choose an --out on another, such as a local disk"
+# SQLite itself waits only this long at a time, since Ctrl-C goes unnoticed meanwhile.
+STEP_SECONDS = 0.25
+SILENT_SECONDS, LONGEST_WAIT_SECONDS = 3.0, 60.0
+
+
+class Connection(sqlite3.Connection):
+    """Waits for a lock in short steps, and says why if that takes long."""
+
+    path: Path
+
+    def execute(self, sql: str, parameters: Any = (), /) -> sqlite3.Cursor:
+        began, is_announced = time.monotonic(), False
+        while True:
+            try:
+                return super().execute(sql, parameters)
+            except sqlite3.OperationalError as error:
+                waited = time.monotonic() - began
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or waited >= LONGEST_WAIT_SECONDS:
+                    raise
+                if waited >= SILENT_SECONDS and not is_announced:
+                    aside(f"waiting for {self.path}, which another program holds locked")
+                    is_announced = True
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Write all or nothing. The lock is taken at the start, so that nothing after it has to wait."""
+        with self:
+            self.execute("BEGIN EXCLUSIVE")
+            yield
+
+
+def connect(path: Path) -> Connection:
+    # The default rollback journal, unlike WAL, also works on a cluster's network file system.
+    db = sqlite3.connect(path, timeout=STEP_SECONDS, isolation_level=None, factory=Connection)
+    db.path = path
+    db.text_factory = lambda stored: stored.decode(errors="replace")
+    return db
+
+
+def require_file_locks(probe: Path) -> None:
+    """Try a lock on a file beside the store. SQLite takes a lack of locks for a busy store or a failing disk."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    try:
+        with probe.open("rb") as file:
+            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+            raise RunError(f"{probe.parent}: cannot save checkpoints: {error.strerror}. {NO_LOCKS}") from error
+
+
+# SQLite reports some damage as a lack of memory, or in a message that is not text.
+DAMAGE_ERRORS = (sqlite3.DatabaseError, MemoryError, UnicodeDecodeError)
+_PAGE_COUNT_AT = 28  # in the header of an SQLite file
+
+
+class DamageError(sqlite3.DatabaseError):
+    """Damage that SQLite itself does not notice."""
+
+
+def require_sound(db: sqlite3.Connection) -> None:
+    """Reads the whole store, so that no run builds on a part of it that is damaged."""
+    with closing(sqlite3.connect(":memory:")) as model:
+        migrate(model, 0)
+        if _layout(db) != _layout(model):
+            raise DamageError("its table has other columns than it should")
+    if db.execute("PRAGMA integrity_check(1)").fetchall() != [("ok",)]:
+        raise DamageError("SQLite's integrity check fails")
+    last_key: tuple[Any, ...] = ()
+    for chunk in map(Chunk._make, db.execute("SELECT * FROM chunks")):
+        if not chunk.is_sound or chunk[:3] <= last_key:
+            raise DamageError("some trials are not as they were written")
+        last_key = chunk[:3]
+
+
+def rebuild(path: Path) -> Path | None:
+    """Returns the name under which the damaged file is kept, or None if it holds nothing sound and was left alone."""
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        chunks = set(_sound_chunks(_with_a_new_first_page(path, Path(folder) / "copy")))
+    if not chunks:
+        return None
+    names = (path.with_name(f"damaged-{number}.sqlite") for number in itertools.count(1))
+    kept_as = next(name for name in names if not name.exists())
+    shutil.copyfile(path, kept_as)
+    with replacing(path) as scratch:
+        _write_store(scratch, chunks)
+    return kept_as
+
+
+def _write_store(path: Path, chunks: Iterable[Chunk]) -> None:
+    with closing(sqlite3.connect(path)) as db, db:
+        migrate(db, 0)
+        db.executemany(INSERT, chunks)
+
+
+def _with_a_new_first_page(path: Path, copy: Path) -> Path:
+    """That page holds only the header and the table's definition. The rows begin on the second, in every format."""
+    _write_store(copy, ())
+    with path.open("rb") as damaged, copy.open("r+b") as file:
+        page_size = int.from_bytes(file.read(18)[16:], "big")
+        file.seek(_PAGE_COUNT_AT)
+        file.write(bytes(4))  # SQLite then goes by the file's size
+        file.truncate(file.seek(damaged.seek(page_size)))
+        shutil.copyfileobj(damaged, file)
+    return copy
+
+
+def _sound_chunks(path: Path) -> Iterator[Chunk]:
+    """A damaged page ends a scan, so there is one from each end."""
+    with closing(connect(path)) as db:
+        for order in ("", "ORDER BY series DESC, start DESC, stop DESC"):
+            chunks = map(Chunk._make, _readable_rows(db, f"SELECT * FROM chunks {order}"))
+            yield from (chunk for chunk in chunks if chunk.is_sound)
+
+
+def _readable_rows(db: sqlite3.Connection, query: str) -> list[tuple[Any, ...]]:
+    rows = []
+    with suppress(*DAMAGE_ERRORS):
+        for row in db.execute(query):
+            rows.append(row)
+    # A cursor reads ahead, and so drops the last row before the damage.
+    with suppress(*DAMAGE_ERRORS):
+        rows += db.execute(f"{query} LIMIT 1 OFFSET {len(rows)}").fetchall()
+    return rows
+
+
+def _layout(db: sqlite3.Connection) -> list[Any]:
+    return db.execute("PRAGMA table_info(chunks)").fetchall()
+
 
 COMMIT_SECONDS = 1.0
 _FULL_DISK = "Check for a full disk, then repeat the command to resume from the last checkpoint"

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -42,6 +42,18 @@ class Timing(NamedTuple):
 
     trials: int
     seconds: float
+
+
+class Computed(NamedTuple):
+    """What a worker found for one estimator on consecutive trials."""
+
+    counts: Array
+    sources: Array | int  # the true counts
+    failure: Failure | None = None  # the first
+    errors: Array | None = None  # of direction, as trials × 2, where they were asked for
+    timings: Sequence[Timing] = ()
+    code: str = ""
+    late_imports: str | None = None
 
 
 @dataclass(frozen=True)

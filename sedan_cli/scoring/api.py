@@ -17,8 +17,7 @@ from sedan_cli.base.text import listed
 from sedan_cli.config.estimators import Contender, read_contenders
 from sedan_cli.config.loading import checked_name
 from sedan_cli.config.tree import as_node
-from sedan_cli.experiment.export import require_replaceable, write_result
-from sedan_cli.experiment.tables import as_table
+from sedan_cli.experiment.export import as_table, require_replaceable, write_result
 from sedan_cli.plugins.loading import LocalFunction, read_plugins
 from sedan_cli.scoring.outside_counts import read_counts
 from sedan_cli.scoring.scores import Score, score_counts, score_estimators

@@ -19,7 +19,7 @@ from sedan_cli.config.result_format import (
     SWEEP_COLUMNS,
     wilson,
 )
-from sedan_cli.experiment.tables import tally_cells
+from sedan_cli.experiment.export import tally_cells
 from sedan_cli.scoring.scores import Score
 from sedan_cli.scoring.stacks import Part, Stack
 

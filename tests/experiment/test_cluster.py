@@ -13,7 +13,7 @@ import pytest
 from distributed import Client
 
 import sedan_cli
-from sedan_cli.experiment import scheduler as scheduler_module
+from sedan_cli.experiment import cluster as scheduler_module
 from sedan_cli.experiment.provenance import versions
 from tests.helpers import (
     HANG_SECONDS,

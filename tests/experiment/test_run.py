@@ -16,8 +16,8 @@ from scipy.stats import binomtest
 from sedan_cli import estimate
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.experiment.chunks import Computed
 from sedan_cli.experiment.store import Store
+from sedan_cli.experiment.tally import Computed
 from sedan_cli.scenes.drawing import draw_matrices, draw_matrix
 from tests.helpers import ROOT, read_rows, write_config, write_plugin
 
