@@ -8,7 +8,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.speed.timing import Figure, process_seconds, quietly, run_python, run_sedan, time_ratio
-from sedan_cli.recordings.timing import warn_of_lags
+from sedan_cli.recordings.diagnostics import warn_of_lags
 from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.scene import Scene
 from training.meetings import draw_meeting

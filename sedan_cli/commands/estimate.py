@@ -8,9 +8,8 @@ import click
 from sedan_cli.base.errors import InputError
 from sedan_cli.commands._common import PATH, GroupedCommand, group
 from sedan_cli.commands._estimate_output import WindowWriter, echo_failure, echo_json, echo_report, warning_printer
-from sedan_cli.recordings.counting import count_file, open_windows, recording_name
+from sedan_cli.recordings.counting import WarningLog, count_file, open_windows, recording_name
 from sedan_cli.recordings.request import Request
-from sedan_cli.recordings.warning_log import WarningLog
 
 common = group("Common")
 layout = group("Finding the samples in a file")

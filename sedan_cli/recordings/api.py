@@ -7,12 +7,11 @@ from typing import Any, overload
 
 from sedan_cli.base.errors import InputError, blaming
 from sedan_cli.base.keywords import from_keywords, path, several
-from sedan_cli.recordings.counting import count_file, open_windows, recording_name
+from sedan_cli.recordings.counting import WarningLog, count_file, open_windows, recording_name
 from sedan_cli.recordings.formats import open_recording
 from sedan_cli.recordings.options import ReadOptions, require_consistent
 from sedan_cli.recordings.request import Request
 from sedan_cli.recordings.results import Capture, FileEstimate, Timeline
-from sedan_cli.recordings.warning_log import WarningLog
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

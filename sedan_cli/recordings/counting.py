@@ -1,25 +1,316 @@
 """The one way from a file to its count: open it, choose the method, and let that read, clean and count."""
 
 import math
+import re
 from array import array
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple, Protocol
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError, Warn
-from sedan_cli.estimators.methods.wideband.stft import Framing
+from sedan_cli.base.compiled import compiling_only_if_worthwhile
+from sedan_cli.base.errors import InputError, Warn, describe, locate
+from sedan_cli.base.positions import Layout
+from sedan_cli.base.text import plural
+from sedan_cli.estimators.api import explain
+from sedan_cli.estimators.deciding import ONE_SNAPSHOT, decide
+from sedan_cli.estimators.method import COMMON_OPTIONS, smooths
+from sedan_cli.estimators.methods.auto.footprints import lone_channels
+from sedan_cli.estimators.methods.wideband.stft import NAME, Framing, Settings
+from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.result import Estimate
-from sedan_cli.recordings.cleaning import NonFiniteError
-from sedan_cli.recordings.counter import RecordingCounter
+from sedan_cli.estimators.spectra.angles import subset_note
+from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
+from sedan_cli.estimators.spectra.smoothing import fits_a_line, smoothed
+from sedan_cli.recordings.cleaning import (
+    Cleaned,
+    NonFiniteError,
+    clean,
+    clean_covariance,
+    clean_vector,
+    clean_waveforms,
+)
+from sedan_cli.recordings.diagnostics import fluctuates, looks_narrowband, warn_of_lags
 from sedan_cli.recordings.formats import open_recording
 from sedan_cli.recordings.recording import Recording, UnreadableError
 from sedan_cli.recordings.request import Request
 from sedan_cli.recordings.results import FileEstimate, Window
-from sedan_cli.recordings.second_opinions import ask_others
-from sedan_cli.recordings.snapshots import SnapshotCounter
-from sedan_cli.recordings.warning_log import WarningLog, WindowWarnings
+
+MOST_ALIKE = 10
+_NUMBERS = r"-?\d+(\.\d+|(, |-)\d+)*"
+
+
+class WarningLog:
+    """Keeps each warning once, and those that differ only in their numbers a few times."""
+
+    def __init__(self, listener: Warn | None = None) -> None:
+        self._listener = listener
+        self._alike: Counter[str] = Counter()
+        self.messages: tuple[str, ...] = ()
+
+    def __call__(self, message: str) -> None:
+        kind = re.sub(_NUMBERS, "", message)
+        if message in self.messages or self._alike[kind] >= MOST_ALIKE:
+            return
+        self._alike[kind] += 1
+        self.messages += (message,)
+        if self._alike[kind] == MOST_ALIKE:
+            message += " (more like this are not shown)"
+        if self._listener:
+            self._listener(message)
+
+
+class WindowWarnings:
+    """Passes on a kind of warning from the first window that has it. Another channel makes another kind."""
+
+    def __init__(self, warn: Warn) -> None:
+        self._warn, self._window, self._held_back = warn, 0, 0
+        self._first_window: dict[str, int] = {}
+        self._said: set[str] = set()
+
+    def __call__(self, message: str) -> None:
+        channels = "".join(match[0] for match in re.finditer(f"channels? {_NUMBERS}", message))
+        # Singular and plural are of one kind.
+        kind = channels + re.sub(rf"{_NUMBERS}|\b(an?|is|are)\b|e?s?\b|\s", "", message)
+        if self._first_window.setdefault(kind, self._window) == self._window:
+            self._said.add(message)
+            self._warn(message)
+        elif message not in self._said:
+            self._held_back += 1
+
+    def next_window(self) -> None:
+        self._window += 1
+
+    def finish(self) -> None:
+        if self._held_back:
+            self._warn(
+                f"not shown: {plural(self._held_back, 'warning')} like these, with other numbers, in later windows"
+            )
+
+
+@dataclass(frozen=True)
+class Counted:
+    estimate: Estimate
+    sensors_used: int
+    snapshots_used: int | None
+    data: Decomposition | None = None  # where snapshots were counted
+
+
+class RecordingCounter(Protocol):
+    """A method at work on one recording."""
+
+    name: str
+    title: str
+
+    def require_window(self, length: int) -> None:
+        """Refuse a length at which no window could have a count."""
+
+    def count(self, start: int, stop: int) -> Counted:
+        """Read, clean and count these snapshots."""
+
+
+class SnapshotCounter:
+    def __init__(self, recording: Recording, request: Request, warn: Warn) -> None:
+        self._recording, self._request, self._warn = recording, request, warn
+        self.name = request.method.name
+        self.title = request.method.under(request.settings).marked(request.method.title)
+        self._takes_one_snapshot = request.method.takes_one_snapshot(request.settings)
+        # A lone channel is a snapshot that was saved as a vector, or a time series, which is counted as one.
+        self._is_vector = recording.sensors == 1 and self._takes_one_snapshot and not request.reading.covariance
+        if request.wants_directions and not request.describes_the_array:
+            warn("the sensors were taken as a half-wavelength line; --positions or --line-array says where they are")
+
+    def require_window(self, length: int) -> None:
+        if not self._takes(self._recording.sensors, length):
+            raise InputError(f"windows of {self._recording.sensors} × {length} are too small for {self.name}")
+
+    def count(self, start: int, stop: int) -> Counted:
+        data = self._decomposed(self._cleaned(start, stop))
+        estimate = self._estimate(data)
+        for component, channel in lone_channels(data, 0).items():
+            self._warn(
+                f"component {component + 1} lies almost wholly on channel {channel}: it is noisy, or a source is "
+                "beside it"
+            )
+        self._warn_if_no_line(data, estimate.count)
+        return Counted(estimate, data.n_sensors, data.n_snapshots, data)
+
+    def _takes(self, sensors: int, snapshots: int) -> bool:
+        if self._is_vector:
+            sensors, snapshots = snapshots, sensors
+        smallest = self._request.method.min_size
+        return sensors >= smallest and (snapshots >= smallest or self._takes_one_snapshot)
+
+    def _cleaned(self, start: int, stop: int) -> Cleaned:
+        recording, smallest = self._recording, self._request.method.min_size
+        x = recording.read(start, stop)
+        if not self._takes(*x.shape):
+            raise InputError(
+                f"it reads as {recording.sensors} × {recording.snapshots} (sensors × snapshots), which is too small "
+                f"for {self.name}: it needs at least {smallest} of each{_way_out(x)}"
+            )
+        if self._is_vector or x.shape[1] == 1:
+            return clean_vector(x, self._request.counting)
+        if self._request.reading.covariance:
+            return clean_covariance(x, recording.indices, self._warn)
+        cleaned = clean(x, recording.indices, self._request.counting, self._warn, start)
+        self._warn_if_no_snapshots(cleaned)
+        # Sound reaches each microphone at a time of its own.
+        if cleaned.x.dtype.kind == "c" or not recording.sample_rate:
+            warn_of_lags(cleaned.x, recording.indices[cleaned.channels], self._warn)
+        return cleaned
+
+    def _warn_if_no_snapshots(self, cleaned: Cleaned) -> None:
+        """In waveforms, one source fills several components."""
+        recording = self._recording
+        if recording.is_one_bin and (recording.is_audio or fluctuates(cleaned.x)):
+            self._warn(
+                "one frequency seldom shows how many sources sound in a room: it holds their echoes, and misses those "
+                "that are silent there; without --frequency, wideband uses all"
+            )
+        elif recording.is_audio:
+            self._warn(
+                "the raw samples were counted, where one sound can fill many components; wideband, the default from "
+                "0.3 s of sound on, counts by delays, and --frequency counts one bin"
+            )
+        elif looks_narrowband(cleaned.x):
+            otherwise = "--method wideband" if recording.sample_rate else "--method wideband with --sample-rate"
+            self._warn(
+                "these real samples have phase shifts between the channels, so each source fills two components or "
+                f"more; pass --analytic if the signals are narrowband, or else {otherwise}"
+            )
+
+    def _warn_if_no_line(self, data: Decomposition, count: int) -> None:
+        settings = self._request.settings
+        if smooths(settings) and not fits_a_line(
+            smoothed(data, settings["smoothing"], settings["forward_backward"]), count
+        ):
+            self._warn(
+                "the data do not look like a uniform line's, which averaging and smoothing need: on another array, or "
+                "with channels out of order or uncalibrated, they count each source more than once. On a line, "
+                "coherent sources may need more --smoothing"
+            )
+
+    def _decomposed(self, cleaned: Cleaned) -> Decomposition:
+        request = self._request
+        if request.reading.covariance:
+            data = decompose_covariance(cleaned.x, request.counting.snapshots)
+        else:
+            data = decompose(cleaned.x)
+        whole = self._layout(len(cleaned.x) if self._is_vector else self._recording.sensors)
+        data.positions = Layout(whole.points[cleaned.channels])
+        data.channels = None if self._is_vector else self._recording.indices[cleaned.channels]
+        if request.method.needs_uniform_line(request.settings) and not data.positions.is_uniform_line:
+            why = "without its dropped channels the array is" if whole.is_uniform_line else "these --positions are"
+            raise InputError(f"{why} not a uniform line, which this method or option needs")
+        return data
+
+    def _layout(self, sensors: int) -> Layout:
+        """Positions may be given for the chosen channels, or for all of the file's."""
+        recording, positions = self._recording, self._request.positions
+        if positions is None:
+            return Layout.line(sensors, self._request.spacing)
+        given = max(positions.shape) if 1 in positions.shape else len(positions)
+        if recording.channels and given > max(sensors, *recording.channels):
+            return Layout(Layout.of(positions, given).points[recording.indices])
+        return Layout.of(positions, sensors)
+
+    def _estimate(self, data: Decomposition) -> Estimate:
+        method = self._request.method
+        try:
+            return explain(data, method, self._request.settings, self._request.counting.directions)
+        except Exception as error:
+            if isinstance(error, InputError) or not method.is_plugin:
+                raise
+            raise InputError(f"the estimator {method.name} failed: {describe(error)}{locate(error)}") from error
+
+
+def _way_out(x: Array) -> str:
+    """For data that are too small."""
+    advice = ONE_SNAPSHOT if min(x.shape) == 1 and x.dtype.kind == "c" else ""
+    if len(x) == 1:
+        flags = "--method paths" if x.dtype.kind == "c" else "--analytic --method paths"
+        advice += (
+            f". In one time series, {flags} counts the tones. Other sources take two sensors or more: if each has a "
+            "file of its own, name them all with --channel-files"
+        )
+    return advice
+
+
+class WaveformCounter:
+    name = title = NAME
+
+    def __init__(self, recording: Recording, request: Request, warn: Warn) -> None:
+        if not recording.is_real:
+            raise InputError(
+                f"{NAME} takes real waveforms, and these samples are complex, which is taken as narrowband"
+            )
+        if not recording.sample_rate:
+            raise InputError(f"{NAME} needs a sample rate, which this file does not give; pass --sample-rate")
+        if request.settings["min_sources"]:
+            raise InputError(f"{NAME} takes no --min-sources")
+        self._recording, self._options, self._warn = recording, request.counting, warn
+        framing = Framing.of(recording.sample_rate, request.counting.band)
+        self._settings = Settings(framing, request.settings["max_sources"], request.settings["dynamic_range_db"])
+
+    def require_window(self, length: int) -> None:
+        if length < (fewest := self._settings.framing.fewest_samples):
+            raise InputError(
+                f"--window counts samples, and {NAME} takes at least {fewest}; a few seconds' worth is better"
+            )
+
+    def count(self, start: int, stop: int) -> Counted:
+        from sedan_cli.estimators.methods.wideband.api import count_waveforms
+
+        indices = self._recording.indices
+
+        def fetch(first: int, last: int) -> Array:
+            x = self._recording.read(start + first, start + last)
+            return clean_waveforms(x, indices, self._options, self._warn, start + first)
+
+        estimate, rows = count_waveforms(fetch, stop - start, indices, self._settings, self._warn)
+        return Counted(estimate, len(rows), stop - start)
+
+
+# The second opinions that are worth a reader's time: they rest on different assumptions.
+USEFUL_OTHERS = ("auto", "sedan", "growth-ratio", "ratio", "mdl", "issm", "coarray", "paths")
+
+
+class SecondOpinions(NamedTuple):
+    counts: dict[str, int]
+    notes: tuple[str, ...] = ()
+
+
+def ask_others(counted: Counted, request: Request, everyone: bool) -> SecondOpinions:
+    """All that apply to these data, or a useful few."""
+    data, exact = counted.data, request.counting.exact
+    counts: dict[str, int] = {}
+    if data is None:
+        return SecondOpinions(counts)
+    geometries = _known_geometries(data, request)
+    for name in BUILT_IN if everyone else USEFUL_OTHERS:
+        method = BUILT_IN[name]
+        if method is request.method or method.geometry not in (None, *geometries):
+            continue
+        given = {option: request.settings[option] for option in COMMON_OPTIONS}
+        if "exact" in method.options:
+            given["exact"] = exact
+        with suppress(InputError), compiling_only_if_worthwhile():
+            counts[name] = int(decide(data, method, method.settings(given)).counts[0])
+    if "sedan" not in counts or data.noise_free:
+        return SecondOpinions(counts)
+    unsaid = [note for note in subset_note(data, exact) if note not in counted.estimate.notes]
+    return SecondOpinions(counts, tuple(f"for sedan, {note}" for note in unsaid))
+
+
+def _known_geometries(data: Decomposition, request: Request) -> tuple[str, ...]:
+    """None, unless the user has said something of the array."""
+    if not (request.describes_the_array or request.method.geometry or smooths(request.settings)):
+        return ()
+    return ("any", "grid", "line") if data.layout.is_uniform_line else ("any", "grid")
 
 
 def recording_name(paths: Sequence[Path]) -> str:
@@ -117,8 +408,6 @@ def open_windows(paths: Sequence[Path], request: Request, warn: Warn) -> Iterato
 def _choose_counter(recording: Recording, length: int, request: Request, warn: Warn) -> RecordingCounter:
     """For stretches of ``length`` snapshots."""
     if request.wideband == "asked" or (request.wideband == "if it suits" and _suits_wideband(recording, length)):
-        from sedan_cli.recordings.waveforms import WaveformCounter
-
         return WaveformCounter(recording, request, warn)
     return SnapshotCounter(recording, request, warn)
 

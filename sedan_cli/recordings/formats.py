@@ -12,15 +12,13 @@ from sedan_cli.base.keywords import as_flag
 from sedan_cli.base.text import natural_order, numbered
 from sedan_cli.base.threads import NO_WARNINGS
 from sedan_cli.recordings import unpacking
-from sedan_cli.recordings.centring import centred
 from sedan_cli.recordings.joining import side_by_side
 from sedan_cli.recordings.narrowband import FFT_SIZE, analytic, stft_bin
 from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.orientation import oriented
 from sedan_cli.recordings.readers import audio, foreign, hdf5, kraken, matlab, npy, octave, raw, sigmf, text
-from sedan_cli.recordings.readers.reader import Opening, Reader
-from sedan_cli.recordings.readers.samples import joined
-from sedan_cli.recordings.readers.variables import Variable
+from sedan_cli.recordings.readers.reader import Opening, Reader, Variable
+from sedan_cli.recordings.readers.samples import centred, joined
 from sedan_cli.recordings.recording import Recording
 
 READERS = (

@@ -7,8 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
-from sedan_cli.recordings.recording import Recording
-from sedan_cli.recordings.timeline import slowed_clock
+from sedan_cli.recordings.recording import Recording, slowed_clock
 
 FFT_SIZE = 1024
 SAMPLES_PER_READ = 1 << 16

@@ -1,8 +1,8 @@
-"""A recording that is read a range of snapshots at a time."""
+"""A recording that is read a range of snapshots at a time, and its clock."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -85,3 +85,25 @@ def require_fits(shape: tuple[int, ...], entry_bytes: int, advice: str = "") -> 
 
 def shape_text(shape: tuple[int, ...]) -> str:
     return " × ".join(map(str, shape)) or "1 × 1"
+
+
+def start_times(durations: Sequence[float], stamps: Sequence[float | None]) -> Iterator[float]:
+    """From 0. Each part follows the one before it at once, unless its time stamp shows a gap."""
+    end, first_stamp = 0.0, None
+    for duration, stamp in zip(durations, stamps, strict=True):
+        start = end
+        if stamp is not None:
+            first_stamp = stamp - end if first_stamp is None else first_stamp
+            start = max(end, stamp - first_stamp)
+        yield start
+        end = start + duration
+
+
+def starting_at(recording: Recording, start: float) -> Recording:
+    """``start`` is in sampling intervals."""
+    return replace(recording, clock=lambda snapshot: start + snapshot)
+
+
+def slowed_clock(recording: Recording, step: int) -> Callable[[int], float]:
+    """The clock of snapshots that are made from each ``step`` samples."""
+    return lambda snapshot: recording.elapsed(snapshot * step) / step

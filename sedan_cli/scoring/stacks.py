@@ -12,7 +12,7 @@ from sedan_cli.base.positions import Layout
 from sedan_cli.base.text import cell_text, listed, plural
 from sedan_cli.experiment.simulation import SCENE_INDEX, RecordedScene, SceneRecord
 from sedan_cli.recordings.formats import open_variables
-from sedan_cli.recordings.readers.variables import Variable
+from sedan_cli.recordings.readers.reader import Variable
 from sedan_cli.recordings.recording import shape_text
 
 SNAPSHOTS, COVARIANCES, LABELS = "X", "R", "sources"

@@ -7,7 +7,7 @@ import pytest
 
 from sedan_cli import InputError, estimate, estimate_covariance
 from sedan_cli.base.positions import Layout
-from sedan_cli.recordings.positions import read_positions
+from sedan_cli.recordings.request import read_positions
 from sedan_cli.scenes.scene import Scene
 from tests import literal
 from tests.helpers import json_of, matrix, read_rows, write_config, write_plugin

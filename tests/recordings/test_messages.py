@@ -12,7 +12,7 @@ import pytest
 import soundfile
 
 import sedan_cli
-from sedan_cli.recordings.timing import looks_narrowband
+from sedan_cli.recordings.diagnostics import looks_narrowband
 from tests.helpers import SEDAN, matrix
 from tests.recordings.test_real_files import REAL, X, assert_reads
 

@@ -26,11 +26,11 @@ from scipy.io import savemat
 
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.recordings import unpacking
+from sedan_cli.recordings.diagnostics import looks_narrowband, warn_of_lags
 from sedan_cli.recordings.formats import open_recording
 from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.orientation import along
 from sedan_cli.recordings.recording import StoredArray
-from sedan_cli.recordings.timing import looks_narrowband, warn_of_lags
 from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import ROOT, SEDAN, matrix

@@ -11,12 +11,11 @@ from typing import Any
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.text import fold
-from sedan_cli.recordings.readers.choosing import choose
 from sedan_cli.recordings.readers.matlab import NUMERIC_CLASSES
 from sedan_cli.recordings.readers.octave import OCTAVE_NUMERIC
-from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
+from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader, Variable
 from sedan_cli.recordings.readers.samples import SAMPLE_RATE_NAMES, as_numbers, as_sample_rate, is_numeric
-from sedan_cli.recordings.readers.variables import Variable
+from sedan_cli.recordings.readers.variables import choose
 from sedan_cli.recordings.recording import Recording, StoredArray, require_fits
 
 # No real recording compresses better than this, so a larger claim is not backed by data.

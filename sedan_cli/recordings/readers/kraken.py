@@ -17,8 +17,7 @@ from sedan_cli.base.text import plural
 from sedan_cli.recordings.readers.raw import open_raw, sample_type
 from sedan_cli.recordings.readers.reader import Opening, Reader
 from sedan_cli.recordings.readers.tunings import by_tuning, pick
-from sedan_cli.recordings.recording import Recording
-from sedan_cli.recordings.timeline import start_times, starting_at
+from sedan_cli.recordings.recording import Recording, start_times, starting_at
 
 SYNC_WORD = (0x2BF7B95A).to_bytes(4, "little")
 _HEADER = struct.Struct("<4xI20xI8xQ8xQI4xQ20xII128xII4xI772x")

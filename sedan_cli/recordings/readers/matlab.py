@@ -11,9 +11,8 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.recordings.readers.binary import Excerpt
-from sedan_cli.recordings.readers.choosing import choose
-from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
-from sedan_cli.recordings.readers.variables import Variable
+from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader, Variable
+from sedan_cli.recordings.readers.variables import choose
 from sedan_cli.recordings.recording import Recording, StoredArray, require_fits
 
 NUMERIC_CLASSES = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}

@@ -14,10 +14,9 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.text import listed
 from sedan_cli.recordings.readers.binary import read_box
-from sedan_cli.recordings.readers.choosing import choose, choose_frames
-from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader
+from sedan_cli.recordings.readers.reader import VARIABLE_FLAGS, Opening, Reader, Variable
 from sedan_cli.recordings.readers.samples import as_numbers, is_numeric
-from sedan_cli.recordings.readers.variables import Variable
+from sedan_cli.recordings.readers.variables import choose, choose_frames
 from sedan_cli.recordings.recording import Recording, StoredArray, require_fits, shape_text
 from sedan_cli.recordings.unpacking import zip_files
 

@@ -1,17 +1,18 @@
 """How a format describes itself."""
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from sedan_cli.base.arrays import MAX_SENSORS, Array
 from sedan_cli.base.errors import Warn
+from sedan_cli.estimators.spectra.validation import is_hermitian
 from sedan_cli.recordings.options import ReadOptions
-from sedan_cli.recordings.recording import Recording, StoredArray
-
-if TYPE_CHECKING:
-    from sedan_cli.recordings.readers.variables import Variable
+from sedan_cli.recordings.recording import Recording, StoredArray, require_fits
 
 ARRAY_FLAGS = ("sensors_in", "sensor_axis")
 VARIABLE_FLAGS = ("variable", *ARRAY_FLAGS)
@@ -21,6 +22,41 @@ class Opening(NamedTuple):
     options: ReadOptions
     open_files: ExitStack  # closed when the count is done
     warn: Warn
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A numeric array, of which only the shape has been read so far."""
+
+    name: str
+    shape: tuple[int, ...]
+    open: Callable[[], StoredArray]
+    is_link: bool = False  # another name for one of the others
+
+    @cached_property
+    def array(self) -> StoredArray:
+        return self.open()
+
+    def values(self) -> Array:
+        require_fits(self.shape, self.array.entry_bytes)
+        return self.array.corner(max(self.shape, default=1))
+
+    @cached_property
+    def sides(self) -> list[int]:
+        return sorted(length for length in self.shape if length != 1)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def is_complex(self) -> bool:
+        return self.array.corner().dtype.kind == "c"
+
+    @cached_property
+    def is_covariance(self) -> bool:
+        square = len(self.sides) == 2 and self.sides[0] == self.sides[1] <= MAX_SENSORS
+        return square and is_hermitian(self.array.corner(MAX_SENSORS).squeeze())
 
 
 @dataclass(frozen=True)
