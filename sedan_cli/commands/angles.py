@@ -3,8 +3,8 @@ from pathlib import Path
 import click
 
 from sedan_cli.commands._common import FOLDER
+from sedan_cli.report.angles import draw_noise_angles
 from sedan_cli.report.figure import png_and_pdf
-from sedan_cli.report.histograms import draw_noise_angles
 from sedan_cli.report.paper import published
 
 SNAPSHOTS = 1000

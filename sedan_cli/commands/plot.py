@@ -6,9 +6,9 @@ import click
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.keywords import from_keywords
 from sedan_cli.commands._common import FOLDER, PATH, GroupedCommand, group, note, warn
+from sedan_cli.report.api import render_all
 from sedan_cli.report.metrics import METRICS
 from sedan_cli.report.options import FORMATS, PlotOptions
-from sedan_cli.report.render import render_all
 from sedan_cli.report.results import read_all
 
 content = group("What to show")

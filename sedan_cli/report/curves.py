@@ -16,14 +16,12 @@ from matplotlib.ticker import MaxNLocator
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.report.labels import axis_title, estimator_titles
-from sedan_cli.report.layout import Exhibit, groups
+from sedan_cli.report.figure import GREY, Style, estimator_styles, sheet
+from sedan_cli.report.labels import axis_title, estimator_titles, phrases
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.phrases import phrases
+from sedan_cli.report.plan import Exhibit, groups
 from sedan_cli.report.references import draw_references
-from sedan_cli.report.rows import MEAN_SOURCES, METHOD
-from sedan_cli.report.sheet import sheet
-from sedan_cli.report.style import GREY, Style, estimator_styles
+from sedan_cli.report.results import MEAN_SOURCES, METHOD
 
 _RANGE_END: dict[str, Any] = {"marker": "|", "markersize": 11, "markeredgewidth": 2, "linestyle": ""}
 _PAST_RANGE: dict[str, Any] = {"marker": ".", "markersize": 2.5, "linestyle": ""}

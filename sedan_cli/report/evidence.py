@@ -16,9 +16,8 @@ from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.result import Estimate, levels_db
 from sedan_cli.estimators.spectra.angles import pairwise_angles
 from sedan_cli.estimators.spectra.decomposition import Decomposition
-from sedan_cli.report.figure import drawing, save_figure
-from sedan_cli.report.histograms import draw_histogram
-from sedan_cli.report.style import BLUE, GREY, VERMILION
+from sedan_cli.report.angles import draw_histogram
+from sedan_cli.report.figure import BLUE, GREY, VERMILION, drawing, save_figure
 
 HISTOGRAM_SNAPSHOTS = 500
 SPECTRUM_POINTS, SPECTRUM_RANGE_DB = 1441, 40

@@ -6,7 +6,7 @@ import pandas as pd
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.config.result_format import wilson
-from sedan_cli.report.rows import TIMES
+from sedan_cli.report.results import TIMES
 
 
 class Metric(NamedTuple):

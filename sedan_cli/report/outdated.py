@@ -9,7 +9,7 @@ import pandas as pd
 from sedan_cli.base.text import listed
 from sedan_cli.report.labels import file_stem
 from sedan_cli.report.options import FORMATS
-from sedan_cli.report.rows import HAS_WRONG_OSPA, TIMES, VERSION
+from sedan_cli.report.results import HAS_WRONG_OSPA, TIMES, VERSION
 
 _SUFFIXES = {f".{kind}" for kind in (*FORMATS, "md", "tex")}
 

@@ -10,15 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import CARETLEFT
 
-from sedan_cli.report.labels import estimator_titles
-from sedan_cli.report.layout import Exhibit, groups
+from sedan_cli.report.figure import Style, estimator_styles, sheet
+from sedan_cli.report.labels import estimator_titles, phrases
 from sedan_cli.report.metrics import FALSE_ALARMS, METRICS
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.phrases import phrases
+from sedan_cli.report.plan import Exhibit, groups
 from sedan_cli.report.references import draw_references
 from sedan_cli.report.results import scene_columns
-from sedan_cli.report.sheet import sheet
-from sedan_cli.report.style import Style, estimator_styles
 
 # The keys that say nothing about a scene without sources.
 _OF_THE_SOURCES = {

@@ -1,16 +1,18 @@
-"""Tables of a metric. The best value of each scene is bold."""
+"""A metric for each scene and estimator, as a table or a heat map. The best value of each scene is bold."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.report.labels import estimator_titles
-from sedan_cli.report.layout import Exhibit, groups
+from sedan_cli.report.figure import drawing
+from sedan_cli.report.labels import estimator_titles, phrase, phrases, wrapped
 from sedan_cli.report.markup import Table
 from sedan_cli.report.metrics import TIME, Metric
-from sedan_cli.report.phrases import phrase, phrases
+from sedan_cli.report.options import PlotOptions
+from sedan_cli.report.plan import Exhibit, groups
 from sedan_cli.report.results import inapplicable, numeric_keys
 
 # What may qualify a cell.
@@ -127,3 +129,30 @@ def _caption(exhibit: Exhibit) -> str:
     has_quartiles = exhibit.metric is TIME and exhibit.frame["low"].notna().any()
     quartiles = ", with the quartiles. The fastest is bold, and so is any whose range meets its own"
     return f"{exhibit.metric.title}: {exhibit.caption}{quartiles if has_quartiles else ''}{failure_note(exhibit)}."
+
+
+def draw_heat_map(exhibit: Exhibit, options: PlotOptions) -> Figure:
+    scenes, estimators, (values, _, _, marks) = scene_matrix(exhibit)
+    margins = 0.07 * max(map(len, scenes)) + 0.8  # for the scenes' names and the colour bar
+    width = options.width or max(margins, 2.9) + 0.5 * len(estimators)
+    cell_width = (width - margins) / len(estimators)
+    with drawing(width, min(2.2 + 0.25 * len(scenes), 200), 8 if width < 5 else 9, options.math) as figure:
+        axes = figure.add_subplot()
+        top = 1 if exhibit.metric.is_rate else np.nanmax([*values.ravel(), 1e-9])
+        image = axes.imshow(values, cmap="cividis", vmin=0, vmax=top, aspect="auto", interpolation="nearest")
+        for (row, column), value in np.ndenumerate(values):
+            mark = str(marks[row, column])
+            text = cell(value, mark, exhibit.metric, decimals=2)
+            if cell_width <= 0.075 * len(text):  # a narrow cell has room for a mark, but not for a number
+                text = mark if np.isnan(value) else mark and SOME_FAILED
+            colour = "white" if value <= 0.55 * top else "black"
+            axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=8)
+        axes.axhline(len(scenes) - 1.5, color="white", linewidth=3)
+        axes.set_xticks(range(len(estimators)), estimators, rotation=40, ha="right", rotation_mode="anchor")
+        axes.set_yticks(range(len(scenes)), scenes)
+        axes.spines[:].set_visible(False)
+        title = "" if options.no_title else exhibit.caption
+        if caption := (title + failure_note(exhibit)).strip(". "):
+            figure.suptitle(wrapped(caption, int(13 * width)))
+        figure.colorbar(image, aspect=35, label=exhibit.metric.title)
+    return figure

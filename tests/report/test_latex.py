@@ -6,8 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sedan_cli.report.latex import latex_text
-from sedan_cli.report.markup import Table, as_latex
+from sedan_cli.report.markup import Table, as_latex, latex_text
 
 # Latin, Greek, Cyrillic, punctuation, scripts, arrows and mathematics, and a few others.
 BLOCKS = [(0x20, 0x460), (0x1D2C, 0x1D6B), (0x1E00, 0x1F00), (0x2000, 0x2330), (0x4E2D, 0x4E30), (0x1D6FC, 0x1D71C)]

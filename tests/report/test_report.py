@@ -10,15 +10,13 @@ import pandas as pd
 import pytest
 
 from sedan_cli import InputError
-from sedan_cli.report.choosing import Choice
-from sedan_cli.report.latex import latex_text
-from sedan_cli.report.layout import plan
-from sedan_cli.report.markup import markdown_text
+from sedan_cli.report.figure import estimator_styles
+from sedan_cli.report.labels import Choice
+from sedan_cli.report.markup import latex_text, markdown_text
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.paper import published, statements
-from sedan_cli.report.results import read_results
-from sedan_cli.report.rows import TIMES, VERSION
-from sedan_cli.report.style import estimator_styles
+from sedan_cli.report.paper import comparison, published
+from sedan_cli.report.plan import plan
+from sedan_cli.report.results import TIMES, VERSION, read_results
 from tests.helpers import ROOT, read_rows, write_config
 
 RESULTS = ROOT / "results"
@@ -216,6 +214,6 @@ def test_compare_with_part_of_the_cases_or_other_scenes(sedan):
 
 
 def test_the_half_point_is_interpolated():
-    assert statements.half_point(pd.Series([0.1, 0.3, 0.7], [-2, 0, 2])) == pytest.approx(1)
-    assert statements.half_point(pd.Series([0.1, 0.2], [0, 10])) == math.inf
-    assert math.isnan(statements.half_point(pd.Series([0.6, 0.9], [0, 10])))
+    assert comparison.half_point(pd.Series([0.1, 0.3, 0.7], [-2, 0, 2])) == pytest.approx(1)
+    assert comparison.half_point(pd.Series([0.1, 0.2], [0, 10])) == math.inf
+    assert math.isnan(comparison.half_point(pd.Series([0.6, 0.9], [0, 10])))

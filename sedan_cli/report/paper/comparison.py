@@ -1,20 +1,188 @@
-"""A run beside the paper, as Markdown."""
+"""A run beside the paper's table cells and statements, as Markdown."""
 
 import itertools
+import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+from scipy.stats import fisher_exact
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.report.markup import Table, as_markdown, markdown_text
-from sedan_cli.report.paper import published, statements
+from sedan_cli.report.paper import published
 from sedan_cli.report.paper.cases import PLAIN_NBIC_CEILING, find_cases, has_fitted_nbic, titles_of
-from sedan_cli.report.paper.cells import calibration, cell_section, cell_summary, measured_cells
-from sedan_cli.report.paper.statements import Curves, Finding
+
+SIGNIFICANCE = 0.05
+NEAR = 0.05
+_ANSWERS = ("yes", "borderline", "no")
+
+
+class Cell(NamedTuple):
+    pcd: float
+    difference: float
+    explained: str  # by sampling error
+
+    @property
+    def is_near(self) -> bool:
+        return round(abs(self.difference), 9) <= NEAR
+
+
+Cells = dict[tuple[str, str, str, int], Cell]  # by estimator, balance, noise and snapshots
+
+
+def measured_cells(case: pd.DataFrame) -> Cells:
+    cells = {}
+    for row in case.itertuples():
+        key = (row.estimator, row.balance, row.noise, int(row.snapshots))
+        theirs = round(published.CASE3[key] * published.TRIALS)
+        table = [[theirs, published.TRIALS - theirs], [int(row.correct), int(row.trials - row.correct)]]
+        p = fisher_exact(table).pvalue
+        explained = _ANSWERS[sum(p < level for level in (SIGNIFICANCE, SIGNIFICANCE / len(published.CASE3)))]
+        cells[key] = Cell(row.pcd, row.pcd - published.CASE3[key], explained)
+    return cells
+
+
+def _of_estimator(cells: Cells, name: str) -> list[Cell]:
+    return [cell for key, cell in cells.items() if key[0] == name]
+
+
+def _near_tally(cells: Collection[Cell]) -> str:
+    return f"{sum(cell.is_near for cell in cells)} of {len(cells)}"
+
+
+def cell_summary(case3: pd.DataFrame, cells: Cells) -> str:
+    titles = titles_of(case3)
+    each = ", ".join(f"{markdown_text(titles[name])} {_near_tally(_of_estimator(cells, name))}" for name in titles)
+    return (
+        f"**Case 3.** {_near_tally(cells.values())} table cells lie within {NEAR} of the published ones: {each}. "
+        "These tables guided our choices where the paper is silent, so a match is calibration, not confirmation."
+    )
+
+
+def calibration(case3: pd.DataFrame, cells: Cells, weaker_gmn: pd.DataFrame) -> Iterator[str]:
+    titles = titles_of(case3)
+    chosen = f"It also chose {titles['nbic']}, from about 25 variants. " if has_fitted_nbic(case3) else ""
+    yield "### Calibration: the published table"
+    yield (
+        f"{sum(cell.is_near for cell in cells.values())} of the {len(cells)} cells that were run lie within {NEAR} of "
+        f"the published ones. The table guided our interpretation of the noise models. {chosen}"
+        "So a match here is calibration, and confirms nothing."
+    )
+    rows = []
+    for name, title in titles.items():
+        own = _of_estimator(cells, name)
+        answers = Counter(cell.explained for cell in own)
+        rows.append([title, _near_tally(own), *(str(answers[a]) for a in _ANSWERS)])
+    caption = "Case 3. The last three columns: does sampling error explain the difference from the published cell?"
+    yield as_markdown(Table(caption, [["Estimator", f"Within {NEAR}", *_ANSWERS]], rows, 1))
+    weaker = {key: cell for key, cell in measured_cells(weaker_gmn).items() if key in cells}
+    if weaker and titles_of(weaker_gmn) == titles:
+        before, after = sum(cells[key].is_near for key in weaker), sum(cell.is_near for cell in weaker.values())
+        yield (
+            f"With `gmn` 1 dB weaker than the paper's definition of SNR makes it, {after} of its {len(weaker)} cells "
+            f"would match in place of {before}, a change of {after - before:+}. We keep the definition."
+        )
+
+
+def cell_section(case3: pd.DataFrame, cells: Cells) -> list[str]:
+    titles, rows = titles_of(case3), []
+    for key, pcd in published.CASE3.items():
+        cell = cells.get(key)
+        measured = [f"{cell.pcd:.3f}", f"{cell.difference:+.3f}", cell.explained] if cell else ["", "", "not run"]
+        rows.append([titles[key[0]], *map(str, key[1:]), f"{pcd:.3f}", *measured])
+    header = ["Estimator", "Sources", "Noise", "N", "Published", "Ours", "Difference", "Sampling error?"]
+    return [
+        "## Case 3: the published cells",
+        f"Fisher's exact test on both runs' counts: yes for p ≥ {SIGNIFICANCE}, no for p < {SIGNIFICANCE}/"
+        f"{len(rows)} (to allow for {len(rows)} comparisons), and borderline between.",
+        as_markdown(Table("", [header], rows, 3)),
+    ]
+
+
+# Our reading of the paper's "about" and "totally fail".
+LEAD_TOLERANCE_DB = 1.0
+ABOUT_095 = 0.90
+FAILING = 0.05
+
+# An estimator's PCD by the swept key, in one noise and balance.
+Curves = Callable[[str], pd.Series]
+
+
+@dataclass(frozen=True)
+class Finding:
+    statement: str
+    paper: str
+    measured: str
+    holds: bool | None  # None where the run does not decide it
+
+
+def half_point(curve: pd.Series) -> float:
+    """The SNR at which the PCD first reaches 0.5: inf if it never does, NaN if the sweep cannot tell."""
+    reached = curve.to_numpy() >= 0.5
+    if not reached.any():
+        return math.inf if len(curve) and curve.index[-1] >= 10 else math.nan
+    above = int(reached.argmax())
+    if above == 0:
+        return math.nan
+    (x0, x1), (y0, y1) = curve.index[above - 1 : above + 1], curve.iloc[above - 1 : above + 1]
+    return float(x0 + (0.5 - y0) * (x1 - x0) / (y1 - y0))
+
+
+def largest_at(curve: pd.Series, pcd: float) -> str:
+    good = curve[curve >= pcd]
+    return f"{good.index.max():g}" if len(good) else "none"
+
+
+def snr_text(snr: float) -> str:
+    return "not measured" if math.isnan(snr) else "never" if math.isinf(snr) else f"{snr:.1f} dB"
+
+
+def case1_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Iterator[Finding]:
+    snr = {name: half_point(curves(name)) for name in published.ESTIMATORS}
+    for name, leads in published.LEAD_DB.items():
+        lead = snr[name] - snr["sedan"]
+        measured = "it never reaches 0.5" if lead == math.inf else snr_text(lead)
+        holds = None if math.isnan(lead) else abs(lead - leads[noise]) <= LEAD_TOLERANCE_DB
+        yield Finding(f"Case 1: SEDAN's stated lead over {titles[name]}", f"{leads[noise]} dB", measured, holds)
+    adlls = snr["adlls"]
+    holds = None if math.isnan(adlls) else math.isinf(adlls)
+    yield Finding(f"Case 1: {titles['adlls']} fails to reach PCD 0.5", "never", snr_text(adlls), holds)
+    # ADLLS is unmatched, so the claim is also judged without it.
+    for rivals in (("adlls", "issm", "nbic"), ("issm", "nbic")):
+        among = "" if "adlls" in rivals else f", against {titles['issm']} and {titles['nbic']} alone"
+        statement, entrants = f"Case 1: SEDAN is the first to reach PCD 0.5{among}", ("sedan", *rivals)
+        first = min(entrants, key=snr.__getitem__)
+        if any(math.isnan(snr[name]) for name in entrants):
+            yield Finding(statement, "SEDAN", "not measured", None)
+        else:
+            yield Finding(statement, "SEDAN", titles[first], first == "sedan")
+
+
+def case2_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Iterator[Finding]:
+    reach = published.SEDAN_REACH[noise]
+    pcd = curves("sedan").get(reach)
+    measured, holds = ("not measured", None) if pcd is None else (f"{pcd:.3f}", bool(pcd >= ABOUT_095))
+    yield Finding("Case 2: SEDAN keeps a PCD of about 0.95 with many sources", f"0.95 at r = {reach}", measured, holds)
+    for name, limit in published.FAILS_ABOVE.items():
+        curve = curves(name)
+        beyond = curve[curve.index > limit]
+        statement = f"Case 2: {titles[name]} fails above {limit} sources"
+        if beyond.empty:
+            yield Finding(statement, f"r > {limit}", "not measured", None)
+            continue
+        working = curve[curve > FAILING]
+        if working.empty:
+            measured = "every r"
+        else:
+            last = working.index.max()
+            measured = f"works at r = {last:g}" if last == curve.index.max() else f"r > {last:g}"
+        yield Finding(statement, f"r > {limit}", measured, bool(beyond.max() <= FAILING))
+
 
 _SETTINGS = list(itertools.product(published.BALANCES, published.NOISES))
 _HOLDS, _HOLDS_IN_PART, _FAILS = "holds", "holds only in part", "does not hold"
@@ -32,8 +200,8 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
     if case1.empty and case2.empty and case3.empty:
         raise InputError("no result has the paper's scenes; run the configs case1, case2 and case3 first")
     findings = [
-        *_findings(case1, "snr_db", statements.case1_findings),
-        *_findings(case2, "sources", statements.case2_findings),
+        *_findings(case1, "snr_db", case1_findings),
+        *_findings(case2, "sources", case2_findings),
     ]
     caveats = [
         "A reconstruction is our stand-in for a method whose code we could not obtain, so a difference there says "
@@ -47,7 +215,7 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
     if not case1.empty:
         sections += ["## Case 1: the SNR at PCD 0.5", _by_setting(case1, "snr_db", _half_point_text)]
     if not case2.empty:
-        reach = partial(statements.largest_at, pcd=0.95)
+        reach = partial(largest_at, pcd=0.95)
         sections += ["## Case 2: the largest r with PCD ≥ 0.95", _by_setting(case2, "sources", reach)]
     if not case2.empty and not has_fitted_nbic(case2):
         sections.append(
@@ -78,7 +246,7 @@ def _findings(
 
 
 def _half_point_text(curve: pd.Series) -> str:
-    return statements.snr_text(statements.half_point(curve))
+    return snr_text(half_point(curve))
 
 
 def _by_setting(case: pd.DataFrame, swept: str, measure: Callable[[pd.Series], str]) -> str:
@@ -133,7 +301,7 @@ def _statement_section(findings: list[tuple[str, str, Finding]]) -> list[str]:
     return [
         "## The statements, setting by setting",
         "The paper does not say which balance its statements are about, so both are shown. A lead holds within "
-        f'{statements.LEAD_TOLERANCE_DB:g} dB, "about 0.95" is {statements.ABOUT_095:g} or more, and failing is a '
-        f"PCD of {statements.FAILING:g} or less.",
+        f'{LEAD_TOLERANCE_DB:g} dB, "about 0.95" is {ABOUT_095:g} or more, and failing is a '
+        f"PCD of {FAILING:g} or less.",
         as_markdown(Table("", [["Statement", "Noise", "Paper", "Balanced", "Disparate"]], rows, 5)),
     ]

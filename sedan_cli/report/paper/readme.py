@@ -7,13 +7,13 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from sedan_cli.report.choosing import Choice
-from sedan_cli.report.layout import plan
+from sedan_cli.report.api import FIGURES_FOLDER
+from sedan_cli.report.labels import Choice
 from sedan_cli.report.markup import markdown_page, markdown_text
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.paper import published
 from sedan_cli.report.paper.comparison import Comparison
-from sedan_cli.report.render import FIGURES_FOLDER
+from sedan_cli.report.plan import plan
 
 WRITTEN_BY = "sedan compare --readme"
 _FRONT, _DETAILS = "README.md", "details.md"

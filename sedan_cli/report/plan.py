@@ -9,12 +9,10 @@ import pandas as pd
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.text import cell_text, resolve
-from sedan_cli.report.labels import file_stem
+from sedan_cli.report.labels import file_stem, phrase, phrases
 from sedan_cli.report.metrics import TIME, Metric, measured, metric_for
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.phrases import phrase, phrases
-from sedan_cli.report.results import numeric_keys, scene_columns
-from sedan_cli.report.rows import SPANS, TIMES, described
+from sedan_cli.report.results import SPANS, TIMES, described, numeric_keys, scene_columns
 from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
 from sedan_cli.scenes.scene import ALIASES, MAIN_KEYS, Scene
 
