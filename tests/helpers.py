@@ -20,6 +20,8 @@ SEDAN = [sys.executable, "-m", "sedan_cli"]
 HANG_SECONDS = 600
 # The command, with the limits lifted after which it gives up on a cluster, or on writing a partial CSV.
 PATIENT = f"""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would ignore it
 from sedan_cli.commands import main
 from sedan_cli.experiment import cluster, interrupts, scheduler
 interrupts.GRACE_SECONDS = scheduler.CONNECT_SECONDS = cluster.ANSWER_SECONDS = {HANG_SECONDS}

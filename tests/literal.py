@@ -1,6 +1,10 @@
 """The estimators written straight from their definitions, as references for the fast forms."""
 
+from types import SimpleNamespace
+
 import numpy as np
+
+from configs.gallery.plain_sedan import plain_sedan
 
 
 def eigenpairs(x):
@@ -8,30 +12,10 @@ def eigenpairs(x):
     return values[::-1], vectors[:, ::-1]
 
 
-def angle_set(z):
-    """Equation (2) of the paper."""
-    unit = z / np.linalg.norm(z, axis=0)
-    cosines = (unit.conj().T @ unit).real
-    return np.arccos(np.clip(cosines[np.triu_indices(z.shape[1], 1)], -1, 1))
-
-
-def distance(a, b):
-    """Equation (1) of the paper."""
-    var_a, var_b = a.var(ddof=1), b.var(ddof=1)
-    spread = np.log((var_a + var_b) / (2 * np.sqrt(var_a * var_b))) / 2
-    return (a.mean() - b.mean()) ** 2 / (4 * (var_a + var_b)) + spread
-
-
 def sedan(x, u=None):
-    """Algorithm 1: the count, and η_1 … η_{K−1}."""
+    """Algorithm 1, by the plugin that users get: the count, and η_1 … η_{K−1}."""
     u = eigenpairs(x)[1] if u is None else u
-    previous = angle_set(x)
-    eta = []
-    for k in range(1, min(x.shape)):
-        current = angle_set(u[:, k:] @ u[:, k:].conj().T @ x)
-        eta.append(distance(current, previous))
-        previous = current
-    return int(np.argmax(-np.diff(eta))) + 1, np.array(eta)
+    return plain_sedan(SimpleNamespace(x=x, eigenvectors=u, eigenvalues=range(min(x.shape))), len(x))
 
 
 def shifted_blocks(x, largest):

@@ -14,7 +14,7 @@ from training.propagation import COPYING, Arrivals
 from training.signals import EMITTERS, Passband
 from training.wide_family import NOISE_SHARES, Scattered
 
-MOST_ENTRIES = 48_000
+MAX_ENTRIES = 48_000
 # One transmitter's response over subcarriers: a strong path, and many weak ones with other delays.
 CHANNEL_STATE = "channel state"
 EMITTER_SHARES = {
@@ -72,7 +72,7 @@ def _size(rng: Generator, kind: str) -> tuple[int, int]:
     if kind == CHANNEL_STATE:
         return round(log_uniform(rng, 2, 12)), round(log_uniform(rng, 24, 300))
     sensors = round(log_uniform(rng, 2, 128) if rng.random() < 0.4 else log_uniform(rng, 2.5, 32))
-    return sensors, round(log_uniform(rng, max(20, 0.4 * sensors), min(16_000, MOST_ENTRIES / sensors)))
+    return sensors, round(log_uniform(rng, max(20, 0.4 * sensors), min(16_000, MAX_ENTRIES / sensors)))
 
 
 def _number_of_sources(rng: Generator, size: int, kind: str) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from sedan_cli.estimators.methods.auto.features import evidence
+from sedan_cli.estimators.methods.auto.features import auto_features
 from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
 from sedan_cli.estimators.spectra.linalg import adjoint
 from sedan_cli.estimators.spectra.smoothing import smoothed
@@ -44,7 +44,7 @@ def of_family(family: str, rng: Generator, seed: int, index: int) -> Example | N
     truth = case.scene.sources + weak_sources * case.companions
     if data.noise_free or truth >= data.rank:
         return None
-    return Example.of(evidence(data, weak_sources), int(truth))
+    return Example.of(auto_features(data, weak_sources), int(truth))
 
 
 def _as_given(rng: Generator, case: Case) -> Decomposition:

@@ -1,7 +1,7 @@
 """Fit the weights of `paths`, and write them into the package. It reads `auto`, so that is fitted first."""
 
 from sedan_cli.estimators.directions.fitting import Field
-from sedan_cli.estimators.methods.paths.features import evidence
+from sedan_cli.estimators.methods.paths.features import paths_features
 from sedan_cli.estimators.methods.paths.rule import incoherent_sources, snapshots_of
 from sedan_cli.estimators.methods.paths.search import growing_fits
 from sedan_cli.estimators.spectra.decomposition import decompose, decompose_covariance
@@ -27,7 +27,7 @@ def example(seed: int, index: int) -> Example | None:
     fits = growing_fits(Field.of(data, 0), snapshots_of(data), int(of_auto.argmax()))
     if case.fits and case.sources >= len(fits):
         return None
-    return Example.of(evidence(fits, snapshots_of(data), of_auto), case.sources if case.fits else len(fits))
+    return Example.of(paths_features(fits, snapshots_of(data), of_auto), case.sources if case.fits else len(fits))
 
 
 if __name__ == "__main__":

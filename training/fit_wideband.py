@@ -10,7 +10,7 @@ from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.wideband.candidates import listen
+from sedan_cli.estimators.methods.wideband.candidates import find_candidates
 from sedan_cli.estimators.methods.wideband.channels import CORNERS, RADIUS, virtual_spectra
 from sedan_cli.estimators.methods.wideband.stft import Framing
 from training.fitting import Example, Plan, averaged, each_row_may_be_true, fit, in_parallel, weights_path
@@ -55,8 +55,8 @@ def _in_ambisonics(rng: Generator) -> Iterator[Example | None]:
 
 def _example(spectra: Array, framing: Framing, delays: Array) -> Example | None:
     """``delays`` are the sources' true ones, in seconds."""
-    found = listen(spectra, framing.bins.start)
-    return found and Example.of(found.inputs, _are_sources(found.delays * framing.size / RATE, delays))
+    found = find_candidates(spectra, framing.bins.start)
+    return found and Example.of(found.features, _are_sources(found.delays * framing.size / RATE, delays))
 
 
 def _are_sources(found: Array, true: Array) -> Array:

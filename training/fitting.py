@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators import methods
-from sedan_cli.estimators.methods.network import WEIGHTS_FILE, Inputs, Layers, Network, activations, as_columns
+from sedan_cli.estimators.methods.network import WEIGHTS_FILE, Features, Layers, Network, activations, as_columns
 from sedan_cli.experiment.pool import usable_cpus
 
 BATCH, LEARNING_RATE = 200, 4e-3
@@ -25,13 +25,13 @@ Errors = Callable[[Array, Array, Sequence[Any]], Array]  # from all rows' scores
 
 class Example(NamedTuple):
     names: tuple[str, ...]
-    inputs: Array  # rows × names
+    features: Array  # rows × names
     truth: Any
 
     @classmethod
-    def of(cls, inputs: Inputs, truth: Any) -> "Example":
-        names = _shared(tuple(inputs))
-        return cls(names, as_columns(inputs, names).reshape(-1, len(names)).astype(np.float32), truth)
+    def of(cls, features: Features, truth: Any) -> "Example":
+        names = _shared(tuple(features))
+        return cls(names, as_columns(features, names).reshape(-1, len(names)).astype(np.float32), truth)
 
 
 class Plan(NamedTuple):
@@ -61,12 +61,12 @@ def in_parallel(draw: Callable[[int], Any], number: int) -> list[Any]:
 def fit(examples: list[Example], seed: int, plan: Plan) -> Network:
     """Minimise the cross-entropy of the truth by AdamW, which makes the probabilities calibrated."""
     rng = np.random.default_rng(seed)
-    sample = np.concatenate([example.inputs for example in examples[:20_000]])
+    sample = np.concatenate([example.features for example in examples[:20_000]])
     mean, spread = sample.mean(axis=0), sample.std(axis=0) + 0.01
     widths = [len(mean), *plan.hidden, 1]
     layers = [
-        np.vstack([rng.normal(0, math.sqrt(1 / inputs), (inputs, outputs)), np.zeros(outputs)]).astype(np.float32)
-        for inputs, outputs in itertools.pairwise(widths)
+        np.vstack([rng.normal(0, math.sqrt(1 / features), (features, outputs)), np.zeros(outputs)]).astype(np.float32)
+        for features, outputs in itertools.pairwise(widths)
     ]
     first, second = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
     batches = len(examples) // BATCH
@@ -99,9 +99,9 @@ def averaged(networks: Sequence[Network]) -> Network:
 
 
 def _gradients(examples: list[Example], mean: Array, spread: Array, layers: Layers, errors: Errors) -> list[Array]:
-    _, inputs, truths = zip(*examples, strict=True)
-    outputs = activations((np.concatenate(inputs) - mean) / spread, layers)
-    error = errors(outputs[-1], np.array(list(map(len, inputs))), truths)
+    _, features, truths = zip(*examples, strict=True)
+    outputs = activations((np.concatenate(features) - mean) / spread, layers)
+    error = errors(outputs[-1], np.array(list(map(len, features))), truths)
     # Most rows are ruled out, and add nothing.
     rows = np.flatnonzero(np.abs(error) > 1e-6)
     error, gradients = error[rows] / len(examples), []

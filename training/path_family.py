@@ -17,7 +17,7 @@ from training import signals, wide_family
 from training.family import SLOPED, log_uniform, white
 from training.wide_family import LEAKY
 
-MOST_ENTRIES = 20_000
+MAX_ENTRIES = 20_000
 NOISE_SHARES = {
     "iid": 0.48,
     "bcn": 0.12,
@@ -46,7 +46,7 @@ class PathCase(NamedTuple):
 def draw_path_case(seed: int, index: int) -> PathCase:
     rng = np.random.default_rng([seed, index, 7])
     sensors = round(log_uniform(rng, 3, 100) if rng.random() < 0.5 else log_uniform(rng, 3.5, 24))
-    lengths = [1, rng.integers(2, 10), round(log_uniform(rng, 10, min(4000, MOST_ENTRIES / sensors)))]
+    lengths = [1, rng.integers(2, 10), round(log_uniform(rng, 10, min(4000, MAX_ENTRIES / sensors)))]
     snapshots = int(rng.choice(lengths, p=[0.2, 0.05, 0.75] if sensors > 5 else [0.03, 0.02, 0.95]))
     scene = Scene(sensors, snapshots, 0, **_array(rng, sensors))
     noise = str(rng.choice(list(NOISE_SHARES), p=list(NOISE_SHARES.values())))

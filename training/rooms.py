@@ -14,7 +14,7 @@ from training.voices import RATE
 
 SPEED = 343.0
 PLACES = 6
-LEAST_ANGLE = 20
+MIN_ANGLE = 20
 
 
 @dataclass(frozen=True)
@@ -131,8 +131,8 @@ def _array(rng: Generator, sensors: int) -> tuple[Array, bool]:
 
 def _angles(rng: Generator, places: int, is_line: bool) -> Array:
     """A line cannot tell its two sides apart, so there all are on one side."""
-    low, span = (20, 140) if is_line else (0, 360 - LEAST_ANGLE)
-    angles = low + np.sort(rng.random(places)) * (span - LEAST_ANGLE * (places - 1)) + LEAST_ANGLE * np.arange(places)
+    low, span = (20, 140) if is_line else (0, 360 - MIN_ANGLE)
+    angles = low + np.sort(rng.random(places)) * (span - MIN_ANGLE * (places - 1)) + MIN_ANGLE * np.arange(places)
     return np.radians(rng.permutation(angles))
 
 

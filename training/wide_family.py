@@ -16,7 +16,7 @@ from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.streams import Streams
 from training.family import SLOPED, Case, log_uniform, random_noise, sloped_colour, white
 
-MOST_ENTRIES = 80_000
+MAX_ENTRIES = 80_000
 # Nearly white, as a receiver's own noise is: each channel leaks a little into the others.
 LEAKY = "leaky"
 NOISE_SHARES = {
@@ -53,7 +53,7 @@ class Scattered(Scene):
 def draw_wide_case(seed: int, index: int) -> Case:
     rng = np.random.default_rng([seed, index, 1])
     sensors = round(log_uniform(rng, 1.6, 128) if rng.random() < 0.6 else log_uniform(rng, 3.5, 36))
-    longest = min(4000, MOST_ENTRIES / sensors**2)
+    longest = min(4000, MAX_ENTRIES / sensors**2)
     snapshots = max(8, round(sensors * log_uniform(rng, 0.3 if sensors > 12 else 3, longest)))
     sources = number_of_sources(rng, min(sensors, snapshots))
     noise = str(rng.choice(list(NOISE_SHARES), p=list(NOISE_SHARES.values())))

@@ -27,7 +27,7 @@ def _with_effect(effect: str) -> Callable[[pd.DataFrame], pd.Series]:
     return lambda cases: cases["effects"].map(lambda effects: effect in effects)
 
 
-CONTENDERS = {
+ESTIMATORS = {
     **{method.marked(name): (method, {}) for name, method in BUILT_IN.items() if not method.geometry},
     **{f"sedan ({kind})": (BUILT_IN["sedan"], {"covariance": kind}) for kind in ("sign", "tyler")},
     "nbic (fitted)": (BUILT_IN["nbic"], {"spectrum": "singular"}),
@@ -73,13 +73,13 @@ def draw_shuffled(draw: Callable[[int, int], Case], seed: int, index: int) -> Ca
 
 
 def measure(
-    draw: Callable[[int, int], Case], seed: int, index: int, names: Iterable[str] = CONTENDERS
+    draw: Callable[[int, int], Case], seed: int, index: int, names: Iterable[str] = ESTIMATORS
 ) -> dict[str, object]:
     case = draw(seed, index)
     data, scene = decompose(case.x), case.scene
     results = {}
     for name in names:
-        method, given = CONTENDERS[name]
+        method, given = ESTIMATORS[name]
         with suppress(InputError):  # too few sensors for it, which is a wrong answer
             results[name] = explain(data, method, method.settings(given))
     auto = results["auto"]
@@ -110,7 +110,7 @@ def calibration(cases: pd.DataFrame, every_count: bool) -> pd.DataFrame:
 def report(
     title: str, cases: pd.DataFrame, situations: dict[str, Callable[[pd.DataFrame], pd.Series]]
 ) -> Iterator[str]:
-    ranked = sorted(filter(cases.__contains__, CONTENDERS), key=lambda name: -cases[name].mean())
+    ranked = sorted(filter(cases.__contains__, ESTIMATORS), key=lambda name: -cases[name].mean())
     rows = [[name, *(f"{cases[name][pick(cases)].mean():.3f}" for pick in situations.values())] for name in ranked]
     yield as_markdown(
         Table(f"PCD on {len(cases):,} scenes of the {title} family", [["Estimator", *situations]], rows, 1)
@@ -135,9 +135,9 @@ FAMILIES = (
 @click.command()
 @click.option("--seed", default=2026)
 @click.option("--scenes", default=6000)
-@click.option("--only", multiple=True, type=click.Choice(list(CONTENDERS)), help="Beside auto; the default is all.")
+@click.option("--only", multiple=True, type=click.Choice(list(ESTIMATORS)), help="Beside auto; the default is all.")
 def main(seed: int, scenes: int, only: tuple[str, ...]) -> None:
-    names = ["auto", *only] if only else list(CONTENDERS)
+    names = ["auto", *only] if only else list(ESTIMATORS)
     with multiprocessing.get_context("spawn").Pool(usable_cpus(), threadpool_limits, (1,)) as pool:
         for title, draw, situations in FAMILIES:
             cases = pd.DataFrame(pool.map(partial(measure, draw, seed, names=names), range(scenes), chunksize=20))

@@ -13,7 +13,8 @@ import numpy as np
 
 from benchmarks.speed.timing import Figure, process_seconds, run_python, time_ratio
 from benchmarks.speed.trials import CASE1
-from sedan_cli.estimators.spectra.linalg import eigenpairs, eigenvalues_of, gram_matrix, in_lanes
+from sedan_cli.base.compiled import Workload, working_on
+from sedan_cli.estimators.spectra.linalg import eigenpairs, eigenvalues_of, gram_matrix
 from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 
@@ -40,13 +41,13 @@ def first_run(folder: Path) -> Iterator[Figure]:
     yield Figure("seconds of compiling in the first run", seconds[0] - seconds[1], at_most=20)
 
 
-def _speed_ups(remark: str) -> Iterator[Figure]:
+def _speed_ups(note: str) -> Iterator[Figure]:
     for size, target in TARGETS.items():
         stack = gram_matrix(draw_matrices(Scene(size, size + 24, 3, 0.0), 0, range(512 if size <= 16 else 32)))
         for theirs, ours in ((np.linalg.eigh, eigenpairs), (np.linalg.eigvalsh, eigenvalues_of)):
-            with in_lanes():
+            with working_on(Workload.STACKS):
                 ratio, detail = time_ratio(partial(theirs, stack), partial(ours, stack))
-            yield Figure(f"{theirs.__name__} / the lanes{remark}, {size} × {size}", ratio, target, detail=detail)
+            yield Figure(f"{theirs.__name__} / the lanes{note}, {size} × {size}", ratio, target, detail=detail)
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def estimators(folder: Path) -> Iterator[Figure]:
 
     case1 = load_experiment(CASE1)
     scenes = [item.scene for item in case1.scenarios if item.scene.snr_db == 0 and item.scene.balance == "balanced"]
-    batches = [Batch(scene, 0, 0, 1000, tuple(case1.contenders)) for scene in scenes]
+    batches = [Batch(scene, 0, 0, 1000, tuple(case1.estimators)) for scene in scenes]
     matrices = [x for scene in scenes for x in draw_matrices(scene, 0, range(1000))]
     ratio, detail = time_ratio(lambda: list(map(run_batch, batches)), lambda: list(map(floor, matrices)), rounds=7)
     yield Figure("Case 1 trial / Gram product and eigh", ratio, at_most=1, detail=f"{detail} for {len(matrices)}")
@@ -56,7 +56,7 @@ def plane_waves(folder: Path) -> Iterator[Figure]:
     """A whole trial of a run, with its draw."""
     experiment = load_experiment(CASE1.with_name("paths.yaml"))
     scenes = {item.label: item.scene for item in experiment.scenarios}
-    of_paths = tuple(contender for contender in experiment.contenders if contender.name == "paths")
+    of_paths = tuple(estimator for estimator in experiment.estimators if estimator.name == "paths")
     for label, target in (("faint", 5), ("two-groups", 5), ("two-groups-rough", 5), ("paper-faint", 25)):
         batch = Batch(scenes[label], 0, 100, 140, of_paths)
         yield Figure(
@@ -85,7 +85,7 @@ def small_arrays(folder: Path) -> Iterator[Figure]:
     for sensors, snapshots, target in ((4, 20, 4), (8, 100, 1), (16, 64, 0.5), (64, 40, 0.5)):
         experiment = load_experiment(write_config(folder, sensors, snapshots, "aic, mdl"))
         scene, stack = experiment.scenarios[0].scene, (1 << 16) // (sensors * snapshots)
-        batch = Batch(scene, 0, 0, 20 * stack, tuple(experiment.contenders))
+        batch = Batch(scene, 0, 0, 20 * stack, tuple(experiment.estimators))
         with contextlib.closing(Store(folder, print)) as store:
             script = partial(aic_and_mdl, scene.mixing(), snapshots, batch.stop, stack)
             ratio, detail = time_ratio(partial(run_and_store, batch, store), script)
@@ -114,7 +114,7 @@ def batched_plugin(folder: Path) -> Iterator[Figure]:
     (folder / "idle.py").write_text(_IDLE_PLUGIN)
     experiment = load_experiment(write_config(folder, 10, 100, "idle, mdl"), read_plugins([folder / "idle.py"]))
     with contextlib.closing(Store(folder, print)) as store:
-        batches = (Batch(experiment.scenarios[0].scene, 0, 0, 4000, (one,)) for one in experiment.contenders)
+        batches = (Batch(experiment.scenarios[0].scene, 0, 0, 4000, (one,)) for one in experiment.estimators)
         ratio, detail = time_ratio(*(partial(run_and_store, batch, store) for batch in batches))
     yield Figure("a batched plugin / mdl, 10 × 100", ratio, at_most=1.5, detail=f"{detail} for 4000")
 

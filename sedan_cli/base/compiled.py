@@ -1,9 +1,9 @@
-"""Compile a loop with numba when it is first called, since numba takes a moment to load."""
+"""Decide what runs as machine code, and compile a loop when it is first called."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from enum import Enum, auto
 from functools import cache, wraps
 from typing import ParamSpec, TypeVar
 
@@ -12,26 +12,34 @@ import numpy as np
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-# About what it takes to load numba and the cached machine code.
-LOADING_SECONDS = 0.5
-
 COMPILING = "compiling for this processor, which takes some seconds, and only the first time"
 
+
+class Workload(Enum):
+    """The one rule: the more matrices there are, the more is compiled. Results differ only in their last digits."""
+
+    ONE_SMALL_MATRIX = auto()  # nothing, since numba takes longer to load than the loops take in Python
+    MATRICES = auto()  # the loops
+    STACKS = auto()  # also the linear algebra, with a trial in each vector lane
+
+
+WORKLOAD = ContextVar("workload", default=Workload.MATRICES)
 _on_compiling: list[Callable[[], None]] = []
-_may_stay_plain = ContextVar("may_stay_plain", default=False)
-_plain_seconds = 0.0  # that this process has spent so far in place of loading
+
+
+@contextmanager
+def working_on(workload: Workload) -> Iterator[None]:
+    token = WORKLOAD.set(workload)
+    try:
+        yield
+    finally:
+        WORKLOAD.reset(token)
 
 
 def compiled(
-    signature: str,
-    plain_seconds: Callable[..., float] | None = None,
-    fastmath: bool = True,
+    signature: str, fastmath: bool = True
 ) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """The machine code is cached on disk where that is possible.
-
-    A loop that can also run without numba says in ``plain_seconds`` about how long that takes for given arguments.
-    It may then run as the Python that it is.
-    """
+    """Make a function run as machine code, which is cached on disk where that is possible."""
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         @cache
@@ -42,10 +50,10 @@ def compiled(
 
         @wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-            if plain_seconds and stays_plain(plain_seconds(*arguments, **keywords)):
-                with np.errstate(all="ignore"):  # as in the compiled code
-                    return function(*arguments, **keywords)
-            return loaded()(*arguments, **keywords)
+            if WORKLOAD.get() is not Workload.ONE_SMALL_MATRIX:
+                return loaded()(*arguments, **keywords)
+            with np.errstate(all="ignore"):  # as in the compiled code
+                return function(*arguments, **keywords)
 
         return call
 
@@ -60,22 +68,3 @@ def when_compiling(tell: Callable[[], None]) -> None:
 def _announce() -> None:
     if _on_compiling:
         _on_compiling.pop()()
-
-
-@contextmanager
-def compiling_only_if_worthwhile() -> Iterator[None]:
-    """Inside, loops run without numba until that would cost more than loading it. Their last digits may differ."""
-    token = _may_stay_plain.set(True)
-    try:
-        yield
-    finally:
-        _may_stay_plain.reset(token)
-
-
-def stays_plain(seconds: float) -> bool:
-    """Whether work that takes so long without numba should be done without it."""
-    global _plain_seconds
-    if not _may_stay_plain.get() or "numba" in sys.modules or _plain_seconds + seconds > LOADING_SECONDS:
-        return False
-    _plain_seconds += seconds
-    return True

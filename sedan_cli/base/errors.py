@@ -24,7 +24,7 @@ def describe(error: BaseException) -> str:
 
 
 @contextmanager
-def blaming(where: object) -> Iterator[None]:
+def error_context(where: object) -> Iterator[None]:
     """Put the file or key in front of any input error from inside."""
     try:
         yield

@@ -9,7 +9,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.numbers import Number
 from sedan_cli.base.text import resolve
 
@@ -28,7 +28,7 @@ def from_keywords(options: type[Options], keywords: Mapping[str, Any]) -> Option
     for keyword, value in keywords.items():
         name = resolve(keyword, parsers, "keyword")
         if value is not None:
-            with blaming(as_flag(name)):
+            with error_context(as_flag(name)):
                 values[name] = parsers[name](value)
     return options(**values)
 

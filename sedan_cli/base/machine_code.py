@@ -1,7 +1,7 @@
 """Compile a function with numba, through a cache on disk that is checked before it is trusted.
 
 Numba runs whatever its cache holds, and notices a change only in a function's own file. So each function's files get
-a seal: a hash of them, and of the source files in its folder. Files that do not match it are compiled again.
+a seal: a hash of them, and of all of ours that went into them. Files that do not match it are compiled again.
 """
 
 import hashlib
@@ -47,8 +47,11 @@ def _through_the_cache(dispatcher: Any, signature: str) -> Any:
 
 class _CachedFiles:
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        self._source = Path(inspect.getfile(function))
-        name, python = f"{self._source.stem}.{function.__qualname__}", "py{}{}".format(*sys.version_info)
+        self._function = function
+        name, python = (
+            f"{Path(inspect.getfile(function)).stem}.{function.__qualname__}",
+            "py{}{}".format(*sys.version_info),
+        )
         self._folder, self._pattern = folder, f"{name}-*.{python}*.nb[ic]"
         self._seal = folder / f"{name}.{python}.seal"
 
@@ -66,10 +69,29 @@ class _CachedFiles:
             file.unlink(missing_ok=True)
 
     def _digest(self) -> bytes:
-        digest = hashlib.sha256()
-        for file in sorted([*self._source.parent.glob("*.py"), *self._folder.glob(self._pattern)]):
+        found = _ingredients(self._function)
+        digest = hashlib.sha256(repr(sorted(item for item in found if isinstance(item, str))).encode())
+        sources = {Path(item.__code__.co_filename) for item in found if not isinstance(item, str)}
+        for file in sorted([*sources, *self._folder.glob(self._pattern)]):
             digest.update(hashlib.sha256(file.read_bytes()).digest())
         return digest.digest()
+
+
+def _ingredients(function: Callable[..., Any]) -> set[Any]:
+    """Collect the function, our functions that it calls at any depth, and as text the constants that they read."""
+    found: set[Any] = {function}
+    pending = [(function.__code__, function.__globals__)]
+    while pending:
+        code, scope = pending.pop()
+        pending += [(inner, scope) for inner in code.co_consts if inspect.iscode(inner)]
+        for name in code.co_names:
+            value = getattr(scope.get(name), "py_func", scope.get(name))
+            if isinstance(value, int | float | tuple):
+                found.add(f"{name} = {value!r}")
+            elif inspect.isfunction(value) and value.__module__.startswith("sedan_cli") and value not in found:
+                found.add(value)
+                pending.append((value.__code__, value.__globals__))
+    return found
 
 
 class _Listener(event.Listener):  # type: ignore[misc]

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from sedan_cli.base.errors import blaming
+from sedan_cli.base.errors import error_context
 
 
 class GroupedOption(click.Option):
@@ -58,7 +58,7 @@ class ConfigNumber(click.ParamType):  # type: ignore[type-arg]
         from sedan_cli.config.loading import RUN_NUMBERS
 
         assert param is not None and param.name is not None
-        with blaming(f"--{param.name}"):
+        with error_context(f"--{param.name}"):
             return int(RUN_NUMBERS[param.name].one(str(value)))
 
 

@@ -36,7 +36,7 @@ def echo_report(name: str, result: FileEstimate, request: Request) -> None:
     lines = [
         ("read", result.read_as),
         ("size", _size(result, request.reading.covariance)),
-        *_count_lines(result, request.method.under(request.settings).marked(result.method)),
+        *_count_lines(result, request.method.under(request.settings.own).marked(result.method)),
         *_direction_lines(result),
         *_evidence_lines(result, request.method.counts_waves),
         *(("note", note) for note in result.notes),

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.files import write_text
 from sedan_cli.commands._common import FOLDER, note
 from sedan_cli.report.markup import markdown_page
@@ -19,7 +19,7 @@ def compare(folder: Path, readme: bool) -> None:
     results, errors = read_all([folder], note)
     if errors:
         raise InputError("\n".join(errors))
-    with blaming(folder):
+    with error_context(folder):
         compared = comparison.compare(results)
     if not readme:
         click.echo(markdown_page([*compared.verdict, *compared.details]), nl=False)

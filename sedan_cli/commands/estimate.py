@@ -12,7 +12,7 @@ from sedan_cli.recordings.counting import WarningLog, count_file, open_windows, 
 from sedan_cli.recordings.request import Request
 
 common = group("Common")
-layout = group("Finding the samples in a file")
+finding = group("Finding the samples in a file")
 raw = group("Raw samples")
 waveforms = group("Sound and other sampled waveforms")
 covariance = group("Covariances")
@@ -32,16 +32,16 @@ advanced = group("Advanced")
 @common("--min-sources", metavar="K", help="The smallest count to consider.")
 @common("--max-sources", metavar="K", help="The largest count to consider.")
 @common("--dynamic-range", metavar="DB", help="Leave out sources this far below the strongest.")
-@layout("--variable", metavar="NAME", help="The array or recording to read; 'ch*' joins several.")
-@layout("--sensors", metavar="M", help="The number of sensors, which settles the orientation.")
-@layout(
+@finding("--variable", metavar="NAME", help="The array or recording to read; 'ch*' joins several.")
+@finding("--sensors", metavar="M", help="The number of sensors, which settles the orientation.")
+@finding(
     "--sensors-in",
     metavar="rows|columns",
     help="Where the sensors are. For raw samples, rows means one channel after another.",
 )
-@layout("--sensor-axis", metavar="A,...", help="The axes that hold the sensors, numbered from 1.")
-@layout("--iq-pairs", is_flag=True, help="Columns, channels or a last axis are I, Q, I, Q, …")
-@layout("--channel-files", is_flag=True, help="FILES are the channels of one recording.")
+@finding("--sensor-axis", metavar="A,...", help="The axes that hold the sensors, numbered from 1.")
+@finding("--iq-pairs", is_flag=True, help="Columns, channels or a last axis are I, Q, I, Q, …")
+@finding("--channel-files", is_flag=True, help="FILES are the channels of one recording.")
 @raw("--dtype", metavar="TYPE", help="The type of the I/Q samples: complex64, int16, uint8, ci16_be, …")
 @raw("--offset", metavar="BYTES", help="The length of a header to skip.")
 @waveforms("--sample-rate", metavar="HZ", help="The sample rate, if the file gives none.")

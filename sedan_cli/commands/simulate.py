@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from sedan_cli.base.errors import blaming
+from sedan_cli.base.errors import error_context
 from sedan_cli.base.keywords import key_values
 from sedan_cli.base.numbers import Number
 from sedan_cli.commands._common import PATH, ConfigNumber, GroupedCommand, group, warn
@@ -55,14 +55,14 @@ def simulate(
     several scenes, pick one with the options below, or take them all with --all.
     """
     require_format(out)
-    with blaming("--trial"):
+    with error_context("--trial"):
         start, step, length = _INDEX.range(trial.split(":"))
         first, last = (int(_INDEX.checked(start + step * index)) for index in (0, length - 1))
         indices = range(first, last + int(step), int(_INDEX.checked(step)))
     experiment = load_experiment(config, read_plugins(plugin_paths), scenes_only=True).overridden(None, seed)
-    with blaming("--where"):
+    with error_context("--where"):
         wanted = {key: text for key, text in keys.items() if text is not None} | key_values(where)
-    with blaming(config):
+    with error_context(config):
         chosen = pick_scenarios(experiment, scenario, scene, wanted, several=take_all)
     is_single = ":" not in trial and not take_all
     write_matrices(out, Simulation(experiment, chosen, indices, training, is_single))

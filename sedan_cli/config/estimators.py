@@ -16,20 +16,20 @@ from sedan_cli.config.result_format import OURS, PLUGIN
 from sedan_cli.config.tree import Node, read_label
 from sedan_cli.config.values import read_ranges
 from sedan_cli.estimators import method as methods
-from sedan_cli.estimators.method import Method, Option, OptionValue
+from sedan_cli.estimators.method import Method, Option, OptionValue, Settings
 from sedan_cli.estimators.registry import BUILT_IN, find_method
 from sedan_cli.plugins.fingerprints import Fingerprint, installed_fingerprint
 from sedan_cli.plugins.loading import Plugin, load_methods
 
-MAX_CONTENDERS = 1000
+MAX_ESTIMATORS = 1000
 
 
 @dataclass(frozen=True)
-class Contender:
+class EstimatorSpec:
     """Plain data, so that it can travel to a worker."""
 
     name: str
-    settings: Mapping[str, OptionValue]
+    settings: Settings
     label: str
     options: str  # the settings that differ from the defaults, as text
     version: str
@@ -51,34 +51,34 @@ class Contender:
 
     @property
     def shown(self) -> str:
-        return self.method().under(self.settings).marked(self.label)
+        return self.method().under(self.settings.own).marked(self.label)
 
 
-def read_contenders(
+def read_estimators(
     listed: Node | None, further: Node | None, limits: Mapping[str, int], plugins: Sequence[Plugin]
-) -> list[Contender]:
+) -> list[EstimatorSpec]:
     """The listed estimators, any ``further`` ones, and those of each plugin from which none is listed."""
     custom = load_methods(plugins)
     origins = {method.name: plugin for plugin in plugins for method in load_methods([plugin])}
-    contenders: dict[str, Contender] = {}
+    estimators: dict[str, EstimatorSpec] = {}
 
     def add(entry: _Entry, may_repeat: bool) -> None:
-        contender = _contender(entry, limits, origins.get(entry.method.name))
-        if contender.label in contenders and not (may_repeat and contenders[contender.label] == contender):
-            raise InputError(f"duplicate estimator {contender.label!r}; remove one, or give each its own label")
-        contenders[contender.label] = contender
+        estimator = _spec_of(entry, limits, origins.get(entry.method.name))
+        if estimator.label in estimators and not (may_repeat and estimators[estimator.label] == estimator):
+            raise InputError(f"duplicate estimator {estimator.label!r}; remove one, or give each its own label")
+        estimators[estimator.label] = estimator
 
     for node in filter(None, (listed, further)):
-        with node.blamed("estimators"):
+        with node.error_context("estimators"):
             for item in node.each():
-                with item.blamed("estimators"):
+                with item.error_context("estimators"):
                     for entry in _entries(item, custom):
                         add(entry, may_repeat=node is further)
-    named = {contender.plugin for contender in contenders.values()}
+    named = {estimator.plugin for estimator in estimators.values()}
     for method in custom:
         if origins[method.name] not in named:
             add(_Entry(method, {}), may_repeat=False)
-    return list(contenders.values())
+    return list(estimators.values())
 
 
 class _Entry(NamedTuple):
@@ -99,8 +99,8 @@ def _entries(item: Node, custom: Sequence[Method]) -> Iterator[_Entry]:
     options = method.all_options
     nodes = item.mapping(["method", "label", *options], f"{method.name} option", methods.ALIASES)
     values = {name: _option_values(options[name], name, node) for name, node in nodes.items() if name in options}
-    if math.prod(map(len, values.values())) > MAX_CONTENDERS:
-        raise InputError(f"the options make more estimators than the limit of {MAX_CONTENDERS:,}")
+    if math.prod(map(len, values.values())) > MAX_ESTIMATORS:
+        raise InputError(f"the options make more estimators than the limit of {MAX_ESTIMATORS:,}")
     swept = [name for name in values if len(values[name]) > 1]
     label = read_label(nodes["label"]) if "label" in nodes else None
     for chosen in itertools.product(*values.values()):
@@ -109,7 +109,7 @@ def _entries(item: Node, custom: Sequence[Method]) -> Iterator[_Entry]:
 
 def _option_values(option: Option, name: str, node: Node) -> list[OptionValue]:
     values: list[OptionValue] = []
-    with node.blamed(name):
+    with node.error_context(name):
         for item in node.each():
             if item.is_empty and option.default is None:
                 values.append(None)
@@ -125,11 +125,11 @@ def _is_numeric(option: Option) -> bool:
     return option.kind in (int, float) or type(option.default) is int
 
 
-def _contender(entry: _Entry, limits: Mapping[str, int], plugin: Plugin | None) -> Contender:
+def _spec_of(entry: _Entry, limits: Mapping[str, int], plugin: Plugin | None) -> EstimatorSpec:
     method, given = entry.method, entry.given
     settings = method.settings({**limits, **given})
-    changed = {name: value for name, value in settings.items() if value != method.defaults[name]}
-    swept = {name: settings[name] for name in entry.swept}
+    changed = {name: value for name, value in settings.by_name.items() if value != method.defaults[name]}
+    swept = {name: settings.by_name[name] for name in entry.swept}
     if entry.label is None:
         label = _default_label(method, {name: value for name, value in changed.items() if name in given} | swept)
     else:
@@ -142,7 +142,7 @@ def _contender(entry: _Entry, limits: Mapping[str, int], plugin: Plugin | None) 
         hashlib.sha256(json.dumps([method.name, version, changed], sort_keys=True).encode()).hexdigest()[:32]
         for version in code
     )
-    return Contender(method.name, settings, label, _as_text(changed), code.whole, key, nearby_key, plugin)
+    return EstimatorSpec(method.name, settings, label, _as_text(changed), code.whole, key, nearby_key, plugin)
 
 
 def _default_label(method: Method, own: dict[str, OptionValue]) -> str:

@@ -38,13 +38,13 @@ class Variable(NamedTuple):
 
 
 def read_sweep(node: Node) -> dict[str, Variable]:
-    with node.blamed("sweep"):
+    with node.error_context("sweep"):
         typed = [key.text.strip() for key, _ in node.pairs or () if key.text and key.text != "<<"]
         nodes = node.mapping(typed, "variable")
     variables: dict[str, Variable] = {}
     taken, scenarios, longest = set(TAKEN_NAMES), 1, ""
     for name, item in nodes.items():
-        with item.blamed(name):
+        with item.error_context(name):
             if not re.fullmatch(NAME, name) or not fold(name) or len(name) > 60:
                 raise InputError("a variable's name is a letter, then letters, digits and _")
             if fold(name) in taken:
@@ -60,7 +60,7 @@ def read_sweep(node: Node) -> dict[str, Variable]:
         taken.add(fold(name))
         scenarios *= len(variables[name].values)
         longest = max(longest or name, name, key=lambda known: len(variables[known].values))
-        with nodes[longest].blamed(longest):
+        with nodes[longest].error_context(longest):
             require_small(scenarios)
     return variables
 
@@ -93,7 +93,7 @@ def read_axes(nodes: Mapping[str, Node], reader: ValueReader, inherited: Mapping
     """The scene keys among ``nodes``, laid over the inherited ones."""
     own = {}
     for key in filter(KEYS.__contains__, nodes):
-        with nodes[key].blamed(key):
+        with nodes[key].error_context(key):
             typed = tuple(reader.values(key, nodes[key]))
             values = tuple(dict.fromkeys(typed))
             doubt = _range_in_a_list(key, nodes[key], values[0]) if isinstance(KEYS[key].takes, PerSource) else ""
@@ -122,9 +122,9 @@ def read_grids(
         return {"": base}
     grids: dict[str, dict[str, Axis]] = {}
     total = 0
-    with top["scenarios"].blamed("scenarios"):
+    with top["scenarios"].error_context("scenarios"):
         for item in top["scenarios"].each():
-            with item.blamed("scenarios"):
+            with item.error_context("scenarios"):
                 nodes = item.mapping(["label", *KEYS], "scenario key", ALIASES | {"name": "label"})
                 if "label" not in nodes:
                     raise InputError("each scenario needs a label")
@@ -159,7 +159,7 @@ def _worked_out(
     numbers = {key: values.get(key, getattr(Scene, key, None)) for key in NUMERIC} | dict(variables)
     known = {name: Fraction(repr(value)) for name, value in numbers.items() if isinstance(value, int | float)}
     for key in derived:
-        with Node(axes[key].line).blamed(key):
+        with Node(axes[key].line).error_context(key):
             if drawn := sorted(names_in(values[key]) - known.keys()):
                 raise InputError(f"its formula uses {drawn[0]}, which is drawn anew each trial")
             values[key] = settled(values[key], known)
@@ -230,6 +230,6 @@ def _check_grid(axes: Mapping[str, Axis], sweep: Mapping[str, Variable], line: i
     swept: dict[str, Axis | Variable] = {**axes, **sweep}
     total = earlier + math.prod(len(axis.values) for axis in swept.values())
     longest = max(swept, key=lambda key: len(swept[key].values))
-    with Node(swept[longest].line).blamed(longest):
+    with Node(swept[longest].line).error_context(longest):
         require_small(total)
     return total

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.files import read_text
 from sedan_cli.base.numbers import Number
 from sedan_cli.base.text import fold
 from sedan_cli.config import grid, tree
-from sedan_cli.config.estimators import Contender, read_contenders
+from sedan_cli.config.estimators import EstimatorSpec, read_estimators
 from sedan_cli.config.grid import Variable, read_sweep
 from sedan_cli.config.result_format import DIRECTION_COLUMNS, RANDOM_COLUMNS
 from sedan_cli.config.tree import ConfigError, Node, as_node
@@ -44,14 +44,14 @@ class Experiment:
     sweep: Mapping[str, Variable]
     grids: Mapping[str, Mapping[str, grid.Axis]]
     scenarios: Sequence[grid.Scenario]
-    contenders: Sequence[Contender]
+    estimators: Sequence[EstimatorSpec]
     trials: int
     seed: int
     precision: float | None
 
     @property
     def directions(self) -> bool:
-        return any(contender.directions for contender in self.contenders)
+        return any(estimator.directions for estimator in self.estimators)
 
     def overridden(self, trials: int | None, seed: int | None) -> "Experiment":
         return replace(self, trials=trials or self.trials, seed=self.seed if seed is None else seed)
@@ -60,7 +60,7 @@ class Experiment:
 def load_experiment(path: Path, plugins: Sequence[Plugin] = (), *, scenes_only: bool = False) -> Experiment:
     """Read a config. With ``scenes_only`` its estimators are not looked up, so their plugins are not needed."""
     load_methods(plugins)  # a plugin's own faults are not the config's
-    with blaming(path):
+    with error_context(path):
         return _read(tree.parse(read_text(path, MAX_BYTES)), path, plugins, None, scenes_only)
 
 
@@ -82,7 +82,7 @@ def load_from_python(
     if not isinstance(config, str | os.PathLike | Mapping):
         raise InputError(f"a config is the path of a YAML file, or a mapping, not {config!r:.60}")
     path = None if isinstance(config, Mapping) else Path(config)
-    with blaming(path) if path else nullcontext():
+    with error_context(path) if path else nullcontext():
         root = tree.parse(read_text(path, MAX_BYTES)) if path else as_node(config, name_of)
     further = as_node(estimators, name_of)
     given = [plugins] if isinstance(plugins, str | os.PathLike) or callable(plugins) else list(plugins)
@@ -90,7 +90,7 @@ def load_from_python(
         name_of(function)
     loaded: list[Plugin] = [*read_plugins(Path(item) for item in given if not callable(item)), *functions.values()]
     load_methods(loaded)
-    with blaming(path) if path else nullcontext():
+    with error_context(path) if path else nullcontext():
         return _read(root, path, loaded, None if further.items == () else further, scenes_only)
 
 
@@ -98,12 +98,12 @@ def _read(
     root: Node, path: Path | None, plugins: Sequence[Plugin], further: Node | None, scenes_only: bool
 ) -> Experiment:
     _require_known_version(root.find("version"))
-    with root.blamed(""):
+    with root.error_context(""):
         top = root.mapping(_KEYS, "key", ALIASES)
     numbers = {}
     for key in filter(RUN_NUMBERS.__contains__, top):
         if not (top[key].is_empty and key in (*_LIMITS, "precision")):
-            with top[key].blamed(key):
+            with top[key].error_context(key):
                 numbers[key] = RUN_NUMBERS[key].one(top[key].scalar())
     name = _read_name(top["name"]) if "name" in top else path.stem if path else "experiment"
     sweep = read_sweep(top["sweep"]) if "sweep" in top else {}
@@ -115,13 +115,13 @@ def _read(
     _require_free_names(sweep, RANDOM_COLUMNS if any(item.scene.random_keys for item in scenarios) else ())
     listed = top.get("estimators", None if further else Node(root.line, text="sedan"))
     limits = {key: int(numbers[key]) for key in _LIMITS if key in numbers}
-    contenders = [] if scenes_only else read_contenders(listed, further, limits, plugins)
+    estimators = [] if scenes_only else read_estimators(listed, further, limits, plugins)
     return Experiment(
         path=path,
         name=name,
         sweep=sweep,
         grids=grids,
-        contenders=[replace(contender, directions=directions) for contender in contenders],
+        estimators=[replace(estimator, directions=directions) for estimator in estimators],
         scenarios=scenarios,
         trials=int(numbers.get("trials", DEFAULT_TRIALS)),
         seed=int(numbers.get("seed", 0)),
@@ -139,18 +139,18 @@ def _require_free_names(sweep: Mapping[str, Variable], columns: Iterable[str]) -
 
 def _require_known_version(node: Node | None) -> None:
     if node is not None:
-        with node.blamed("version"):
+        with node.error_context("version"):
             if RUN_NUMBERS["version"].one(node.scalar()) > FORMAT_VERSION:
                 raise InputError(f"format {node.text} is newer than this sedan reads ({FORMAT_VERSION}); upgrade sedan")
 
 
 def _read_switch(key: str, node: Node) -> bool:
-    with node.blamed(key):
+    with node.error_context(key):
         return bool(Option(bool, False).from_text(key, node.scalar()))
 
 
 def _read_name(node: Node) -> str:
-    with node.blamed("name"):
+    with node.error_context("name"):
         return checked_name(node.scalar())
 
 

@@ -42,7 +42,7 @@ class Node:
         return not self.quoted and self.text is not None and self.text.lower() in ("", "~", "null")
 
     @contextmanager
-    def blamed(self, key: str) -> Iterator[None]:
+    def error_context(self, key: str) -> Iterator[None]:
         """Give this line and key to an input error that has none yet."""
         try:
             yield
@@ -73,7 +73,7 @@ class Node:
         values: dict[str, Node] = {}
         first_seen: dict[str, Node] = {}
         for key, value in self.pairs:
-            with key.blamed(""):
+            with key.error_context(""):
                 typed = key.scalar()
                 if typed == "<<":
                     for other in value.each():
@@ -162,7 +162,7 @@ class _Builder:
 
 
 def read_label(node: Node) -> str:
-    with node.blamed("label"):
+    with node.error_context("label"):
         label = " ".join(node.scalar().split())
         if len(label) > 200 or any(unicodedata.category(char) in ("Cc", "Cs") for char in label):
             raise InputError("a label is printable text of at most 200 characters")

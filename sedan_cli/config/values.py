@@ -60,7 +60,7 @@ class ValueReader:
         """A value, a range or a formula, or a list of them."""
         values: list[Any] = []
         for item in node.each():
-            with item.blamed(key):
+            with item.error_context(key):
                 try:
                     values += read_ranges(number, item, len(values))
                 except NotANumberError:
@@ -75,7 +75,7 @@ class ValueReader:
         formula = arithmetic.parse(node.scalar(), self._name)
 
         def value(known: Values) -> float:
-            with node.blamed(key):
+            with node.error_context(key):
                 given = ", ".join(f"{name} = {cell_text(float(known[name]))}" for name in sorted(formula.names))
                 try:
                     return _checked_result(number, formula.value(known))
@@ -119,7 +119,7 @@ class ValueReader:
         known = Words((*NOISE_MODELS, *self.noise_plugins), _NOISE_ALIASES)
         noises: list[Any] = []
         for item in node.each():
-            with item.blamed(key):
+            with item.error_context(key):
                 if item.pairs is None:
                     noises += (Noise.of(name, self.noise_plugins.get(name)) for name in _words(known, item, key))
                     continue
@@ -139,7 +139,7 @@ class ValueReader:
         require_small(earlier + math.prod(map(len, sweeps.values())))
 
         def build(*values: Any) -> Noise:
-            with node.blamed("noise"):
+            with node.error_context("noise"):
                 return Noise.of(name, plugin, **dict(zip(sweeps, values, strict=True)))
 
         return [
@@ -148,7 +148,7 @@ class ValueReader:
         ]
 
     def _parameter(self, model: NoiseModel, key: str, node: Node) -> list[Any]:
-        with node.blamed(key):
+        with node.error_context(key):
             if model.parameters[key].axes == 2:
                 return [tuple(tuple(map(_complex, row.each())) for row in node.each())]
             numbers = self.numbers(replace(ANY_NUMBER, unit=DECIBELS if key.endswith("_db") else ""), node, key)
@@ -222,7 +222,7 @@ def _ranges(number: Number, node: Node) -> list[Range]:
 def _words(takes: Words, node: Node, key: str) -> list[str]:
     words = []
     for item in node.each():
-        with item.blamed(key):
+        with item.error_context(key):
             words += [resolve(word.strip(), takes.known, key, takes.aliases) for word in item.scalar().split(",")]
     return words
 

@@ -14,7 +14,7 @@ from sedan_cli.scenes.scene import Angles, Scene
 
 # On other arrays than a line, two steering vectors this alike share a beam.
 SAME_BEAM = 0.7
-MOST_SOURCES_COMPARED = 256
+MAX_SOURCES_COMPARED = 256
 CONVENTION = (
     "Angles run from broadside (the y axis) towards the x axis, along which the default line lies, so that line covers "
     "-90° to 90°. For an angle θ from the line's axis, give 90 - θ: 30° to 150° is [-60, 60]"
@@ -36,19 +36,19 @@ def config_warnings(experiment: Experiment) -> Iterator[str]:
     yield from _angles_that_look_alike(scenes)
     layouts = {scene.layout for scene in scenes}
     fewest_sources = min(scene.source_counts[0] for scene in scenes)
-    most_sources = max(scene.most_sources for scene in scenes)
-    for contender in experiment.contenders:
-        method = contender.method()
-        if method.needs_uniform_line(contender.settings) and not all(layout.is_uniform_line for layout in layouts):
-            yield f"{contender.label} assumes a uniform line array, which some of these scenes are not"
+    largest_source_count = max(scene.largest_source_count for scene in scenes)
+    for estimator in experiment.estimators:
+        method = estimator.method()
+        if method.needs_uniform_line(estimator.settings) and not all(layout.is_uniform_line for layout in layouts):
+            yield f"{estimator.label} assumes a uniform line array, which some of these scenes are not"
         if method.geometry == "grid" and not all(layout.lags for layout in layouts):
-            yield f"{contender.label} needs sensors on a uniform grid along a line, and fails on the other scenes"
-        cap = contender.settings["max_sources"]
-        if isinstance(cap, int) and cap < most_sources:
-            yield f"{contender.label} is capped at {cap} sources, and some of these scenes have {most_sources}"
-        floor = contender.settings["min_sources"]
+            yield f"{estimator.label} needs sensors on a uniform grid along a line, and fails on the other scenes"
+        cap = estimator.settings.max_sources
+        if isinstance(cap, int) and cap < largest_source_count:
+            yield f"{estimator.label} is capped at {cap} sources, and some of these scenes have {largest_source_count}"
+        floor = estimator.settings.min_sources
         if isinstance(floor, int) and floor > fewest_sources:
-            yield f"{contender.label} has min_sources {floor}, and some of these scenes have {fewest_sources}"
+            yield f"{estimator.label} has min_sources {floor}, and some of these scenes have {fewest_sources}"
 
 
 def _lists_meant_per_source(experiment: Experiment) -> Iterator[str]:
@@ -89,7 +89,7 @@ def _behind_a_line(layout: Layout, angles: Angles) -> str | None:
 
 
 def _aliased(layout: Layout, angles: Angles) -> str | None:
-    if not isinstance(angles, tuple) or not 1 < len(angles) <= MOST_SOURCES_COMPARED:
+    if not isinstance(angles, tuple) or not 1 < len(angles) <= MAX_SOURCES_COMPARED:
         return None
     likeness, first, second = _likest_pair(geometry.steering(layout.points, np.array(angles)))
     if likeness < 1 - 1e-12:
@@ -112,8 +112,8 @@ def _crowded_defaults(experiment: Experiment) -> Iterator[str]:
         label for label, axes in experiment.grids.items() if "angles_deg" in axes and EVEN in axes["angles_deg"].values
     }
     scenes = [scenario.scene for scenario in experiment.scenarios if scenario.label not in meant]
-    defaults = [(scene.layout, scene.most_sources) for scene in scenes if scene.angles_deg is None]
-    compared = [(layout, count) for layout, count in dict.fromkeys(defaults) if 1 < count <= MOST_SOURCES_COMPARED]
+    defaults = [(scene.layout, scene.largest_source_count) for scene in scenes if scene.angles_deg is None]
+    compared = [(layout, count) for layout, count in dict.fromkeys(defaults) if 1 < count <= MAX_SOURCES_COMPARED]
     crowded = {key: text for key in compared if (text := _closest_pair(*key))}
     if crowded:
         affected = sum(key in crowded for key in defaults)

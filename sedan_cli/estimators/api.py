@@ -14,12 +14,12 @@ from sedan_cli.estimators.directions.manifold import Manifold
 from sedan_cli.estimators.directions.waves import (
     NO_WAVES,
     Waves,
-    alias_remarks,
+    alias_notes,
     likeliest_fit,
-    poor_fit_remarks,
+    poor_fit_notes,
     why_no_directions,
 )
-from sedan_cli.estimators.method import Method, OptionValue
+from sedan_cli.estimators.method import Method, OptionValue, Settings
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
 from sedan_cli.estimators.result import Estimate, levels_db, runner_up_and_clarity
 from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
@@ -75,16 +75,16 @@ def estimate_covariance(
     return _Request.of(_choose(method), positions, directions, options).answer(decompose_covariance(matrix, snapshots))
 
 
-def explain(data: Decomposition, method: Method, settings: Mapping[str, Any], directions: bool = False) -> Estimate:
+def explain(data: Decomposition, method: Method, settings: Settings, directions: bool = False) -> Estimate:
     """The count of a stack of one, with its evidence."""
     verdict = decide(data, method, settings)
     count = int(verdict.counts[0])
     waves, on_directions = _directions(data, method, verdict, directions)
-    data = smoothed(data, settings["smoothing"], settings["forward_backward"])
-    probabilities = None if verdict.support is None else verdict.support[0]
-    runner_up, clarity, notes = None, None, verdict.doubts(0) + verdict.notes(0)
+    data = smoothed(data, settings)
+    probabilities = None if verdict.probabilities is None else verdict.probabilities[0]
+    runner_up, clarity, notes = None, None, verdict.echo_notes(0) + verdict.notes(0)
     if not data.noise_free:
-        notes += _cautions(data, method.under(settings), count, verdict.largest)
+        notes += _notes_on_limits(data, method.under(settings.own), count, verdict.largest)
     if probabilities is not None and len(probabilities) > 1 and not (data.noise_free and data.n_snapshots):
         runner_up, clarity = runner_up_and_clarity(probabilities, count)
     return Estimate(
@@ -104,7 +104,7 @@ def explain(data: Decomposition, method: Method, settings: Mapping[str, Any], di
 
 class _Request(NamedTuple):
     method: Method
-    settings: Mapping[str, Any]
+    settings: Settings
     positions: Any
     directions: bool
 
@@ -138,8 +138,8 @@ def _directions(
         if not count:
             return NO_WAVES, ()
         fit = likeliest_fit(data, 0, count)
-        waves, notes = Waves.of(fit), list(poor_fit_remarks(data, 0, fit))
-    return waves, (*notes, *alias_remarks(Manifold.of(data.layout), waves.angles_deg))
+        waves, notes = Waves.of(fit), list(poor_fit_notes(data, 0, fit))
+    return waves, (*notes, *alias_notes(Manifold.of(data.layout), waves.angles_deg))
 
 
 def _choose(method: object) -> Method:
@@ -152,7 +152,7 @@ def _choose(method: object) -> Method:
     raise InputError(f"method must be an estimator's name or a function, not {method!r}")
 
 
-def _cautions(data: Decomposition, method: Method, count: int, largest: int | None) -> tuple[str, ...]:
+def _notes_on_limits(data: Decomposition, method: Method, count: int, largest: int | None) -> tuple[str, ...]:
     notes = []
     size = min(data.n_sensors, data.n_snapshots or data.n_sensors)
     if data.rank < size:
@@ -165,6 +165,6 @@ def _cautions(data: Decomposition, method: Method, count: int, largest: int | No
         notes.append(f"{count} is the most that {method.name} can answer here; there may be more sources")
     if count == 1 and not method.answers_zero:
         notes.append(f"1 is the least that {method.name} can answer; there may be no source")
-    if method.caution and data.n_snapshots and method.caution.applies(data.dimensions, data.samples):
-        notes.append(f"{method.name} is known to {method.caution.fault}")
+    if method.known_limit and data.n_snapshots and method.known_limit.applies(data.dimensions, data.samples):
+        notes.append(f"{method.name} is known to {method.known_limit.fault}")
     return tuple(notes)

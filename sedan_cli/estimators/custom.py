@@ -137,20 +137,20 @@ def estimator(name: Any = None, *, assumes: str = "not stated", batched: bool = 
     if callable(name):
         return estimator()(name)
 
-    def mark(function: Function) -> Function:
-        method = _as_method(function, name or function.__name__, assumes, bool(batched))
-        function.sedan_method = method  # type: ignore[attr-defined]
+    def decorate(function: Function) -> Function:
+        # Plain data, since a function's stored counts go by its pickle, which must not change with our code.
+        mark = function, name or function.__name__, assumes, bool(batched)
+        as_method(*mark)  # to refuse a mistake here
+        function.sedan_method = mark  # type: ignore[attr-defined]
         return function
 
-    return mark
+    return decorate
 
 
 def method_of(function: Callable[..., Any], name: str | None = None) -> Method:
     """The estimator that a function stands for, whether decorated or not."""
-    marked = getattr(function, "sedan_method", None)
-    if marked is None:
-        return _as_method(function, name or "custom", "not stated", batched=False)
-    return _as_method(function, name or marked.name, marked.assumes, marked.is_batched)
+    _, own_name, assumes, batched = getattr(function, "sedan_method", (None, "custom", "not stated", False))
+    return as_method(function, name or own_name, assumes, batched)
 
 
 @cache
@@ -175,7 +175,7 @@ def load_installed(name: str) -> Method:
         ) from error
 
 
-def _as_method(function: Callable[..., Any], name: str, assumes: str, batched: bool) -> Method:
+def as_method(function: Callable[..., Any], name: str, assumes: str, batched: bool) -> Method:
     if not re.fullmatch(r"\w[\w.+-]*", name):
         raise InputError(f"the estimator name {name!r} may hold only letters, digits and _ . + -")
     parameters = list(inspect.signature(function).parameters.values())

@@ -1,15 +1,15 @@
 """Apply a method to a stack of trials, with the options that all methods share."""
 
 import errno
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError, describe, locate
 from sedan_cli.estimators.directions.waves import Waves
-from sedan_cli.estimators.method import Method
+from sedan_cli.estimators.method import Method, Settings
 from sedan_cli.estimators.registry import DEFAULT_METHOD
 from sedan_cli.estimators.result import levels_db
 from sedan_cli.estimators.spectra.decomposition import FLOOR_COMPONENTS, Decomposition
@@ -41,24 +41,26 @@ class Counts(NamedTuple):
     own_waves: Callable[[int], Waves | None]  # of a trial, where the method found its directions
 
 
-def decide(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Verdict:
-    """``settings`` are as `Method.settings` gives them."""
-    data = smoothed(data, settings["smoothing"], settings["forward_backward"])
-    _require_applicable(data, method)
+def decide(data: Decomposition, method: Method, settings: Settings) -> Verdict:
+    """Count each trial of a stack with a method, and apply the options that all methods share."""
+    _require_applicable(data, method, settings)
+    data = smoothed(data, settings)
+    if not (data.noise_free or method.takes_size(data.n_sensors, data.rank, Settings())):
+        raise InputError(f"a {_shape(data)} matrix of rank {data.rank} is {method.too_small(settings)}")
     most = max(data.n_sensors, data.positions.lags - 1) if data.positions else data.n_sensors
-    max_sources = min(settings["max_sources"] or most, most)
+    max_sources = min(settings.max_sources or most, most)
     if data.noise_free and not method.counts_waves:
         verdict = _by_rank(data, max_sources, method)
     else:
-        verdict = method.function(data, max_sources, **{name: settings[name] for name in method.options})
-    if settings["dynamic_range_db"] is not None:
-        verdict = _within_range(verdict, levels_db(data.eigenvalues), settings["dynamic_range_db"])
+        verdict = method.function(data, max_sources, **settings.own)
+    if settings.dynamic_range_db is not None:
+        verdict = _within_range(verdict, levels_db(data.eigenvalues), settings.dynamic_range_db)
     if (floor := method.floor(settings)) > most:
         raise InputError(f"min_sources is {floor}, more than {data.n_sensors} sensors can count")
     return at_least(verdict, floor) if floor else verdict
 
 
-def attempt(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Verdict | str:
+def attempt(data: Decomposition, method: Method, settings: Settings) -> Verdict | str:
     """The verdict, or else the message of the estimator's error."""
     try:
         return decide(data, method, settings)
@@ -77,7 +79,7 @@ def _is_the_machines_fault(error: BaseException, method: Method) -> bool:
     return isinstance(error, MemoryError | ImportError | RunError)
 
 
-def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any]) -> Counts:
+def count_each(data: Decomposition, method: Method, settings: Settings) -> Counts:
     """A stack that fails is done again trial by trial."""
     if data.trials == 1 or method.is_batched:
         outcome = attempt(data, method, settings)
@@ -91,35 +93,36 @@ def count_each(data: Decomposition, method: Method, settings: Mapping[str, Any])
     return Counts(counts, next(failed, None), lambda trial: singles[trial].own_waves(0))
 
 
-def _require_applicable(data: Decomposition, method: Method) -> None:
+def _require_applicable(data: Decomposition, method: Method, settings: Settings) -> None:
     if method.needs == "snapshots" and data.x is None:
         raise InputError(f"{method.name} needs the snapshots themselves; for a covariance use '{DEFAULT_METHOD}'")
     if method.needs == "snapshot count" and data.n_snapshots is None:
         raise InputError(f"{method.name} needs the number of snapshots behind the covariance (--snapshots N)")
-    size = min(data.n_sensors, data.n_snapshots or data.n_sensors)
-    if not method.takes_size(data.n_sensors, size if data.noise_free else data.rank):
-        lost = f" of rank {data.rank}" if size >= method.min_size else ""
-        way_out = ONE_SNAPSHOT if size == 1 else ""
-        raise InputError(
-            f"a {data.n_sensors} × {data.n_snapshots or data.n_sensors} matrix{lost} is too small for {method.name}, "
-            f"which needs at least {method.min_size} sensors and {method.min_size} snapshots{way_out}"
-        )
+    if not method.takes_size(data.n_sensors, data.n_snapshots or data.n_sensors, settings):
+        way_out = ONE_SNAPSHOT if data.n_snapshots == 1 and not method.takes_one_snapshot(settings) else ""
+        raise InputError(f"a {_shape(data)} matrix is {method.too_small(settings)}{way_out}")
+
+
+def _shape(data: Decomposition) -> str:
+    return f"{data.n_sensors} × {data.n_snapshots or data.n_sensors}"
 
 
 def _by_rank(data: Decomposition, max_sources: int, method: Method) -> Verdict:
     note = f"the data have rank {data.rank} and no noise, so the rank is the count"
     count = min(data.rank, max_sources)
-    support = np.eye(count + 1)[count]
+    probabilities = np.eye(count + 1)[count]
     if data.n_snapshots is None and data.rank:
         note += f", unless the covariance comes from only {data.rank} snapshots: --snapshots N settles it"
         # Nothing in the matrix tells the two apart, and so few snapshots could hold any count.
-        support = (support + 1 / (count + 1)) / 2
+        probabilities = (probabilities + 1 / (count + 1)) / 2
     elif data.rank > FLOOR_COMPONENTS:
         note += (
             f", unless noisy data were projected onto {data.rank} dimensions: then count {data.rank} of the channels"
         )
-    supports = np.tile(support, (data.trials, 1)) if method.name == DEFAULT_METHOD else None
-    return Verdict(np.full(data.trials, count), np.empty((data.trials, 0)), 0, None, lambda trial: (note,), supports)
+    for_each_trial = np.tile(probabilities, (data.trials, 1)) if method.name == DEFAULT_METHOD else None
+    return Verdict(
+        np.full(data.trials, count), np.empty((data.trials, 0)), 0, None, lambda trial: (note,), for_each_trial
+    )
 
 
 def _within_range(verdict: Verdict, levels: Array, dynamic_range_db: float) -> Verdict:
@@ -135,6 +138,6 @@ def _within_range(verdict: Verdict, levels: Array, dynamic_range_db: float) -> V
         note = f"left out {left_out} of {count} as more than {dynamic_range_db:g} dB down"
         return verdict.notes(trial) + ((note,) if left_out > 0 else ())
 
-    support = None if verdict.support is None else capped(verdict.support, within)
+    probabilities = None if verdict.probabilities is None else capped(verdict.probabilities, within)
     counts = np.minimum(verdict.counts, within)
-    return verdict._replace(counts=counts, notes=notes, support=support, doubts=no_notes, costs=None)
+    return verdict._replace(counts=counts, notes=notes, probabilities=probabilities, echo_notes=no_notes, costs=None)

@@ -73,14 +73,42 @@ FALSE_ALARM = Option(float, 0.005, "the probability of finding a source in white
 ALIASES = {"normalize": "normalise", "fb": "forward_backward", "dynamic_range": "dynamic_range_db"}
 
 
-class Caution(NamedTuple):
+@dataclass(frozen=True)
+class Settings:
+    """The values of an estimator's options: the `COMMON_OPTIONS`, and its ``own``."""
+
+    max_sources: int | None = None
+    min_sources: int | None = None
+    dynamic_range_db: float | None = None
+    forward_backward: bool = False
+    smoothing: int = 1
+    own: Mapping[str, OptionValue] = field(default_factory=dict)
+
+    @property
+    def common(self) -> dict[str, OptionValue]:
+        return {name: getattr(self, name) for name in COMMON_OPTIONS}
+
+    @property
+    def by_name(self) -> dict[str, OptionValue]:
+        return {**self.common, **self.own}
+
+    @property
+    def smooths(self) -> bool:
+        return self.forward_backward or self.smoothing != 1
+
+    def smoothed_size(self, sensors: int, snapshots: int) -> tuple[int, int]:
+        """Return the shape of the matrix that a method sees."""
+        return sensors - self.smoothing + 1, snapshots * self.smoothing * (1 + self.forward_backward)
+
+
+class KnownLimit(NamedTuple):
     """The sizes at which a method is known to fail."""
 
     applies: Callable[[int, int], bool]  # to M and N
     fault: str
 
     @classmethod
-    def below(cls, size: int, fault: str) -> "Caution":
+    def below(cls, size: int, fault: str) -> "KnownLimit":
         return cls(lambda m, n: min(m, n) < size, f"{fault} with fewer than {size} sensors or snapshots")
 
 
@@ -122,7 +150,7 @@ class Method:
     takes_smoothing: bool = True
     mark: Literal["reconstruction", "fitted"] | None = None  # shown wherever its name is
     variant: Variant | None = None
-    caution: Caution | None = None
+    known_limit: KnownLimit | None = None
     version: str = "1"  # change it with any change to the counts, so that stored ones are not reused
 
     @cached_property
@@ -133,59 +161,60 @@ class Method:
     def defaults(self) -> dict[str, OptionValue]:
         return {name: option.default for name, option in self.all_options.items()}
 
-    def under(self, settings: Mapping[str, object]) -> "Method":
-        """The method as these settings make it."""
-        if self.variant is None or settings.get(self.variant.option) != self.variant.value:
+    def under(self, options: Mapping[str, object]) -> "Method":
+        """Return the method as these values of its own options make it."""
+        if self.variant is None or options.get(self.variant.option) != self.variant.value:
             return self
         return replace(self, **self.variant.changes)
 
     def marked(self, label: str) -> str:
         return f"{label} ({self.mark})" if self.mark and self.mark not in label else label
 
-    def largest_count(self, layout: Layout, snapshots: int, settings: Mapping[str, Any]) -> int | None:
-        """The end of its range on data of full rank, where that is known."""
-        sensors, snapshots = smoothed_size(len(layout.points), snapshots, settings)
-        lags = layout.lags if self.geometry == "grid" and not smooths(settings) else sensors
-        if self.is_plugin or not self.takes_size(min(sensors, lags), snapshots):
+    def largest_count(self, layout: Layout, snapshots: int, settings: Settings) -> int | None:
+        """Return the end of its range on data of full rank, where that is known."""
+        if self.is_plugin or not self.takes_size(len(layout.points), snapshots, settings):
             return None
-        most = self.under(settings).most(Size(sensors, min(sensors, snapshots), lags))
-        return min(most, settings["max_sources"] or most)
+        sensors, snapshots = settings.smoothed_size(len(layout.points), snapshots)
+        lags = layout.lags if self.geometry == "grid" and not settings.smooths else sensors
+        if lags < self.min_size:
+            return None
+        most = self.under(settings.own).most(Size(sensors, min(sensors, snapshots), lags))
+        return min(most, settings.max_sources or most)
 
-    def takes_size(self, sensors: int, snapshots: int) -> bool:
-        """After any smoothing."""
+    def takes_size(self, sensors: int, snapshots: int, settings: Settings) -> bool:
+        """Tell whether it can count a matrix of this size. Every check of a size comes here."""
+        sensors, snapshots = settings.smoothed_size(sensors, snapshots)
         return sensors >= self.min_size and snapshots >= (1 if self.counts_waves else self.min_size)
 
-    def takes_one_snapshot(self, settings: Mapping[str, OptionValue]) -> bool:
-        return self.counts_waves or settings["smoothing"] != 1
+    def too_small(self, settings: Settings) -> str:
+        """Say what a matrix lacks that `takes_size` refuses."""
+        snapshots = "" if self.counts_waves else f" and {self.min_size} snapshots"
+        after = f", after smoothing over {settings.smoothing} subarrays" if settings.smoothing != 1 else ""
+        return f"too small for {self.name}, which needs at least {self.min_size} sensors{snapshots}{after}"
 
-    def needs_uniform_line(self, settings: Mapping[str, OptionValue]) -> bool:
-        return self.geometry == "line" or smooths(settings)
+    def takes_one_snapshot(self, settings: Settings) -> bool:
+        return self.counts_waves or settings.smooths
+
+    def needs_uniform_line(self, settings: Settings) -> bool:
+        return self.geometry == "line" or settings.smooths
 
     def option_name(self, typed: str) -> str:
         return resolve(typed, self.all_options, f"{self.name} option", ALIASES)
 
-    def settings(self, given: Mapping[str, object]) -> dict[str, OptionValue]:
-        """Every option's value: the given ones checked, the rest at their defaults."""
-        values = self.defaults.copy()
+    def settings(self, given: Mapping[str, object]) -> Settings:
+        """Check the given options, and fill in the defaults of the rest."""
+        values: dict[str, Any] = self.defaults.copy()
         for typed, value in given.items():
             name = self.option_name(typed)
             values[name] = self.all_options[name].checked(name, value)
-        if not self.takes_smoothing and smooths(values):
+        own = {name: values[name] for name in self.options}
+        settings = Settings(**{name: values[name] for name in COMMON_OPTIONS}, own=own)
+        if not self.takes_smoothing and settings.smooths:
             raise InputError(f"{self.name} needs independent snapshots, so it cannot follow smoothing or averaging")
-        if self.floor(values) > int(values["max_sources"] or self.floor(values)):
-            raise InputError(f"min_sources is {values['min_sources']}, above max_sources, {values['max_sources']}")
-        return values
+        if settings.max_sources and self.floor(settings) > settings.max_sources:
+            raise InputError(f"min_sources is {settings.min_sources}, above max_sources, {settings.max_sources}")
+        return settings
 
-    def floor(self, settings: Mapping[str, Any]) -> int:
-        """The least count to consider. A user's estimator with its own option of that name sees to it itself."""
-        return 0 if "min_sources" in self.options else settings["min_sources"] or 0
-
-
-def smooths(settings: Mapping[str, OptionValue]) -> bool:
-    return bool(settings["forward_backward"]) or settings["smoothing"] != 1
-
-
-def smoothed_size(sensors: int, snapshots: int, settings: Mapping[str, Any]) -> tuple[int, int]:
-    """The shape of the matrix that a method sees."""
-    subarrays = settings["smoothing"]
-    return sensors - subarrays + 1, snapshots * subarrays * (2 if settings["forward_backward"] else 1)
+    def floor(self, settings: Settings) -> int:
+        """Return the least count to consider. A user's estimator with its own option of that name sees to it itself."""
+        return 0 if "min_sources" in self.options else settings.min_sources or 0

@@ -19,8 +19,8 @@ class Verdict(NamedTuple):
     first: int  # the k that a curve begins with
     largest: int | None  # the largest count that the method could have given
     notes: Callable[[int], tuple[str, ...]] = no_notes  # on one trial; a function, since a run reads none
-    support: Array | None = None  # for each trial, a weight on each count from 0, summing to 1
-    doubts: Callable[[int], tuple[str, ...]] = no_notes  # on weak components, which a dynamic range settles
+    probabilities: Array | None = None  # for each trial, a weight on each count from 0, summing to 1
+    echo_notes: Callable[[int], tuple[str, ...]] = no_notes  # on weak components, which a dynamic range settles
     waves: Sequence[Waves | None] | None = None  # for each trial, from a method that finds directions itself
     costs: Array | None = None  # what the rule minimised, for each count that it considered from ``first``
 
@@ -46,22 +46,22 @@ def leading_above_one(scores: Array, max_sources: int) -> Verdict:
     return Verdict(np.logical_and.accumulate(allowed > 1, axis=1).sum(axis=1), scores, 1, allowed.shape[1])
 
 
-def capped(support: Array, largest: Array | int) -> Array:
-    """``support``, with the weight of all larger counts moved to ``largest``, which may differ between trials."""
-    counts, cap = np.arange(support.shape[1]), np.reshape(largest, (-1, 1))
-    beyond = (support * (counts > cap)).sum(axis=1, keepdims=True)
-    return (support * (counts <= cap) + beyond * (counts == cap))[:, : cap.max() + 1]
+def capped(probabilities: Array, largest: Array | int) -> Array:
+    """``probabilities``, with the weight of all larger counts moved to ``largest``, which may differ between trials."""
+    counts, cap = np.arange(probabilities.shape[1]), np.reshape(largest, (-1, 1))
+    beyond = (probabilities * (counts > cap)).sum(axis=1, keepdims=True)
+    return (probabilities * (counts <= cap) + beyond * (counts == cap))[:, : cap.max() + 1]
 
 
 def at_least(verdict: Verdict, floor: int) -> Verdict:
     """The best count from ``floor`` on, by the method's own measure. Without one, a lower count becomes ``floor``."""
-    best, support = np.full(len(verdict.counts), floor), verdict.support
-    if support is not None:
-        support = np.pad(support, [(0, 0), (0, max(floor + 1 - support.shape[1], 0))])
-        support[:, :floor] = 0
-        support[:, floor] += 1e-300  # for a method that was certain of a lower count
-        support /= support.sum(axis=1, keepdims=True)
-        best = support.argmax(axis=1)
+    best, probabilities = np.full(len(verdict.counts), floor), verdict.probabilities
+    if probabilities is not None:
+        probabilities = np.pad(probabilities, [(0, 0), (0, max(floor + 1 - probabilities.shape[1], 0))])
+        probabilities[:, :floor] = 0
+        probabilities[:, floor] += 1e-300  # for a method that was certain of a lower count
+        probabilities /= probabilities.sum(axis=1, keepdims=True)
+        best = probabilities.argmax(axis=1)
     elif verdict.costs is not None and 0 < floor - verdict.first < verdict.costs.shape[1]:
         best += verdict.costs[:, floor - verdict.first :].argmin(axis=1)
     is_raised = verdict.counts < floor
@@ -71,4 +71,6 @@ def at_least(verdict: Verdict, floor: int) -> Verdict:
         return verdict.notes(trial) + ((note,) if is_raised[trial] else ())
 
     waves = verdict.waves and [None if raised else own for raised, own in zip(is_raised, verdict.waves, strict=True)]
-    return verdict._replace(counts=np.where(is_raised, best, verdict.counts), notes=notes, support=support, waves=waves)
+    return verdict._replace(
+        counts=np.where(is_raised, best, verdict.counts), notes=notes, probabilities=probabilities, waves=waves
+    )

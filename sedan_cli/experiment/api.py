@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.text import cell_text
 from sedan_cli.config.loading import RUN_NUMBERS, Experiment, load_from_python
 from sedan_cli.config.selection import pick_scenarios
@@ -145,5 +145,5 @@ def _overridden(experiment: Experiment, trials: object, seed: object) -> Experim
 
 def _whole(like: str, name: str, value: object) -> int:
     """A number that is checked as the config key ``like`` is."""
-    with blaming(name):
+    with error_context(name):
         return int(RUN_NUMBERS[like].one(str(value)))

@@ -4,7 +4,6 @@ import math
 import sys
 import time
 from collections import deque
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -13,13 +12,13 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.base.compiled import Workload, working_on
 from sedan_cli.base.errors import InputError
-from sedan_cli.config.estimators import Contender
+from sedan_cli.config.estimators import EstimatorSpec
 from sedan_cli.estimators.deciding import Failure, count_each
 from sedan_cli.estimators.lanes.workspace import LANES
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose_stack
-from sedan_cli.estimators.spectra.linalg import in_lanes
 from sedan_cli.experiment.direction_errors import direction_errors
 from sedan_cli.experiment.provenance import loaded_fingerprint, versions
 from sedan_cli.experiment.tally import Computed, Timing
@@ -45,24 +44,24 @@ class Batch:
     seed: int
     start: int
     stop: int
-    contenders: tuple[Contender, ...]
+    estimators: tuple[EstimatorSpec, ...]
 
 
 @dataclass(frozen=True)
 class BatchResult:
     stop: int  # before the batch's own where the deadline came first
-    computed: list[Computed]  # for each contender
+    computed: list[Computed]  # for each estimator
     seconds: float
     versions: dict[str, str]
 
 
-def plugin_of(scene: Scene, contender: Contender) -> Plugin | None:
+def plugin_of(scene: Scene, estimator: EstimatorSpec) -> Plugin | None:
     """Return the plugin that answers for what a series imports as it runs: its estimator's, or else its noise's."""
-    return contender.plugin or (scene.noise.plugin if isinstance(scene.noise.plugin, Plugin) else None)
+    return estimator.plugin or (scene.noise.plugin if isinstance(scene.noise.plugin, Plugin) else None)
 
 
 def run_batch(batch: Batch) -> BatchResult:
-    plugins = [plugin_of(batch.scene, contender) for contender in batch.contenders]
+    plugins = [plugin_of(batch.scene, estimator) for estimator in batch.estimators]
     work = _Work(batch)
     began = time.perf_counter()
     with noting_imports([plugin for plugin in plugins if plugin]):
@@ -104,10 +103,10 @@ class _Stack(NamedTuple):
 class _Work:
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
-        self._methods = [_method(contender) for contender in batch.contenders]
+        self._methods = [_method(estimator) for estimator in batch.estimators]
         self.counts = np.empty((len(self._methods), batch.stop - batch.start), np.int32)
         self.sources = np.empty(batch.stop - batch.start, np.int32)
-        self.errors = np.empty((*self.counts.shape, 2)) if batch.contenders[0].directions else None
+        self.errors = np.empty((*self.counts.shape, 2)) if batch.estimators[0].directions else None
         self.failures: list[Failure | None] = [None] * len(self._methods)
         self.timings: list[list[Timing]] = [[] for _ in self._methods]
 
@@ -119,10 +118,11 @@ class _Work:
         # A plugin may take seconds a trial, so its pace is measured first.
         has_plugin = batch.scene.noise.plugin or any(method.is_plugin for method in self._methods)
         pace = math.inf if has_plugin else STACK_SECONDS / (2 * most)
+        workload = Workload.STACKS if most >= LANES else Workload.MATRICES
         # Freeing one large block makes glibc keep that much, rather than give back and fault in each stack's pages.
         np.empty(8 * STACK_ENTRIES, np.complex128)
         # Small matrices gain nothing from BLAS threads, and the workers already fill the cores.
-        with _thread_pools(len(sys.modules)).limit(limits=1), in_lanes() if most >= LANES else nullcontext():
+        with _thread_pools(len(sys.modules)).limit(limits=1), working_on(workload):
             now = time.perf_counter()
             deadline = now + DEADLINE_SECONDS
             while reached < batch.stop and (reached == batch.start or now < deadline):
@@ -147,7 +147,7 @@ class _Work:
             self._count(stack, groups, index)
 
     def _count_and_time(self, stack: _Stack) -> None:
-        """Charge each contender the decomposition that it needs, and all its own work.
+        """Charge each estimator the decomposition that it needs, and all its own work.
 
         Whatever runs first is slower, so the decomposition is timed once for all who share it, and they take turns.
         """
@@ -164,12 +164,12 @@ class _Work:
                 self.timings[index].append(Timing(len(stack.trials), seconds))
 
     def _count(self, stack: _Stack, groups: list[tuple[Array, Decomposition]], index: int) -> float:
-        """Count with one contender, and return the seconds that it took, without the search for directions."""
+        """Count with one estimator, and return the seconds that it took, without the search for directions."""
         seconds = 0.0
         for members, data in groups:
             data.positions = self._batch.scene.layout
             began = time.perf_counter()
-            counted = count_each(data, self._methods[index], self._batch.contenders[index].settings)
+            counted = count_each(data, self._methods[index], self._batch.estimators[index].settings)
             seconds += time.perf_counter() - began
             places = members + (stack.trials.start - self._batch.start)
             self.counts[index, places] = counted.counts
@@ -187,9 +187,9 @@ def _thread_pools(loaded_modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _method(contender: Contender) -> Method:
-    method = contender.method()
-    if method.is_plugin and not contender.plugin and _loaded_version(method.name) != contender.version:
+def _method(estimator: EstimatorSpec) -> Method:
+    method = estimator.method()
+    if method.is_plugin and not estimator.plugin and _loaded_version(method.name) != estimator.version:
         raise InputError(f"its installed estimator {method.name!r} has other code than the one that the run began with")
     return method
 

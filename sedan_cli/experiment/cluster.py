@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sedan_cli.base.errors import InputError, RunError, blaming, describe
+from sedan_cli.base.errors import InputError, RunError, describe, error_context
 from sedan_cli.base.files import read_text
 from sedan_cli.base.threads import NO_WARNINGS, SharedChange
 from sedan_cli.experiment.batch import Batch
@@ -127,7 +127,7 @@ class Cluster:
         self._surveyed_at = -math.inf
         with ExitStack() as stack:
             stack.enter_context(_NO_LOGS)
-            with blaming(f"--scheduler {address}"):
+            with error_context(f"--scheduler {address}"):
                 self._address = scheduler_address(address)
                 self._client = _connect(distributed, self._address)
             stack.callback(self._disconnect)

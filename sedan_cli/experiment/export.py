@@ -67,32 +67,32 @@ def result_text(experiment: Experiment, tallies: Tallies) -> str:
         columns += DIRECTION_COLUMNS
     if any("sources" in scenario.scene.random_keys for scenario in experiment.scenarios):
         columns.append(CONFUSION)
-    has_origins = ORIGIN not in columns and any(contender.hides_a_built_in for contender in experiment.contenders)
+    has_origins = ORIGIN not in columns and any(estimator.hides_a_built_in for estimator in experiment.estimators)
     if has_origins:
         columns.append(ORIGIN)
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
-    methods = [contender.method() for contender in experiment.contenders]
+    methods = [estimator.method() for estimator in experiment.estimators]
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
         scene = scenario.scene
         shared = {name: cell for name, cell in scene_cells(scenario).items() if name in columns}
         if has_sweep:
             described = (json.dumps(dict(part), ensure_ascii=False) for part in (extras, scenario.formulas))
             shared |= dict(zip(SWEEP_COLUMNS, described, strict=True))
-        for contender, method, tally in zip(experiment.contenders, methods, row, strict=True):
+        for estimator, method, tally in zip(experiment.estimators, methods, row, strict=True):
             if tally.trials:
                 writer.writerow(
                     {
-                        "estimator": contender.name,
-                        "estimator_label": guard(contender.label),
-                        "estimator_options": contender.options,
-                        "max_count": method.largest_count(scene.layout, scene.snapshots, contender.settings),
+                        "estimator": estimator.name,
+                        "estimator_label": guard(estimator.label),
+                        "estimator_options": estimator.options,
+                        "max_count": method.largest_count(scene.layout, scene.snapshots, estimator.settings),
                         "format_version": FORMAT_VERSION,
                         **shared,
                         **tally_cells(tally),
                         **(_direction_cells(scene, experiment.seed, tally) if experiment.directions else {}),
-                        **({ORIGIN: contender.origin} if has_origins else {}),
+                        **({ORIGIN: estimator.origin} if has_origins else {}),
                     }
                 )
     return text.getvalue()
@@ -164,14 +164,14 @@ def trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Itera
     columns = _scene_columns(experiment)
     yield _line([*columns, "estimator", "estimator_label", "trial", "count", "format_version"]) + "\n"
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
-        for contender, tally in zip(experiment.contenders, row, strict=True):
-            estimator, trials = _line([contender.name, guard(contender.label)]), range(0)
-            for stretch in store.stretches(series_key(scenario.scene, experiment.seed, contender), tally.trials):
+        for estimator, tally in zip(experiment.estimators, row, strict=True):
+            names, trials = _line([estimator.name, guard(estimator.label)]), range(0)
+            for stretch in store.stretches(series_key(scenario.scene, experiment.seed, estimator), tally.trials):
                 trials = range(trials.stop, trials.stop + len(stretch.outcomes))
                 counts = [FAILED] * len(trials) if stretch.counts is None else stretch.counts.tolist()
                 scenes = _scene_lines(scenario, Trials(scenario.scene, experiment.seed, trials), columns)
                 yield "".join(
-                    f"{scene},{estimator},{trial},{'' if count == FAILED else count},{FORMAT_VERSION}\n"
+                    f"{scene},{names},{trial},{'' if count == FAILED else count},{FORMAT_VERSION}\n"
                     for scene, trial, count in zip(scenes, trials, counts, strict=True)
                 )
 
@@ -287,11 +287,11 @@ def export_times(experiment: Experiment, tallies: Tallies, store: Store, paths: 
     """Write the times, one for each row of the CSV. They differ from run to run, so they have a file of their own."""
     labels, correct, times = [], [], []
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
-        for contender, tally in zip(experiment.contenders, row, strict=True):
+        for estimator, tally in zip(experiment.estimators, row, strict=True):
             if tally.trials:
-                labels.append(contender.label)
+                labels.append(estimator.label)
                 correct.append(tally.correct)
-                times.append(_time_a_trial(store, series_key(scenario.scene, experiment.seed, contender), tally.trials))
+                times.append(_time_a_trial(store, series_key(scenario.scene, experiment.seed, estimator), tally.trials))
     columns = dict(zip(TIME_FIELDS, zip(*times, strict=True), strict=True))
     record = {"format_version": FORMAT_VERSION, "rows": result_digest(labels, correct), **columns}
     write_text(paths.times, json.dumps(record) + "\n")
@@ -336,9 +336,9 @@ def _record(experiment: Experiment, complete: bool, workers: list[dict[str, str]
         "versions": versions(),
         "worker_versions": workers,
         "estimators": [
-            {"method": contender.name, "label": contender.label, "version": contender.version}
-            | {"options": dict(contender.settings)}
-            for contender in experiment.contenders
+            {"method": estimator.name, "label": estimator.label, "version": estimator.version}
+            | {"options": estimator.settings.by_name}
+            for estimator in experiment.estimators
         ],
         "sweep": {name: {"values": item.values, "label": item.label} for name, item in experiment.sweep.items()},
         "scenarios": [

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.config.estimators import Contender
+from sedan_cli.config.estimators import EstimatorSpec
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import Z_95
 from sedan_cli.experiment.export import Tallies
@@ -30,16 +30,16 @@ class Difference(NamedTuple):
 
 
 def paired_differences(
-    experiment: Experiment, tallies: Tallies, store: Store, against: Contender
+    experiment: Experiment, tallies: Tallies, store: Store, against: EstimatorSpec
 ) -> list[list[Difference | None]]:
     """By scenario, then by estimator: its PCD minus that of ``against``. None where the two share no trial."""
     rows = []
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
         right = [
-            _right(store, series_key(scenario.scene, experiment.seed, contender), tally.trials)
-            for contender, tally in zip(experiment.contenders, row, strict=True)
+            _right(store, series_key(scenario.scene, experiment.seed, estimator), tally.trials)
+            for estimator, tally in zip(experiment.estimators, row, strict=True)
         ]
-        reference = right[experiment.contenders.index(against)]
+        reference = right[experiment.estimators.index(against)]
         rows.append([Difference(0, 0) if own is reference else _difference(own, reference) for own in right])
     return rows
 

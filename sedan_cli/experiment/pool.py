@@ -125,7 +125,7 @@ class LocalPool:
         self._workers.clear()
 
     def _remove_dead_worker(self, worker: _Worker) -> list[Finished]:
-        """Report the batch that was running as lost, and pass on the blameless ones behind it."""
+        """Report the batch that was running as lost, and pass on the others behind it."""
         worker.stop()
         self._workers.remove(worker)
         lost: list[Finished] = [(worker.batches.popleft(), None)] if worker.batches else []

@@ -27,17 +27,17 @@ _BLOCK = 10_000  # trials whose streams are held at once
 
 
 def all_series(experiment: Experiment, scene: Scene) -> list[bytes]:
-    return [series_key(scene, experiment.seed, contender) for contender in experiment.contenders]
+    return [series_key(scene, experiment.seed, estimator) for estimator in experiment.estimators]
 
 
 def match_to_plugins(store: Store, experiment: Experiment) -> None:
     """Take over the plugins' trials from a store before format 5, and discard those whose late imports have changed."""
     renamed, plugins = {}, {}
-    for scenario, contender in itertools.product(experiment.scenarios, experiment.contenders):
-        plugin = plugin_of(scenario.scene, contender)
-        if plugin or contender.key != contender.nearby_key:
-            series = series_key(scenario.scene, experiment.seed, contender)
-            renamed[series_key(scenario.scene, experiment.seed, contender, nearby=True)] = series
+    for scenario, estimator in itertools.product(experiment.scenarios, experiment.estimators):
+        plugin = plugin_of(scenario.scene, estimator)
+        if plugin or estimator.key != estimator.nearby_key:
+            series = series_key(scenario.scene, experiment.seed, estimator)
+            renamed[series_key(scenario.scene, experiment.seed, estimator, nearby=True)] = series
             plugins[series] = plugin
     if renamed := {old: new for old, new in renamed.items() if old != new}:
         store.adopt(renamed)
@@ -53,10 +53,10 @@ def match_to_plugins(store: Store, experiment: Experiment) -> None:
 def computed_by_other_code(store: Store, experiment: Experiment, tallies: Tallies, code: str) -> list[str]:
     """List the labels of the estimators with trials from a package whose fingerprint is not ``code``."""
     return [
-        contender.label
-        for contender, column in zip(experiment.contenders, zip(*tallies, strict=True), strict=True)
+        estimator.label
+        for estimator, column in zip(experiment.estimators, zip(*tallies, strict=True), strict=True)
         if any(
-            store.codes(series_key(scenario.scene, experiment.seed, contender), tally.trials) - {code}
+            store.codes(series_key(scenario.scene, experiment.seed, estimator), tally.trials) - {code}
             for scenario, tally in zip(experiment.scenarios, column, strict=True)
         )
     ]
@@ -84,12 +84,12 @@ def target_trials(store: Store, experiment: Experiment, scene: Scene, at_least: 
 
 def missing_batches(store: Store, experiment: Experiment, scene: Scene, trials: int) -> list[Batch]:
     """The gaps below ``trials``, each with just the estimators that lack it."""
-    distinct = {series_key(scene, experiment.seed, contender): contender for contender in experiment.contenders}
-    gaps = [(contender, store.missing(series, trials)) for series, contender in distinct.items()]
+    distinct = {series_key(scene, experiment.seed, estimator): estimator for estimator in experiment.estimators}
+    gaps = [(estimator, store.missing(series, trials)) for series, estimator in distinct.items()]
     edges = sorted({edge for _, ranges in gaps for gap in ranges for edge in (gap.start, gap.stop)})
     batches = []
     for start, stop in itertools.pairwise(edges):
-        lacking = tuple(contender for contender, ranges in gaps if any(start in gap for gap in ranges))
+        lacking = tuple(estimator for estimator, ranges in gaps if any(start in gap for gap in ranges))
         if lacking:
             batches.append(Batch(scene, experiment.seed, start, stop, lacking))
     return batches
@@ -228,8 +228,8 @@ class Runner:
         if result is None:
             self._retry(batch)
             return 0
-        for contender, computed in zip(batch.contenders, result.computed, strict=True):
-            self._store.add(series_key(batch.scene, batch.seed, contender), batch.start, computed)
+        for estimator, computed in zip(batch.estimators, result.computed, strict=True):
+            self._store.add(series_key(batch.scene, batch.seed, estimator), batch.start, computed)
         if result.versions not in self._seen_versions:
             self._seen_versions.append(result.versions)
         done = result.stop - batch.start

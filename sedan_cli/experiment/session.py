@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.text import resolve
-from sedan_cli.config.estimators import Contender
+from sedan_cli.config.estimators import EstimatorSpec
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.warnings import config_warnings
 from sedan_cli.experiment import export, summary
@@ -66,12 +66,12 @@ class Session:
                     raise InterruptedRunError(stop.signal)
         return differences
 
-    def _reference(self, experiment: Experiment) -> Contender | None:
+    def _reference(self, experiment: Experiment) -> EstimatorSpec | None:
         if self.against is None:
             return None
-        by_label = {contender.label: contender for contender in experiment.contenders}
-        names = [contender.name for contender in experiment.contenders]
-        aliases = {c.name: c.label for c in experiment.contenders if names.count(c.name) == 1}
+        by_label = {estimator.label: estimator for estimator in experiment.estimators}
+        names = [estimator.name for estimator in experiment.estimators]
+        aliases = {c.name: c.label for c in experiment.estimators if names.count(c.name) == 1}
         return by_label[resolve(self.against, by_label, f"estimator of {experiment.name} to compare against", aliases)]
 
     def _require_own_outputs(self, experiments: Sequence[Experiment]) -> None:
@@ -86,7 +86,7 @@ class Session:
             export.require_replaceable(path for path in paths if self.per_trial or path != paths.trials)
 
     def _run_one(
-        self, experiment: Experiment, reference: Contender | None, store: Store, pool: Workers, stop: StopRequest
+        self, experiment: Experiment, reference: EstimatorSpec | None, store: Store, pool: Workers, stop: StopRequest
     ) -> list[list[Difference | None]]:
         self.say("\n".join(summary.grid_lines(experiment)))
         for message in config_warnings(experiment):

@@ -158,13 +158,13 @@ class Simulation:
         return values.reshape(self.shape(name))
 
     @cached_property
-    def _most_sources(self) -> int:
-        return max(scenario.scene.most_sources for scenario in self.scenarios)
+    def _largest_source_count(self) -> int:
+        return max(scenario.scene.largest_source_count for scenario in self.scenarios)
 
     def _shape_of_a_trial(self, name: str) -> tuple[int, ...]:
         if name == "X":
             return self.scenarios[0].scene.sensors, self.scenarios[0].scene.snapshots
-        return (self._most_sources,) if name in _PER_SOURCE else ()
+        return (self._largest_source_count,) if name in _PER_SOURCE else ()
 
     def _part(self, name: str, scene_number: int, trials: Trials) -> Array:
         if name == "X":
@@ -172,7 +172,7 @@ class Simulation:
             return trials.matrices()
         if name in _PER_SOURCE:
             values = trials.truth()[_PER_SOURCE.index(name)]
-            return np.pad(values, [(0, 0), (0, self._most_sources - values.shape[1])], constant_values=np.nan)
+            return np.pad(values, [(0, 0), (0, self._largest_source_count - values.shape[1])], constant_values=np.nan)
         if name == "sources":
             return trials.counts
         return np.array(trials.indices) if name == "trial" else np.full(len(trials.indices), scene_number)
@@ -219,7 +219,7 @@ def _write_npz(path: Path, job: Simulation) -> None:
             npy.write_array(file, np.array(job.description))
 
 
-class _PatientFile(io.FileIO):
+class _DeferredErrorFile(io.FileIO):
     """Keeps an error of writing until it is asked for. HDF5 cannot close a file after one, and crashes at exit."""
 
     _error: OSError | None = None
@@ -227,13 +227,13 @@ class _PatientFile(io.FileIO):
     def write(self, data: Any, /) -> int:
         remaining = memoryview(data).cast("B")
         size = len(remaining)
-        with self._patience():
+        with self._deferring_errors():
             while remaining:
                 remaining = remaining[super().write(remaining) :]
         return size
 
     def truncate(self, size: int | None = None, /) -> int:
-        with self._patience():
+        with self._deferring_errors():
             super().truncate(size)
         return size or 0
 
@@ -242,7 +242,7 @@ class _PatientFile(io.FileIO):
             raise self._error
 
     @contextmanager
-    def _patience(self) -> Iterator[None]:
+    def _deferring_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -252,7 +252,7 @@ class _PatientFile(io.FileIO):
 def _write_hdf5(path: Path, job: Simulation) -> None:
     import h5py
 
-    with _PatientFile(path, "w+") as target, h5py.File(target, "w") as file:
+    with _DeferredErrorFile(path, "w+") as target, h5py.File(target, "w") as file:
         file[SCENE_VARIABLE] = job.description
         for name, dtype in job.variables.items():
             dataset, start = file.create_dataset(name, job.shape(name), dtype), 0

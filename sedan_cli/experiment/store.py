@@ -29,7 +29,7 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, RunError, Warn
 from sedan_cli.base.files import make_folder, replacing, write_text
 from sedan_cli.base.progress import aside
-from sedan_cli.config.estimators import Contender
+from sedan_cli.config.estimators import EstimatorSpec
 from sedan_cli.estimators.deciding import Failure
 from sedan_cli.estimators.directions.waves import FINDER_VERSION
 from sedan_cli.experiment.tally import ERROR_UNIT, Computed, Stretch, Tally, Timing, outcomes_of, tally_of
@@ -236,7 +236,7 @@ def require_sound(db: sqlite3.Connection) -> None:
     """Reads the whole store, so that no run builds on a part of it that is damaged."""
     with closing(sqlite3.connect(":memory:")) as model:
         migrate(model, 0)
-        if _layout(db) != _layout(model):
+        if _columns_of(db) != _columns_of(model):
             raise DamageError("its table has other columns than it should")
     if db.execute("PRAGMA integrity_check(1)").fetchall() != [("ok",)]:
         raise DamageError("SQLite's integrity check fails")
@@ -298,7 +298,7 @@ def _readable_rows(db: sqlite3.Connection, query: str) -> list[tuple[Any, ...]]:
     return rows
 
 
-def _layout(db: sqlite3.Connection) -> list[Any]:
+def _columns_of(db: sqlite3.Connection) -> list[Any]:
     return db.execute("PRAGMA table_info(chunks)").fetchall()
 
 
@@ -323,14 +323,14 @@ class DamagedStoreError(InputError):
     """The store's file is not as it was written."""
 
 
-def series_key(scene: Scene, seed: int, contender: Contender, nearby: bool = False) -> bytes:
+def series_key(scene: Scene, seed: int, estimator: EstimatorSpec, nearby: bool = False) -> bytes:
     """Return the key of a series. With ``nearby`` its plugins go by their `Fingerprint.nearby`."""
     # A user's noise model keeps its random numbers through an edit, but not its counts.
     noise = scene.noise.plugin
     code = f" {noise.fingerprint.nearby if nearby else noise.fingerprint.whole}" if isinstance(noise, Plugin) else ""
-    estimator = contender.nearby_key if nearby else contender.key
-    finder = f" directions {FINDER_VERSION}" if contender.directions else ""
-    return hashlib.sha256(f"{DRAW_VERSION} {scene.identity}{code} {seed} {estimator}{finder}".encode()).digest()[:16]
+    key = estimator.nearby_key if nearby else estimator.key
+    finder = f" directions {FINDER_VERSION}" if estimator.directions else ""
+    return hashlib.sha256(f"{DRAW_VERSION} {scene.identity}{code} {seed} {key}{finder}".encode()).digest()[:16]
 
 
 class Store:

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from sedan_cli.base.text import cell_text, listed, plural
-from sedan_cli.config.estimators import Contender
+from sedan_cli.config.estimators import EstimatorSpec
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.values import EVEN
 from sedan_cli.estimators.deciding import Failure
-from sedan_cli.estimators.method import smoothed_size
 from sedan_cli.experiment.paired import Difference, mean_difference
 from sedan_cli.experiment.tally import Tally
 from sedan_cli.plugins.loading import PluginFile
@@ -35,11 +34,11 @@ def grid_lines(experiment: Experiment) -> Iterator[str]:
         yield from [f"  {label}: {'; '.join(parts)}"] if label else (f"  {part}" for part in parts)
     if len(experiment.grids) > MAX_SHOWN:
         yield f"  and {len(experiment.grids) - MAX_SHOWN} more labelled scenarios"
-    yield "  estimators: " + ", ".join(c.shown for c in experiment.contenders)
+    yield "  estimators: " + ", ".join(c.shown for c in experiment.estimators)
 
 
 def result_lines(experiment: Experiment, tallies: Sequence[Sequence[Tally]]) -> Iterator[str]:
-    labels = [contender.shown for contender in experiment.contenders]
+    labels = [estimator.shown for estimator in experiment.estimators]
     width = max(map(len, [*labels, "estimator"]))
     yield f"  {'estimator':{width}}  mean PCD  under   over  failed"
     for label, column in zip(labels, zip(*tallies, strict=True), strict=True):
@@ -49,10 +48,10 @@ def result_lines(experiment: Experiment, tallies: Sequence[Sequence[Tally]]) -> 
                 for name in ("correct", "under", "over")
             )
             yield f"  {label:{width}}  {pcd:8.3f}  {under:5.3f}  {over:5.3f}  {sum(t.failed for t in started):6}"
-    for contender in experiment.contenders:
-        if too_small := sum(_too_small(experiment, contender)):
+    for estimator in experiment.estimators:
+        if too_small := sum(_too_small(experiment, estimator)):
             yield (
-                f"  {contender.shown} needs at least {contender.method().min_size} sensors and snapshots, so it "
+                f"  {estimator.shown} needs at least {estimator.method().min_size} sensors and snapshots, so it "
                 f"counts as wrong in {plural(too_small, 'scenario')}"
             )
     for label, scenario, failure in _first_failures(experiment, tallies):
@@ -67,11 +66,11 @@ def result_lines(experiment: Experiment, tallies: Sequence[Sequence[Tally]]) -> 
 
 def failure_warnings(experiment: Experiment, tallies: Sequence[Sequence[Tally]]) -> Iterator[str]:
     first = {label: failure for label, _, failure in _first_failures(experiment, tallies)}
-    for contender, column in zip(experiment.contenders, zip(*tallies, strict=True), strict=True):
-        if contender.shown in first:
+    for estimator, column in zip(experiment.estimators, zip(*tallies, strict=True), strict=True):
+        if estimator.shown in first:
             failed, trials = sum(tally.failed for tally in column), sum(tally.trials for tally in column)
             share = "every trial" if failed == trials else f"{failed:,} of {trials:,} trials"
-            yield f"{contender.shown} failed on {share}, which count as wrong: {first[contender.shown].message}"
+            yield f"{estimator.shown} failed on {share}, which count as wrong: {first[estimator.shown].message}"
 
 
 def other_code_warnings(experiment: Experiment, labels: Sequence[str]) -> Iterator[str]:
@@ -101,14 +100,14 @@ def replacement_warnings(
 
 
 def paired_lines(
-    experiment: Experiment, against: Contender, rows: Sequence[Sequence[Difference | None]]
+    experiment: Experiment, against: EstimatorSpec, rows: Sequence[Sequence[Difference | None]]
 ) -> Iterator[str]:
     yield f"  PCD minus that of {against.shown}, paired on the same matrices, with 95% intervals:"
     names = _scenario_names(experiment) if 1 < len(rows) <= MAX_SHOWN else []
-    for contender, column in zip(experiment.contenders, zip(*rows, strict=True), strict=True):
-        if contender is not against and (mean := mean_difference(experiment, column)):
+    for estimator, column in zip(experiment.estimators, zip(*rows, strict=True), strict=True):
+        if estimator is not against and (mean := mean_difference(experiment, column)):
             over = f" on average over {len(rows)} scenarios" if len(rows) > 1 else ""
-            yield f"  {contender.shown}  {mean}{over}"
+            yield f"  {estimator.shown}  {mean}{over}"
             yield from (f"    {item}  {name}" for name, item in zip(names, column, strict=False) if item)
 
 
@@ -129,17 +128,17 @@ def _first_failures(
     experiment: Experiment, tallies: Sequence[Sequence[Tally]]
 ) -> Iterator[tuple[str, Scenario, Failure]]:
     """That some scenes are too small for an estimator is no fault, unless all are."""
-    for contender, column in zip(experiment.contenders, zip(*tallies, strict=True), strict=True):
-        too_small = _too_small(experiment, contender)
+    for estimator, column in zip(experiment.estimators, zip(*tallies, strict=True), strict=True):
+        too_small = _too_small(experiment, estimator)
         for scenario, tally, is_too_small in zip(experiment.scenarios, column, too_small, strict=True):
             if tally.first_failure and (not is_too_small or all(too_small)):
-                yield contender.shown, scenario, tally.first_failure
+                yield estimator.shown, scenario, tally.first_failure
                 break
 
 
-def _too_small(experiment: Experiment, contender: Contender) -> list[bool]:
-    method, scenes = contender.method(), (item.scene for item in experiment.scenarios)
-    return [not method.takes_size(*smoothed_size(s.sensors, s.snapshots, contender.settings)) for s in scenes]
+def _too_small(experiment: Experiment, estimator: EstimatorSpec) -> list[bool]:
+    method, scenes = estimator.method(), (item.scene for item in experiment.scenarios)
+    return [not method.takes_size(s.sensors, s.snapshots, estimator.settings) for s in scenes]
 
 
 def _default_angles(counts: set[int]) -> list[str]:

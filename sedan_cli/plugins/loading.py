@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from sedan_cli.base.errors import InputError, describe
 from sedan_cli.base.text import fold
-from sedan_cli.estimators.custom import method_of
+from sedan_cli.estimators.custom import as_method, method_of
 from sedan_cli.estimators.method import Method
 from sedan_cli.estimators.registry import RESERVED_NAMES
 from sedan_cli.plugins.fingerprints import (
@@ -35,7 +35,7 @@ from sedan_cli.plugins.imports import (
     own_files,
     recording_imports,
 )
-from sedan_cli.scenes.noise import NOISE_MODELS, NoiseModel
+from sedan_cli.scenes.noise import NOISE_MODELS, NoiseModel, as_noise_model
 
 _OTHER_LANGUAGES = {".m": "MATLAB or Octave", ".mlx": "MATLAB", ".r": "R", ".jl": "Julia", ".c": "C", ".cpp": "C++"}
 
@@ -192,7 +192,7 @@ def noise_plugins(plugins: Iterable[Plugin]) -> dict[str, Plugin]:
 
 def _name_of(function: Callable[..., Any]) -> str:
     if noise := getattr(function, "sedan_noise", None):
-        return noise.title
+        return as_noise_model(*noise).title
     own_name = getattr(function, "__name__", "")
     goes_by_it = own_name.isidentifier() and not hasattr(function, "sedan_method")
     return method_of(function, own_name if goes_by_it else None).name
@@ -200,7 +200,7 @@ def _name_of(function: Callable[..., Any]) -> str:
 
 def _contents_of(function: Callable[..., Any], name: str) -> Contents:
     if noise := getattr(function, "sedan_noise", None):
-        return Contents((), {name: noise})
+        return Contents((), {name: as_noise_model(*noise)})
     return Contents((method_of(function, name),), {})
 
 
@@ -238,10 +238,14 @@ def _put_on_the_path(path: Path, source: bytes) -> None:
 
 def _marked_in(module: types.ModuleType) -> Contents:
     defined = [value for value in vars(module).values() if callable(value)]
-    marked = (getattr(value, "sedan_method", None) for value in defined)
-    methods = tuple({id(method): method for method in marked if isinstance(method, Method)}.values())
-    noises = (getattr(value, "sedan_noise", None) for value in defined)
-    contents = Contents(methods, {model.title: model for model in noises if isinstance(model, NoiseModel)})
+
+    def marks(attribute: str) -> Iterable[tuple[Any, ...]]:
+        found = (getattr(value, attribute, None) for value in defined)
+        return {id(mark): mark for mark in found if isinstance(mark, tuple)}.values()
+
+    noises = (as_noise_model(*mark) for mark in marks("sedan_noise"))
+    methods = tuple(as_method(*mark) for mark in marks("sedan_method"))
+    contents = Contents(methods, {model.title: model for model in noises})
     if not any(contents):
         raise InputError(
             f"{module.__file__}: it defines no estimator or noise model; put @sedan_cli.estimator or "

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, overload
 
-from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.keywords import from_keywords, path, several
 from sedan_cli.recordings.counting import WarningLog, count_file, open_windows, recording_name
 from sedan_cli.recordings.formats import open_recording
@@ -27,7 +27,7 @@ def read(file: Files, **keywords: Any) -> Capture:
     options = from_keywords(ReadOptions, keywords)
     require_consistent(options)
     paths, warn = _paths(file, options), WarningLog()
-    with blaming(recording_name(paths)), open_recording(paths, options, warn) as recording:
+    with error_context(recording_name(paths)), open_recording(paths, options, warn) as recording:
         samples = recording.read(0, recording.snapshots)
     return Capture(
         samples=samples,
@@ -51,7 +51,7 @@ def estimate_file(file: Files, **keywords: Any) -> FileEstimate | Timeline:
     """
     request = Request.of(keywords)
     paths, warn = _paths(file, request.reading), WarningLog()
-    with blaming(recording_name(paths)):
+    with error_context(recording_name(paths)):
         if not request.counting.window:
             return count_file(paths, request, warn, ask_everyone=True)
         with open_windows(paths, request, warn) as windows:

@@ -1,5 +1,6 @@
 """The one way from a file to its count: open it, choose the method, and let that read, clean and count."""
 
+import itertools
 import math
 import re
 from array import array
@@ -11,18 +12,17 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.compiled import compiling_only_if_worthwhile
+from sedan_cli.base.compiled import Workload, working_on
 from sedan_cli.base.errors import InputError, Warn, describe, locate
 from sedan_cli.base.positions import Layout
 from sedan_cli.base.text import plural
 from sedan_cli.estimators.api import explain
 from sedan_cli.estimators.deciding import ONE_SNAPSHOT, decide
-from sedan_cli.estimators.method import COMMON_OPTIONS, smooths
 from sedan_cli.estimators.methods.auto.footprints import lone_channels
-from sedan_cli.estimators.methods.wideband.stft import NAME, Framing, Settings
+from sedan_cli.estimators.methods.wideband.stft import NAME, Framing, WidebandSettings
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.result import Estimate
-from sedan_cli.estimators.spectra.angles import subset_note
+from sedan_cli.estimators.spectra.angles import snapshots_used, subset_note
 from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
 from sedan_cli.estimators.spectra.smoothing import fits_a_line, smoothed
 from sedan_cli.recordings.cleaning import (
@@ -39,7 +39,7 @@ from sedan_cli.recordings.recording import Recording, UnreadableError
 from sedan_cli.recordings.request import Request
 from sedan_cli.recordings.results import FileEstimate, Window
 
-MOST_ALIKE = 10
+MAX_ALIKE = 10
 _NUMBERS = r"-?\d+(\.\d+|(, |-)\d+)*"
 
 
@@ -53,11 +53,11 @@ class WarningLog:
 
     def __call__(self, message: str) -> None:
         kind = re.sub(_NUMBERS, "", message)
-        if message in self.messages or self._alike[kind] >= MOST_ALIKE:
+        if message in self.messages or self._alike[kind] >= MAX_ALIKE:
             return
         self._alike[kind] += 1
         self.messages += (message,)
-        if self._alike[kind] == MOST_ALIKE:
+        if self._alike[kind] == MAX_ALIKE:
             message += " (more like this are not shown)"
         if self._listener:
             self._listener(message)
@@ -116,7 +116,8 @@ class SnapshotCounter:
     def __init__(self, recording: Recording, request: Request, warn: Warn) -> None:
         self._recording, self._request, self._warn = recording, request, warn
         self.name = request.method.name
-        self.title = request.method.under(request.settings).marked(request.method.title)
+        self.title = request.method.under(request.settings.own).marked(request.method.title)
+        self._too_small = request.method.too_small(request.settings)
         self._takes_one_snapshot = request.method.takes_one_snapshot(request.settings)
         # A lone channel is a snapshot that was saved as a vector, or a time series, which is counted as one.
         self._is_vector = recording.sensors == 1 and self._takes_one_snapshot and not request.reading.covariance
@@ -125,7 +126,7 @@ class SnapshotCounter:
 
     def require_window(self, length: int) -> None:
         if not self._takes(self._recording.sensors, length):
-            raise InputError(f"windows of {self._recording.sensors} × {length} are too small for {self.name}")
+            raise InputError(f"windows of {self._recording.sensors} × {length} are {self._too_small}")
 
     def count(self, start: int, stop: int) -> Counted:
         data = self._decomposed(self._cleaned(start, stop))
@@ -141,16 +142,15 @@ class SnapshotCounter:
     def _takes(self, sensors: int, snapshots: int) -> bool:
         if self._is_vector:
             sensors, snapshots = snapshots, sensors
-        smallest = self._request.method.min_size
-        return sensors >= smallest and (snapshots >= smallest or self._takes_one_snapshot)
+        return self._request.method.takes_size(sensors, snapshots, self._request.settings)
 
     def _cleaned(self, start: int, stop: int) -> Cleaned:
-        recording, smallest = self._recording, self._request.method.min_size
+        recording = self._recording
         x = recording.read(start, stop)
         if not self._takes(*x.shape):
             raise InputError(
-                f"it reads as {recording.sensors} × {recording.snapshots} (sensors × snapshots), which is too small "
-                f"for {self.name}: it needs at least {smallest} of each{_way_out(x)}"
+                f"it reads as {recording.sensors} × {recording.snapshots} (sensors × snapshots), which is "
+                f"{self._too_small}{'' if self._takes_one_snapshot else _way_out(x)}"
             )
         if self._is_vector or x.shape[1] == 1:
             return clean_vector(x, self._request.counting)
@@ -185,9 +185,7 @@ class SnapshotCounter:
 
     def _warn_if_no_line(self, data: Decomposition, count: int) -> None:
         settings = self._request.settings
-        if smooths(settings) and not fits_a_line(
-            smoothed(data, settings["smoothing"], settings["forward_backward"]), count
-        ):
+        if settings.smooths and not fits_a_line(smoothed(data, settings), count):
             self._warn(
                 "the data do not look like a uniform line's, which averaging and smoothing need: on another array, or "
                 "with channels out of order or uncalibrated, they count each source more than once. On a line, "
@@ -250,14 +248,14 @@ class WaveformCounter:
             )
         if not recording.sample_rate:
             raise InputError(f"{NAME} needs a sample rate, which this file does not give; pass --sample-rate")
-        if request.settings["min_sources"]:
+        if request.settings.min_sources:
             raise InputError(f"{NAME} takes no --min-sources")
         self._recording, self._options, self._warn = recording, request.counting, warn
         framing = Framing.of(recording.sample_rate, request.counting.band)
-        self._settings = Settings(framing, request.settings["max_sources"], request.settings["dynamic_range_db"])
+        self._settings = WidebandSettings(framing, request.settings.max_sources, request.settings.dynamic_range_db)
 
     def require_window(self, length: int) -> None:
-        if length < (fewest := self._settings.framing.fewest_samples):
+        if length < (fewest := self._settings.framing.min_samples):
             raise InputError(
                 f"--window counts samples, and {NAME} takes at least {fewest}; a few seconds' worth is better"
             )
@@ -277,6 +275,9 @@ class WaveformCounter:
 
 # The second opinions that are worth a reader's time: they rest on different assumptions.
 USEFUL_OTHERS = ("auto", "sedan", "growth-ratio", "ratio", "mdl", "issm", "coarray", "paths")
+# Up to this size, all of them together take less time in Python than numba takes to load.
+SMALL_ENTRIES = 20_000
+_FILES_COUNTED = itertools.count()
 
 
 class SecondOpinions(NamedTuple):
@@ -290,15 +291,15 @@ def ask_others(counted: Counted, request: Request, everyone: bool) -> SecondOpin
     counts: dict[str, int] = {}
     if data is None:
         return SecondOpinions(counts)
-    geometries = _known_geometries(data, request)
+    geometries, workload = _known_geometries(data, request), _workload(data, exact)
     for name in BUILT_IN if everyone else USEFUL_OTHERS:
         method = BUILT_IN[name]
         if method is request.method or method.geometry not in (None, *geometries):
             continue
-        given = {option: request.settings[option] for option in COMMON_OPTIONS}
+        given = request.settings.common
         if "exact" in method.options:
             given["exact"] = exact
-        with suppress(InputError), compiling_only_if_worthwhile():
+        with suppress(InputError), working_on(workload):
             counts[name] = int(decide(data, method, method.settings(given)).counts[0])
     if "sedan" not in counts or data.noise_free:
         return SecondOpinions(counts)
@@ -306,9 +307,16 @@ def ask_others(counted: Counted, request: Request, everyone: bool) -> SecondOpin
     return SecondOpinions(counts, tuple(f"for sedan, {note}" for note in unsaid))
 
 
+def _workload(data: Decomposition, exact: bool) -> Workload:
+    """Keep numba out of the usual command, which counts one small file. A second file shows that more may follow."""
+    snapshots = data.n_sensors if data.x is None else snapshots_used(data, exact)
+    is_first = next(_FILES_COUNTED) == 0
+    return Workload.ONE_SMALL_MATRIX if is_first and data.n_sensors * snapshots <= SMALL_ENTRIES else Workload.MATRICES
+
+
 def _known_geometries(data: Decomposition, request: Request) -> tuple[str, ...]:
     """None, unless the user has said something of the array."""
-    if not (request.describes_the_array or request.method.geometry or smooths(request.settings)):
+    if not (request.describes_the_array or request.method.geometry or request.settings.smooths):
         return ()
     return ("any", "grid", "line") if data.layout.is_uniform_line else ("any", "grid")
 
@@ -414,7 +422,7 @@ def _choose_counter(recording: Recording, length: int, request: Request, warn: W
 
 def _suits_wideband(recording: Recording, length: int) -> bool:
     rate = recording.sample_rate
-    return bool(rate and recording.is_real and recording.sensors > 1 and length >= Framing.of(rate).fewest_samples)
+    return bool(rate and recording.is_real and recording.sensors > 1 and length >= Framing.of(rate).min_samples)
 
 
 def _short_name(paths: Sequence[Path]) -> str:

@@ -8,23 +8,23 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import Warn
 from sedan_cli.base.text import numbered, plural
 
-FEWEST_SNAPSHOTS = 256
+MIN_SNAPSHOTS = 256
 # The stretch that is looked at is this share of the capture, within these bounds, which keeps the check cheap.
 SHARE, SHORTEST, LONGEST = 1 / 32, 2048, 1 << 16
-MOST_CHANNELS = 64
+MAX_CHANNELS = 64
 # A peak must pass chance, in standard deviations, and what an echo or the signal's own rhythm would give.
 SIGNIFICANCE, MARGIN = 6.0, 3.0
 
 
 def warn_of_lags(x: Array, numbers: Array, warn: Warn) -> None:
     """``numbers`` are the channels', from 0. Lags of up to a third of the stretch are found."""
-    if x.shape[1] < FEWEST_SNAPSHOTS or len(x) < 2:
+    if x.shape[1] < MIN_SNAPSHOTS or len(x) < 2:
         return
     longest = min(x.shape[1], max(SHORTEST, SHARE * x.shape[1]), LONGEST)
     length = 2 ** int(math.log2(longest))
     start = (x.shape[1] - length) // 2
     by_lag: dict[int, list[int]] = {}
-    for row, lag in _lags(x[:MOST_CHANNELS, start : start + length]):
+    for row, lag in _lags(x[:MAX_CHANNELS, start : start + length]):
         by_lag.setdefault(lag, []).append(numbers[row] + 1)
     if by_lag:
         parts = [_lag_text(channels, lag) for lag, channels in by_lag.items()]
@@ -67,9 +67,9 @@ def looks_narrowband(x: Array) -> bool:
 
     Sources that are only mixed onto the channels have no such part.
     """
-    if x.dtype.kind == "c" or x.shape[1] < max(FEWEST_SNAPSHOTS // 2, 8 * len(x)):
+    if x.dtype.kind == "c" or x.shape[1] < max(MIN_SNAPSHOTS // 2, 8 * len(x)):
         return False
-    head = x[:MOST_CHANNELS, :SHORTEST].astype(float)
+    head = x[:MAX_CHANNELS, :SHORTEST].astype(float)
     if _is_one_sided(head):
         return False
     positive = np.fft.rfft(head / (np.abs(head).max() or 1))[:, 1:]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sedan_cli.base.arrays import MAX_SENSORS, Array
-from sedan_cli.base.errors import InputError, Warn, blaming, describe
+from sedan_cli.base.errors import InputError, Warn, describe, error_context
 from sedan_cli.base.keywords import as_flag
 from sedan_cli.base.text import natural_order, numbered
 from sedan_cli.base.threads import NO_WARNINGS
@@ -148,7 +148,7 @@ def _join_channels(paths: Sequence[Path], opening: Opening) -> Recording:
     single = opening._replace(options=replace(options, sensors=1, sensors_in=None))
     channels = {}
     for number, path in enumerate(paths, 1):
-        with blaming(path):
+        with error_context(path):
             channels[f"file {number} ({path.name})"] = channel = _open_file(path, single)
             if channel.sensors != 1:
                 raise InputError(f"it has {channel.sensors} channels, where --channel-files takes one per file")

@@ -10,13 +10,13 @@ from typing import Any, Literal
 import numpy as np
 
 from sedan_cli.base.arrays import MAX_SENSORS, Array
-from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.keywords import as_flag, from_keywords, given_names, parsers_of
 from sedan_cli.base.numbers import Number
 from sedan_cli.base.positions import as_points
 from sedan_cli.base.text import fold, resolve
 from sedan_cli.estimators.custom import installed_names, method_of
-from sedan_cli.estimators.method import Method, OptionValue
+from sedan_cli.estimators.method import Method, Settings
 from sedan_cli.estimators.methods.wideband.stft import NAME as WIDEBAND
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
 from sedan_cli.plugins.loading import load_methods, read_plugins
@@ -54,11 +54,18 @@ def _numbers(text: str) -> list[float]:
     return [_COORDINATE.checked(start + index * step) for start, step, length in ranges for index in range(length)]
 
 
-# Each asks for a narrowband count.
+# Each asks for a narrowband count, and so does any option of a method but those that wideband has a word on.
 _NARROWBAND_FLAGS = (
-    *("frequency", "analytic", "iq_pairs", "covariance", "smoothing", "forward_backward", "line_array", "positions"),
-    *("exact", "weak_sources", "option", "directions"),
+    "frequency",
+    "analytic",
+    "iq_pairs",
+    "covariance",
+    "line_array",
+    "positions",
+    "exact",
+    "directions",
 )
+_WIDEBAND_OPTIONS = ("min_sources", "max_sources", "dynamic_range", "dynamic_range_db")
 # These are short for an --option.
 _OPTION_FLAGS = ("forward_backward", "smoothing", "min_sources", "max_sources", "dynamic_range", "weak_sources")
 # As the other Python functions spell them.
@@ -70,7 +77,7 @@ class Request:
     reading: ReadOptions
     counting: CountOptions
     method: Method  # for snapshots
-    settings: Mapping[str, Any]
+    settings: Settings
     wideband: Literal["asked", "if it suits", "no"]  # in place of the method
     positions: Array | None  # in wavelengths
 
@@ -94,7 +101,7 @@ class Request:
         method = _named_method(counting)
         wideband = _wideband_choice(reading, counting, names_wideband=counting.method is not None and method is None)
         method = method or find_method(DEFAULT_METHOD)
-        with blaming("--positions"):
+        with error_context("--positions"):
             positions = None if counting.positions is None else read_positions(counting.positions)
         if positions is not None and counting.wavelength:
             positions = positions / counting.wavelength
@@ -124,7 +131,7 @@ def _named_method(counting: CountOptions) -> Method | None:
         return method_of(typed)
     if fold(typed) == WIDEBAND and WIDEBAND not in map(fold, [*(item.name for item in plugins), *installed_names()]):
         return None
-    with blaming("--method"):
+    with error_context("--method"):
         return find_method(typed, plugins)
 
 
@@ -133,6 +140,8 @@ def _wideband_choice(
 ) -> Literal["asked", "if it suits", "no"]:
     given = given_names(reading) | given_names(counting)
     narrowband = [as_flag(name) for name in _NARROWBAND_FLAGS if name in given]
+    options = (typed for typed in _given_options(counting) if fold(typed) not in map(fold, _WIDEBAND_OPTIONS))
+    narrowband += (as_flag(typed) if typed in given else f"--option {typed}" for typed in options)
     if counting.method is not None and not names_wideband:
         narrowband.append(f"--method {counting.method}")
     if not names_wideband and counting.band is None:
@@ -143,13 +152,17 @@ def _wideband_choice(
     return "asked"
 
 
-def _settings(method: Method, counting: CountOptions) -> dict[str, OptionValue]:
-    given = {name: getattr(counting, name) for name in _OPTION_FLAGS if name in given_names(counting)}
-    if counting.exact and "exact" in method.options:
-        given["exact"] = True
+def _settings(method: Method, counting: CountOptions) -> Settings:
+    exact = {"exact": True} if counting.exact and "exact" in method.options else {}
     values = {}
-    for typed, value in (given | dict(counting.option or {})).items():
+    for typed, value in (exact | _given_options(counting)).items():
         name = method.option_name(typed)
-        with blaming(f"option {name}"):
+        with error_context(f"option {name}"):
             values[name] = method.all_options[name].from_text(name, value.strip()) if isinstance(value, str) else value
     return method.settings(values)
+
+
+def _given_options(counting: CountOptions) -> dict[str, Any]:
+    """Gather the method's options, whether they were given by their own flags or by --option."""
+    flags = {name: getattr(counting, name) for name in _OPTION_FLAGS if name in given_names(counting)}
+    return flags | dict(counting.option or {})

@@ -10,9 +10,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sedan_cli.base import keywords as parsers
 from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.base.files import write_text
-from sedan_cli.base.keywords import as_flag, from_keywords, path, several
+from sedan_cli.base.keywords import as_flag, from_keywords, several
 from sedan_cli.report import distributions, roc, tables
 from sedan_cli.report.curves import draw_curves
 from sedan_cli.report.figure import save_figure
@@ -21,12 +22,12 @@ from sedan_cli.report.markup import Table, as_latex, as_markdown
 from sedan_cli.report.metrics import require_measured
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.outdated import mixed_versions, outdated_values, superseded_files
-from sedan_cli.report.plan import Exhibit, plan
+from sedan_cli.report.plan import PlotSpec, plan
 from sedan_cli.report.results import PAIRS, inapplicable, read_all, results_of
 from sedan_cli.report.tables import draw_heat_map
 
 FIGURES_FOLDER = "figures"
-_FIGURES: dict[str, Callable[[Exhibit, PlotOptions], Figure]] = {
+_FIGURES: dict[str, Callable[[PlotSpec, PlotOptions], Figure]] = {
     "curves": draw_curves,
     "heat map": draw_heat_map,
     "bars": distributions.draw_bars,
@@ -35,7 +36,7 @@ _FIGURES: dict[str, Callable[[Exhibit, PlotOptions], Figure]] = {
     "confusion": distributions.draw_confusion,
 }
 _TABLES = {"table": tables.grid_table, "heat map": tables.scene_table, "confusion": distributions.confusion_table}
-# The kinds of exhibit that each of these flags acts on.
+# The kinds of plot that each of these flags acts on.
 _ACTS_ON = {
     "reference": {"curves", "roc"},
     "log_x": {"curves", "roc"},
@@ -46,7 +47,7 @@ _ACTS_ON = {
 
 @dataclass(frozen=True)
 class Rendered:
-    """One exhibit: a figure, a table, or both."""
+    """One plot: a figure, a table, or both."""
 
     kind: str
     stem: Path  # its files' folder and name
@@ -117,10 +118,10 @@ def _render(path: Path, rows: pd.DataFrame, options: PlotOptions) -> Iterator[Re
         rows = rows[rows[PAIRS].map(bool)]
         if rows.empty:
             raise InputError("cannot draw --metric confusion: it does not say which true count each answer belongs to")
-    for exhibit in plan(path.stem, rows, options):
-        figure = _FIGURES[exhibit.kind](exhibit, options) if exhibit.kind in _FIGURES else None
-        table = _TABLES[exhibit.kind](exhibit) if exhibit.kind in _TABLES else None
-        yield Rendered(exhibit.kind, _folder_for(path, options) / exhibit.stem, figure, table)
+    for spec in plan(path.stem, rows, options):
+        figure = _FIGURES[spec.kind](spec, options) if spec.kind in _FIGURES else None
+        table = _TABLES[spec.kind](spec) if spec.kind in _TABLES else None
+        yield Rendered(spec.kind, _folder_for(path, options) / spec.stem, figure, table)
 
 
 def _folder_for(result: Path, options: PlotOptions) -> Path:
@@ -128,7 +129,7 @@ def _folder_for(result: Path, options: PlotOptions) -> Path:
 
 
 def _unused(wanted: Path, taken: set[Path]) -> Path:
-    """Keeps exhibits with like names from overwriting each other, also where a file system ignores case."""
+    """Keeps plots with like names from overwriting each other, also where a file system ignores case."""
     stem, number = wanted, 1
     while stem.with_name(stem.name.casefold()) in taken:
         number += 1
@@ -138,7 +139,7 @@ def _unused(wanted: Path, taken: set[Path]) -> Path:
 
 
 def _failures(rows: pd.DataFrame) -> Iterator[str]:
-    """That an estimator does not apply to some scenes is no fault, and the exhibits show it."""
+    """That an estimator does not apply to some scenes is no fault, and the plots show it."""
     for label, title in estimator_titles(rows, mark_failures=False).items():
         own = rows[rows["estimator_label"] == label]
         is_expected = inapplicable(own)
@@ -176,7 +177,7 @@ def plot(results: Results, **keywords: Any) -> list[Figure]:
 def _read(results: Results, note: Warn) -> dict[Path, pd.DataFrame]:
     if isinstance(results, pd.DataFrame):
         return {Path(f"{results.attrs.get('name', 'result')}.csv"): results_of(results)}
-    frames, errors = read_all(several(path)(results) or (), note)
+    frames, errors = read_all(several(parsers.path)(results) or (), note)
     if errors:
         raise InputError("\n".join(errors))
     return frames

@@ -16,10 +16,10 @@ from matplotlib.ticker import MaxNLocator
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.report.figure import GREY, Style, estimator_styles, sheet
+from sedan_cli.report.figure import GREY, Style, estimator_styles, page_of
 from sedan_cli.report.labels import axis_title, estimator_titles, phrases
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.plan import Exhibit, groups
+from sedan_cli.report.plan import PlotSpec, groups
 from sedan_cli.report.references import draw_references
 from sedan_cli.report.results import MEAN_SOURCES, METHOD
 
@@ -30,35 +30,35 @@ _ZERO: dict[str, Any] = {"marker": CARETDOWN, "markersize": 4, "linestyle": ""}
 _TRUTH: dict[str, Any] = {"color": GREY, "linewidth": 4, "alpha": 0.3, "zorder": 1}
 
 
-def draw_curves(exhibit: Exhibit, options: PlotOptions) -> Figure:
-    panels = list(groups(exhibit.frame, exhibit.keys))
-    titles = estimator_titles(exhibit.frame)
+def draw_curves(spec: PlotSpec, options: PlotOptions) -> Figure:
+    panels = list(groups(spec.frame, spec.keys))
+    titles = estimator_titles(spec.frame)
     styles = estimator_styles(titles)
-    bands = exhibit.frame["low"].notna().any() and not options.no_bands
-    caption = f"{exhibit.caption}, with {exhibit.metric.bands}" if bands else exhibit.caption
-    with sheet(len(panels), caption, options) as page:
+    bands = spec.frame["low"].notna().any() and not options.no_bands
+    caption = f"{spec.caption}, with {spec.metric.bands}" if bands else spec.caption
+    with page_of(len(panels), caption, options) as page:
         keys: dict[str, Artist] = {}
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
-            panel = panel[panel[exhibit.swept] != ""].sort_values(exhibit.swept, kind="stable")
+            panel = panel[panel[spec.swept] != ""].sort_values(spec.swept, kind="stable")
             for order, label in enumerate(titles):
                 curve = panel[panel["estimator_label"] == label]
                 if options.log_y:
-                    keys.update(_mark_zeros(axes, curve, exhibit, styles[label], order))
+                    keys.update(_mark_zeros(axes, curve, spec, styles[label], order))
                     curve = curve.assign(value=curve["value"].where(curve["value"] > 0))
                 if len(curve):
-                    keys.update(_draw_curve(axes, curve, exhibit, styles[label], order, bands))
-            if exhibit.metric.column == "mean_count":
-                axes.plot(panel[exhibit.swept].to_numpy(float), panel[MEAN_SOURCES].to_numpy(float), **_TRUTH)
+                    keys.update(_draw_curve(axes, curve, spec, styles[label], order, bands))
+            if spec.metric.column == "mean_count":
+                axes.plot(panel[spec.swept].to_numpy(float), panel[MEAN_SOURCES].to_numpy(float), **_TRUTH)
                 keys["true count"] = Line2D([], [], **_TRUTH)
-            if exhibit.metric.column == "rmse_deg" and panel["crb_deg"].notna().any():
-                bound = panel.drop_duplicates(exhibit.swept)
-                axes.plot(bound[exhibit.swept].to_numpy(float), bound["crb_deg"].to_numpy(float), **_TRUTH)
+            if spec.metric.column == "rmse_deg" and panel["crb_deg"].notna().any():
+                bound = panel.drop_duplicates(spec.swept)
+                axes.plot(bound[spec.swept].to_numpy(float), bound["crb_deg"].to_numpy(float), **_TRUTH)
                 keys["Cramér-Rao bound"] = Line2D([], [], **_TRUTH)
-            _scale_x(axes, panel[exhibit.swept].to_numpy(float), options, ticks=7 if page.panel_width > 3 else 4)
-            _scale_y(axes, exhibit, options)
+            _scale_x(axes, panel[spec.swept].to_numpy(float), options, ticks=7 if page.panel_width > 3 else 4)
+            _scale_y(axes, spec, options)
             references = dict(draw_references(axes, options.reference))
-            x_title = axis_title(exhibit.swept, exhibit.frame)
-            page.name_panel(index, phrases(values, exhibit.frame), x_title, exhibit.metric.title)
+            x_title = axis_title(spec.swept, spec.frame)
+            page.name_panel(index, phrases(values, spec.frame), x_title, spec.metric.title)
         page.legend += [(styles[label].handle(), title) for label, title in titles.items()]
         page.legend += [(handle, meaning) for meaning, handle in (*references.items(), *keys.items())]
     return page.figure
@@ -78,19 +78,19 @@ def _scale_x(axes: Axes, x: Array, options: PlotOptions, ticks: int) -> None:
         axes.autoscale_view()
 
 
-def _scale_y(axes: Axes, exhibit: Exhibit, options: PlotOptions) -> None:
-    values = exhibit.frame["value"]
-    if exhibit.metric.column == "rmse_deg":
-        values = pd.concat([values, exhibit.frame["crb_deg"]])
+def _scale_y(axes: Axes, spec: PlotSpec, options: PlotOptions) -> None:
+    values = spec.frame["value"]
+    if spec.metric.column == "rmse_deg":
+        values = pd.concat([values, spec.frame["crb_deg"]])
     if options.log_y:
-        shown = values[values > 0] if (values > 0).any() else 1 / exhibit.frame["trials"]
+        shown = values[values > 0] if (values > 0).any() else 1 / spec.frame["trials"]
         # Below the least value is room for the marks of zeros.
         bottom = shown.min() / max(2, (shown.max() / shown.min()) ** 0.2 if (values == 0).any() else 0)
         axes.set_yscale("log")
-        axes.set_ylim(bottom, 1.3 if exhibit.metric.is_rate else 2 * shown.max())
+        axes.set_ylim(bottom, 1.3 if spec.metric.is_rate else 2 * shown.max())
     else:
-        top = 1 if exhibit.metric.best == "highest" else np.nanmax([*values, *exhibit.frame["high"], 1e-3])
-        top = max(top, exhibit.frame[MEAN_SOURCES].max()) if exhibit.metric.column == "mean_count" else top
+        top = 1 if spec.metric.best == "highest" else np.nanmax([*values, *spec.frame["high"], 1e-3])
+        top = max(top, spec.frame[MEAN_SOURCES].max()) if spec.metric.column == "mean_count" else top
         axes.set_ylim(-0.03 * top, 1.03 * top)
     if options.y_range:
         axes.set_ylim(options.y_range)
@@ -99,10 +99,10 @@ def _scale_y(axes: Axes, exhibit: Exhibit, options: PlotOptions) -> None:
 
 
 def _mark_zeros(
-    axes: Axes, curve: pd.DataFrame, exhibit: Exhibit, style: Style, order: int
+    axes: Axes, curve: pd.DataFrame, spec: PlotSpec, style: Style, order: int
 ) -> Iterator[tuple[str, Artist]]:
     """A logarithmic axis has no place for 0, so it gets an arrowhead at the foot, at a height of the curve's own."""
-    x = curve[exhibit.swept][curve["value"] == 0].to_numpy(float)
+    x = curve[spec.swept][curve["value"] == 0].to_numpy(float)
     if len(x):
         heights = np.full(len(x), 0.03 * (order % 5))
         axes.plot(x, heights, color=style.color, transform=axes.get_xaxis_transform(), clip_on=False, **_ZERO)
@@ -110,11 +110,11 @@ def _mark_zeros(
 
 
 def _draw_curve(
-    axes: Axes, curve: pd.DataFrame, exhibit: Exhibit, style: Style, order: int, bands: bool
+    axes: Axes, curve: pd.DataFrame, spec: PlotSpec, style: Style, order: int, bands: bool
 ) -> Iterator[tuple[str, Artist]]:
     """Yields the legend's key to each further mark that it used."""
-    x, y = curve[exhibit.swept].to_numpy(float), curve["value"].to_numpy(float)
-    inside = _within_range(curve) if exhibit.metric.best == "highest" else np.ones(len(x), bool)
+    x, y = curve[spec.swept].to_numpy(float), curve["value"].to_numpy(float)
+    inside = _within_range(curve) if spec.metric.best == "highest" else np.ones(len(x), bool)
     if bands:
         low, high = curve["low"].to_numpy(float), curve["high"].to_numpy(float)
         axes.fill_between(x, low, high, list(inside & ~np.isnan(y)), color=style.color, alpha=0.2, linewidth=0)

@@ -13,22 +13,22 @@ from matplotlib.ticker import MaxNLocator
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.text import cell_text
 from sedan_cli.estimators.deciding import FAILED
-from sedan_cli.report.figure import GREY, VERMILION, estimator_styles, sheet
+from sedan_cli.report.figure import GREY, VERMILION, estimator_styles, page_of
 from sedan_cli.report.labels import axis_title, estimator_titles, phrases
 from sedan_cli.report.markup import Table
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.plan import Exhibit, groups
+from sedan_cli.report.plan import PlotSpec, groups
 from sedan_cli.report.results import MEAN_SOURCES, PAIRS
 
 ESTIMATED = "Estimated number of sources"
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
 
 
-def draw_bars(exhibit: Exhibit, options: PlotOptions) -> Figure:
+def draw_bars(spec: PlotSpec, options: PlotOptions) -> Figure:
     """A panel for each scene, with the estimators' bars side by side."""
-    panels, titles = list(groups(exhibit.frame, exhibit.keys)), estimator_titles(exhibit.frame)
+    panels, titles = list(groups(spec.frame, spec.keys)), estimator_titles(spec.frame)
     styles, step = estimator_styles(titles), 0.8 / len(titles)
-    with sheet(len(panels), exhibit.caption, options) as page:
+    with page_of(len(panels), spec.caption, options) as page:
         handles, truths = {}, []
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
             counts, shares = _shares(panel)
@@ -45,28 +45,28 @@ def draw_bars(exhibit: Exhibit, options: PlotOptions) -> Figure:
                 truths.append(axes.axvspan(sources - 0.5, sources + 0.5, color=GREY, alpha=0.15, lw=0, zorder=0))
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             axes.set_ylim(options.y_range or ((0.5 / panel["trials"].max(), 1.3) if options.log_y else (0, 1.03)))
-            page.name_panel(index, phrases(values, exhibit.frame), ESTIMATED, exhibit.metric.title)
+            page.name_panel(index, phrases(values, spec.frame), ESTIMATED, spec.metric.title)
         page.legend += [(handles[label], title) for label, title in titles.items()]
         page.legend += [(truth, "true count") for truth in truths[:1]]
     return page.figure
 
 
-def draw_shares_along(exhibit: Exhibit, options: PlotOptions) -> Figure:
+def draw_shares_along(spec: PlotSpec, options: PlotOptions) -> Figure:
     """A panel for each estimator: the swept key across, the counts upwards, and their shares as shades."""
-    titles = estimator_titles(exhibit.frame)
-    with sheet(len(titles), exhibit.caption, options) as page:
+    titles = estimator_titles(spec.frame)
+    with page_of(len(titles), spec.caption, options) as page:
         for index, (axes, (label, title)) in enumerate(zip(page.panels, titles.items(), strict=True)):
-            rows = exhibit.frame[exhibit.frame["estimator_label"] == label].sort_values(exhibit.swept)
-            counts, shares = _shares(rows, exhibit.frame)
+            rows = spec.frame[spec.frame["estimator_label"] == label].sort_values(spec.swept)
+            counts, shares = _shares(rows, spec.frame)
             places = np.arange(len(rows))
             mesh = axes.pcolormesh(places, counts, shares.T, cmap="Greys", vmin=0, vmax=1, shading="nearest")
             axes.plot(places, rows[MEAN_SOURCES].to_numpy(float), ".", color=VERMILION)
             ticks = slice(None, None, math.ceil(len(rows) / 7))
-            axes.set_xticks(places[ticks], [cell_text(x).replace("-", "−") for x in rows[exhibit.swept][ticks]])
+            axes.set_xticks(places[ticks], [cell_text(x).replace("-", "−") for x in rows[spec.swept][ticks]])
             axes.yaxis.set_major_locator(MaxNLocator(integer=True))
             axes.set_ylim(options.y_range or axes.get_ylim())
-            page.name_panel(index, title, axis_title(exhibit.swept, exhibit.frame), ESTIMATED)
-        page.figure.colorbar(mesh, ax=page.panels, label=exhibit.metric.title, aspect=30)
+            page.name_panel(index, title, axis_title(spec.swept, spec.frame), ESTIMATED)
+        page.figure.colorbar(mesh, ax=page.panels, label=spec.metric.title, aspect=30)
         page.legend.append((Line2D([], [], marker=".", linestyle="", color=VERMILION), "true count"))
     return page.figure
 
@@ -101,10 +101,10 @@ class _Matrices(NamedTuple):
     trials: dict[str, Array]  # by the estimator's label
 
 
-def draw_confusion(exhibit: Exhibit, options: PlotOptions) -> Figure:
+def draw_confusion(spec: PlotSpec, options: PlotOptions) -> Figure:
     """A panel for each estimator, with each row in percent of its trials."""
-    matrices, titles = _matrices(exhibit.frame), estimator_titles(exhibit.frame)
-    with sheet(len(titles), f"{exhibit.caption}; rows in percent", options) as page:
+    matrices, titles = _matrices(spec.frame), estimator_titles(spec.frame)
+    with page_of(len(titles), f"{spec.caption}; rows in percent", options) as page:
         # The room that three digits have in a cell.
         points = min(NUMBER_POINTS, 72 * (page.panel_width - 0.45) / len(matrices.headings) / 2.1)
         for index, (axes, (label, title)) in enumerate(zip(page.panels, titles.items(), strict=True)):
@@ -113,14 +113,14 @@ def draw_confusion(exhibit: Exhibit, options: PlotOptions) -> Figure:
     return page.figure
 
 
-def confusion_table(exhibit: Exhibit) -> Table:
-    matrices = _matrices(exhibit.frame)
+def confusion_table(spec: PlotSpec) -> Table:
+    matrices = _matrices(spec.frame)
     rows = [
         ["" if place else title, str(true), *map(str, matrices.trials[label][place])]
-        for label, title in estimator_titles(exhibit.frame).items()
+        for label, title in estimator_titles(spec.frame).items()
         for place, true in enumerate(matrices.true_counts)
     ]
-    caption = f"Trials by the true (rows) and the estimated (columns) number of sources: {exhibit.caption}."
+    caption = f"Trials by the true (rows) and the estimated (columns) number of sources: {spec.caption}."
     return Table(caption, [["Estimator", "True", *matrices.headings]], rows, 2)
 
 

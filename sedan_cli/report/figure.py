@@ -199,7 +199,7 @@ LETTER_WIDTH = 0.6 / 72  # for each point of type, with room to spare
 
 
 @dataclass
-class Sheet:
+class Page:
     figure: Figure
     panels: list[Axes]
     columns: int
@@ -229,7 +229,7 @@ class Sheet:
 
 
 @contextmanager
-def sheet(panels: int, caption: str, options: PlotOptions) -> Iterator[Sheet]:
+def page_of(panels: int, caption: str, options: PlotOptions) -> Iterator[Page]:
     width = options.width or (7.2 if panels > 1 else 4.2)
     columns = min(
         panels, options.columns or (2 if width >= (TWO_PANELS_WIDE if panels < 4 else FOUR_PANELS_WIDE) else 1)
@@ -240,7 +240,7 @@ def sheet(panels: int, caption: str, options: PlotOptions) -> Iterator[Sheet]:
     height = rows * _panel_height(width / columns, rows)
     points = NARROW_POINTS if width / columns < NARROW_PANEL else POINTS
     with drawing(width, height, points=points, math=options.math) as figure:
-        page = Sheet(figure, [figure.add_subplot(rows, columns, n + 1) for n in range(panels)], columns, points)
+        page = Page(figure, [figure.add_subplot(rows, columns, n + 1) for n in range(panels)], columns, points)
         yield page
         for axes in page.panels:
             _label_logarithmic_axes(axes)
@@ -279,7 +279,7 @@ def _power_of_ten(value: float, position: float) -> str:
     return power if mantissa == "1" else f"{mantissa}×{power}"
 
 
-def _fitted_legend(page: Sheet, width: float) -> Artist:
+def _fitted_legend(page: Page, width: float) -> Artist:
     handles, titles = [handle for handle, _ in page.legend], [page.wrapped(t, width - 0.6) for _, t in page.legend]
     for rows in range(1, len(handles) + 1):
         columns = math.ceil(len(handles) / rows)

@@ -23,7 +23,7 @@ Kind = Literal["curves", "table", "heat map", "bars", "shares", "roc", "confusio
 
 
 @dataclass(frozen=True)
-class Exhibit:
+class PlotSpec:
     """One figure or table."""
 
     kind: Kind
@@ -35,7 +35,7 @@ class Exhibit:
     swept: str = ""
 
 
-def plan(name: str, results: pd.DataFrame, options: PlotOptions) -> Iterator[Exhibit]:
+def plan(name: str, results: pd.DataFrame, options: PlotOptions) -> Iterator[PlotSpec]:
     by_sweep = _by_swept_key(results, options)
     for swept, part in by_sweep.items():
         frame = _with_noise_parameters(part, swept)
@@ -46,7 +46,7 @@ def plan(name: str, results: pd.DataFrame, options: PlotOptions) -> Iterator[Exh
                 caption = _pooled_caption(page, swept)
             else:
                 caption = _caption(page, [] if kind in ("table", "heat map") else [*keys, swept], metric is TIME)
-            yield Exhibit(kind, file_stem([*stem, *tags]), caption, measured(page, metric), metric, keys, swept)
+            yield PlotSpec(kind, file_stem([*stem, *tags]), caption, measured(page, metric), metric, keys, swept)
 
 
 def groups(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
@@ -124,7 +124,7 @@ def _independent_keys(frame: pd.DataFrame, swept: str) -> list[str]:
 def _pages_of(
     frame: pd.DataFrame, swept: str, metric: str | None
 ) -> Iterator[tuple[Kind, list[str], pd.DataFrame, list[str]]]:
-    """Each exhibit's kind, the parts of its name, its rows and its keys."""
+    """Each plot's kind, the parts of its name, its rows and its keys."""
     keys = _independent_keys(frame, swept)
     if swept or metric in ("histogram", "roc", "confusion"):
         kind = _kind_of_panels(swept, metric)

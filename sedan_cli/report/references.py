@@ -12,7 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.files import read_text
 from sedan_cli.base.keywords import several, text
 from sedan_cli.base.text import plain
@@ -50,7 +50,7 @@ def _label_and_file(pair: str) -> tuple[str, str]:
 
 def _points(source: Any) -> Array:
     if isinstance(source, str | os.PathLike):
-        with blaming(source):
+        with error_context(source):
             return _parsed(read_text(Path(source), MAX_BYTES))
     try:
         x, y = source

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.files import read_text
 from sedan_cli.base.text import fold, guard, plain, unguard
 from sedan_cli.config.result_format import (
@@ -95,7 +95,7 @@ def read_row(header: list[str], own: list[str], cells: list[str], decimal_comma:
         raise InputError("the counts do not add up: " + ", ".join(f"{name} {given[name]}" for name in COUNTS))
     texts = {name: cell.lower() if name in _KEYWORDS else unguard(cell) for name, cell in given.items()}
     texts["estimator_label"] = texts["estimator_label"] or texts["estimator"]
-    with blaming("column formulas"):
+    with error_context("column formulas"):
         described(given["formulas"])
     histogram = _histogram(given["histogram"])
     pairs = _confusion("" if CONFUSION in own else given[CONFUSION]) or _one_true_count(numbers, histogram)
@@ -218,7 +218,7 @@ def inapplicable(rows: pd.DataFrame) -> pd.Series:
 
 def _parse(text: str, where: object) -> pd.DataFrame:
     header, lines = _split(text)
-    with blaming(where):
+    with error_context(where):
         header, own = _named_columns(header, lines)
         if missing := [name for name in REQUIRED if name not in header]:
             raise InputError(f"the result has lost its column {missing[0]!r}")
@@ -230,7 +230,7 @@ def _parse(text: str, where: object) -> pd.DataFrame:
         decimal_comma = any("," in cell for cell in rates)
         rows: dict[tuple[str, ...], dict[str, object]] = {}
         for line, cells in lines:
-            with blaming(f"line {line}"):
+            with error_context(f"line {line}"):
                 row = read_row(header, own, cells, decimal_comma)
                 identity = tuple(
                     str(row[name]) for name in ("estimator_label", *own, *scene_columns(None), *SPANS.values())
@@ -277,9 +277,9 @@ def _with_records(frame: pd.DataFrame, record: str, times: str, saved_at: float)
 
 
 def _named_columns(folded: list[str], lines: list[tuple[int, list[str]]]) -> tuple[list[str], list[str]]:
-    """Each column's proper name, or none for a stranger's; and the names of the config's variables."""
+    """Each column's proper name, or none for a user's own; and the names of the config's variables."""
     first = dict(zip(folded, lines[0][1], strict=False)) if lines else {}
-    with blaming("column sweep_labels"):
+    with error_context("column sweep_labels"):
         own = list(described(first.get(fold("sweep_labels"), "").strip()))
     names = OPTIONAL_NAMES | {fold(name): name for name in own} | NAMES
     header = [names.get(name, "") for name in folded]

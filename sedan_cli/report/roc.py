@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import CARETLEFT
 
-from sedan_cli.report.figure import Style, estimator_styles, sheet
+from sedan_cli.report.figure import Style, estimator_styles, page_of
 from sedan_cli.report.labels import estimator_titles, phrases
 from sedan_cli.report.metrics import FALSE_ALARMS, METRICS
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.plan import Exhibit, groups
+from sedan_cli.report.plan import PlotSpec, groups
 from sedan_cli.report.references import draw_references
 from sedan_cli.report.results import scene_columns
 
@@ -26,7 +26,7 @@ _OF_THE_SOURCES = {
 }
 _NO_ALARM: dict[str, Any] = {"marker": CARETLEFT, "markersize": 5, "linestyle": ""}
 # A threshold is written only this far from the last one, in decades along the x axis.
-_LEAST_DECADES = 0.25
+_MIN_DECADES = 0.25
 
 
 def with_false_alarms(results: pd.DataFrame) -> pd.DataFrame:
@@ -43,14 +43,14 @@ def with_false_alarms(results: pd.DataFrame) -> pd.DataFrame:
     return rates[~empty]
 
 
-def draw_roc(exhibit: Exhibit, options: PlotOptions) -> Figure:
-    frame = _with_families(exhibit.frame)
-    panels, names = list(groups(frame, exhibit.keys)), frame.groupby("family")["estimator"].first()
+def draw_roc(spec: PlotSpec, options: PlotOptions) -> Figure:
+    frame = _with_families(spec.frame)
+    panels, names = list(groups(frame, spec.keys)), frame.groupby("family")["estimator"].first()
     # A method with one curve keeps its usual look.
     labels = {family: name if list(names).count(name) == 1 else family for family, name in names.items()}
     by_label = estimator_styles(labels.values())
     styles = {family: by_label[label] for family, label in labels.items()}
-    with sheet(len(panels), exhibit.caption, options) as page:
+    with page_of(len(panels), spec.caption, options) as page:
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
             axes.set_xscale("log", nonpositive="mask")
             axes.set_xlim(0.5 / frame["trials"].max(), 1)
@@ -61,7 +61,7 @@ def draw_roc(exhibit: Exhibit, options: PlotOptions) -> Figure:
                 _draw_family(axes, curve, styles[family], is_named_above=order % 2 == 0)
             references = dict(draw_references(axes, options.reference))
             axes.grid()
-            page.name_panel(index, phrases(values, frame), panel["alarms_title"].iloc[0], exhibit.metric.title)
+            page.name_panel(index, phrases(values, frame), panel["alarms_title"].iloc[0], spec.metric.title)
         titles = estimator_titles(frame.assign(estimator_label=frame["family"], title=frame["family"]))
         page.legend += [(styles[family].handle(), title) for family, title in titles.items()]
         page.legend += [(line, label) for label, line in references.items()]
@@ -83,7 +83,7 @@ def _draw_family(axes: Axes, rows: pd.DataFrame, style: Style, is_named_above: b
     place: dict[str, Any] = {"xytext": (-1, 4), "ha": "right"} if is_named_above else {"xytext": (2, -4), "va": "top"}
     last = edge
     for x, y, text in points.dropna().itertuples(index=False):
-        if text and x > 0 and math.log10(x / last) >= _LEAST_DECADES:
+        if text and x > 0 and math.log10(x / last) >= _MIN_DECADES:
             axes.annotate(text, (x, y), textcoords="offset points", color=style.color, fontsize=7, **place)
             last = x
 

@@ -12,7 +12,7 @@ from sedan_cli.report.labels import estimator_titles, phrase, phrases, wrapped
 from sedan_cli.report.markup import Table
 from sedan_cli.report.metrics import TIME, Metric
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.plan import Exhibit, groups
+from sedan_cli.report.plan import PlotSpec, groups
 from sedan_cli.report.results import inapplicable, numeric_keys
 
 # What may qualify a cell.
@@ -39,50 +39,50 @@ class Cells(NamedTuple):
         return cell(value, mark, metric) + quartiles
 
 
-def grid_table(exhibit: Exhibit) -> Table:
+def grid_table(spec: PlotSpec) -> Table:
     """Estimators down; noise models, and the first numeric key, across."""
-    numeric = [key for key in exhibit.keys if key in numeric_keys(exhibit.frame)]
-    across = [key for key in exhibit.keys if key == "noise"] + numeric[:1]
-    down = [key for key in exhibit.keys if key not in across]
-    columns = [tuple(values.values()) for values, _ in groups(exhibit.frame, across)]
-    titles = estimator_titles(exhibit.frame, mark_failures=False)
+    numeric = [key for key in spec.keys if key in numeric_keys(spec.frame)]
+    across = [key for key in spec.keys if key == "noise"] + numeric[:1]
+    down = [key for key in spec.keys if key not in across]
+    columns = [tuple(values.values()) for values, _ in groups(spec.frame, across)]
+    titles = estimator_titles(spec.frame, mark_failures=False)
     lead = ["Scene", "Estimator"] if down else ["Estimator"]
     rows: list[list[str]] = []
     bold = set()
-    for values, block in groups(exhibit.frame, down):
+    for values, block in groups(spec.frame, down):
         parts = {tuple(column.values()): part for column, part in groups(block, across)}
         cells = Cells.of([parts.get(column, block.iloc[:0]) for column in columns], list(titles))
-        bold |= {(len(rows) + row, len(lead) + column) for column, row in _best(cells, exhibit.metric)}
+        bold |= {(len(rows) + row, len(lead) + column) for column, row in _best(cells, spec.metric)}
         for index, title in enumerate(titles.values()):
-            texts = [cells.text(column, index, exhibit.metric) for column in range(len(columns))]
+            texts = [cells.text(column, index, spec.metric) for column in range(len(columns))]
             scene = phrases(values, block) if index == 0 else ""
             rows.append([scene, title, *texts] if down else [title, *texts])
-    headers = [
-        [phrase(key, column[index], exhibit.frame) for column in columns] for index, key in enumerate(across)
-    ] or [["PCD" if exhibit.metric.best == "highest" else exhibit.metric.title]]
+    headers = [[phrase(key, column[index], spec.frame) for column in columns] for index, key in enumerate(across)] or [
+        ["PCD" if spec.metric.best == "highest" else spec.metric.title]
+    ]
     headers = [[""] * len(lead) + header for header in headers[:-1]] + [lead + headers[-1]]
-    return Table(_caption(exhibit), headers, rows, len(lead), bold)
+    return Table(_caption(spec), headers, rows, len(lead), bold)
 
 
-def scene_table(exhibit: Exhibit) -> Table:
-    scenes, estimators, cells = scene_matrix(exhibit)
+def scene_table(spec: PlotSpec) -> Table:
+    scenes, estimators, cells = scene_matrix(spec)
     rows = [
-        [scene, *(cells.text(row, column, exhibit.metric) for column in range(len(estimators)))]
+        [scene, *(cells.text(row, column, spec.metric) for column in range(len(estimators)))]
         for row, scene in enumerate(scenes)
     ]
-    bold = {(row, column + 1) for row, column in _best(cells, exhibit.metric)}
-    return Table(_caption(exhibit), [["Scene", *estimators]], rows, 1, bold)
+    bold = {(row, column + 1) for row, column in _best(cells, spec.metric)}
+    return Table(_caption(spec), [["Scene", *estimators]], rows, 1, bold)
 
 
-def scene_matrix(exhibit: Exhibit) -> tuple[list[str], list[str], Cells]:
+def scene_matrix(spec: PlotSpec) -> tuple[list[str], list[str], Cells]:
     """Return the scenes' names, the estimators' titles and their cells, with the mean as a last row."""
-    titles = estimator_titles(exhibit.frame, mark_failures=False)
-    scenes = list(groups(exhibit.frame, exhibit.keys))
+    titles = estimator_titles(spec.frame, mark_failures=False)
+    scenes = list(groups(spec.frame, spec.keys))
     cells = Cells.of([part for _, part in scenes], list(titles))
-    names = [*(phrases(values, exhibit.frame) for values, _ in scenes), "Mean"]
+    names = [*(phrases(values, spec.frame) for values, _ in scenes), "Mean"]
     # A scene without any answer counts as wrong, unless that is so for all.
     is_missing = np.isnan(cells.values)
-    is_wrong = is_missing & (cells.marks != "") & ~is_missing.all(axis=0) & (exhibit.metric.best == "highest")
+    is_wrong = is_missing & (cells.marks != "") & ~is_missing.all(axis=0) & (spec.metric.best == "highest")
     no_interval = np.full(len(titles), np.nan)
     marks = np.select([(cells.marks == mark).any(axis=0) for mark in _MARKS], _MARKS, "")
     means = Cells(np.where(is_wrong, 0, cells.values).mean(axis=0), no_interval, no_interval, marks)
@@ -101,10 +101,10 @@ def _number(value: float, metric: Metric, decimals: int = 3) -> str:
     return f"{float(f'{value:.{2 if metric is TIME else 3}g}'):g}"
 
 
-def failure_note(exhibit: Exhibit) -> str:
-    marks = set(_marks(exhibit.frame))
+def failure_note(spec: PlotSpec) -> str:
+    marks = set(_marks(spec.frame))
     note = f". {NOT_APPLICABLE}: the estimator does not apply" if NOT_APPLICABLE in marks else ""
-    if SOME_FAILED in marks or (note and exhibit.kind == "heat map"):
+    if SOME_FAILED in marks or (note and spec.kind == "heat map"):
         note += f". {SOME_FAILED} Trials without an answer count as wrong"
     return note
 
@@ -125,24 +125,24 @@ def _best(cells: Cells, metric: Metric) -> set[tuple[int, int]]:
     return {(int(row), int(column)) for row, column in np.argwhere(best)}
 
 
-def _caption(exhibit: Exhibit) -> str:
-    has_quartiles = exhibit.metric is TIME and exhibit.frame["low"].notna().any()
+def _caption(spec: PlotSpec) -> str:
+    has_quartiles = spec.metric is TIME and spec.frame["low"].notna().any()
     quartiles = ", with the quartiles. The fastest is bold, and so is any whose range meets its own"
-    return f"{exhibit.metric.title}: {exhibit.caption}{quartiles if has_quartiles else ''}{failure_note(exhibit)}."
+    return f"{spec.metric.title}: {spec.caption}{quartiles if has_quartiles else ''}{failure_note(spec)}."
 
 
-def draw_heat_map(exhibit: Exhibit, options: PlotOptions) -> Figure:
-    scenes, estimators, (values, _, _, marks) = scene_matrix(exhibit)
+def draw_heat_map(spec: PlotSpec, options: PlotOptions) -> Figure:
+    scenes, estimators, (values, _, _, marks) = scene_matrix(spec)
     margins = 0.07 * max(map(len, scenes)) + 0.8  # for the scenes' names and the colour bar
     width = options.width or max(margins, 2.9) + 0.5 * len(estimators)
     cell_width = (width - margins) / len(estimators)
     with drawing(width, min(2.2 + 0.25 * len(scenes), 200), 8 if width < 5 else 9, options.math) as figure:
         axes = figure.add_subplot()
-        top = 1 if exhibit.metric.is_rate else np.nanmax([*values.ravel(), 1e-9])
+        top = 1 if spec.metric.is_rate else np.nanmax([*values.ravel(), 1e-9])
         image = axes.imshow(values, cmap="cividis", vmin=0, vmax=top, aspect="auto", interpolation="nearest")
         for (row, column), value in np.ndenumerate(values):
             mark = str(marks[row, column])
-            text = cell(value, mark, exhibit.metric, decimals=2)
+            text = cell(value, mark, spec.metric, decimals=2)
             if cell_width <= 0.075 * len(text):  # a narrow cell has room for a mark, but not for a number
                 text = mark if np.isnan(value) else mark and SOME_FAILED
             colour = "white" if value <= 0.55 * top else "black"
@@ -151,8 +151,8 @@ def draw_heat_map(exhibit: Exhibit, options: PlotOptions) -> Figure:
         axes.set_xticks(range(len(estimators)), estimators, rotation=40, ha="right", rotation_mode="anchor")
         axes.set_yticks(range(len(scenes)), scenes)
         axes.spines[:].set_visible(False)
-        title = "" if options.no_title else exhibit.caption
-        if caption := (title + failure_note(exhibit)).strip(". "):
+        title = "" if options.no_title else spec.caption
+        if caption := (title + failure_note(spec)).strip(". "):
             figure.suptitle(wrapped(caption, int(13 * width)))
-        figure.colorbar(image, aspect=35, label=exhibit.metric.title)
+        figure.colorbar(image, aspect=35, label=spec.metric.title)
     return figure

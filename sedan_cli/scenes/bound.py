@@ -14,17 +14,17 @@ _WITHIN_THE_MODEL = {
     *("array", "spacing", "array_rows", "positions"),
 }
 # Where angles or phases are random, the bound is averaged over at most so many of the trials.
-MOST_TRIALS, MOST_ENTRIES = 1000, 1 << 22
+MAX_TRIALS, MAX_ENTRIES = 1000, 1 << 22
 
 
 def cramer_rao_deg(scene: Scene, seed: int, trials: int) -> float | None:
     """The root of the mean diagonal of (σ²/2N) {Re[(DᴴP⊥D) ∘ (PAᴴR⁻¹AP)ᵀ]}⁻¹; None where that model does not hold."""
     changed = {item.name for item in fields(scene) if getattr(scene, item.name) != item.default}
-    sources = scene.most_sources
+    sources = scene.largest_source_count
     if not changed <= _WITHIN_THE_MODEL or scene.random_keys or not 0 < sources < scene.sensors:
         return None
     is_random = scene.groups is not None or isinstance(scene.angles_deg, RandomAngles)
-    drawn = range(max(1, min(trials, MOST_TRIALS, MOST_ENTRIES // (scene.sensors * sources))) if is_random else 1)
+    drawn = range(max(1, min(trials, MAX_TRIALS, MAX_ENTRIES // (scene.sensors * sources))) if is_random else 1)
     sample = Trials(scene, seed, drawn)
     angles, sharing = sample.truth()[0], sample.sharing()
     between_waveforms = scene.correlation + (1 - scene.correlation) * np.eye(sharing.shape[2])

@@ -42,9 +42,9 @@ class Trials:
 
     def truth(self) -> tuple[Array, Array]:
         """Each source's angle in degrees and its SNR in dB, as trials × sources. NaN where a trial has fewer."""
-        angles, snr_db = np.full((2, len(self.indices), self.scene.most_sources), np.nan)
+        angles, snr_db = np.full((2, len(self.indices), self.scene.largest_source_count), np.nan)
         for members, alike in self._by_count():
-            if count := alike.scene.most_sources:
+            if count := alike.scene.largest_source_count:
                 levels = 10 * np.log10(alike.scene.powers(alike._angles)) + alike._drawn_snr_db[:, None]
                 angles[members, :count], snr_db[members, :count] = alike._angles, levels.round(10)
         return angles, snr_db
@@ -62,7 +62,7 @@ class Trials:
         """Trials × sources × waveforms: the factor with which each source sends each waveform."""
         groups = self.scene.groups
         if groups is None:
-            return np.tile(np.eye(self.scene.most_sources), (len(self.indices), 1, 1))
+            return np.tile(np.eye(self.scene.largest_source_count), (len(self.indices), 1, 1))
         turns = self._streams(" phases").each(lambda rng: rng.random((len(groups), 1)))
         return np.exp(2j * np.pi * turns) * np.equal.outer(groups, np.unique(groups))
 
@@ -81,7 +81,7 @@ class Trials:
     @cached_property
     def _angles(self) -> Array:
         if isinstance(span := self.scene.angles_deg, RandomAngles):
-            return span.draw(self._streams(" angles"), self.scene.most_sources)
+            return span.draw(self._streams(" angles"), self.scene.largest_source_count)
         return np.tile(self.scene.fixed_angles, (len(self.indices), 1))
 
     @cached_property
@@ -106,7 +106,7 @@ class Trials:
 
     def _arrivals(self, streams: Streams) -> Iterator[Array]:
         """What the sensors hear of each part of the sources' band, directly and in each echo."""
-        scene, count = self.scene, self.scene.most_sources
+        scene, count = self.scene, self.scene.largest_source_count
         angles = self._angles if isinstance(scene.angles_deg, RandomAngles) else None
         sharing = self.sharing() if scene.groups else None
         gains, shifts = self._gains(streams), None

@@ -26,7 +26,7 @@ FULL_SCALES = (
     5.719,
     5.938,
 )
-MOST_BITS = len(FULL_SCALES)
+MAX_BITS = len(FULL_SCALES)
 
 
 def band_frequencies(bandwidth: float) -> Array:

@@ -248,14 +248,16 @@ def noise_model(name: Any = None) -> Any:
     if callable(name):
         return noise_model()(name)
 
-    def mark(function: Function) -> Function:
-        function.sedan_noise = _as_model(function, name or function.__name__)  # type: ignore[attr-defined]
+    def decorate(function: Function) -> Function:
+        mark = function, name or function.__name__  # plain data, as an estimator's mark is
+        as_noise_model(*mark)  # to refuse a mistake here
+        function.sedan_noise = mark  # type: ignore[attr-defined]
         return function
 
-    return mark
+    return decorate
 
 
-def _as_model(function: Callable[..., Any], name: str) -> NoiseModel:
+def as_noise_model(function: Callable[..., Any], name: str) -> NoiseModel:
     if not re.fullmatch(r"\w[\w.+-]*", name):
         raise InputError(f"the noise model's name {name!r} may hold only letters, digits and _ . + -")
     arguments = list(inspect.signature(function).parameters.values())

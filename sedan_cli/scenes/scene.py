@@ -27,7 +27,7 @@ _PER_SOURCE = {
 
 
 class SceneError(InputError):
-    """A scene that cannot exist, with the key to blame."""
+    """A scene that cannot exist, with the key that causes it."""
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
@@ -43,7 +43,7 @@ def require_possible(scene: "Scene") -> None:
 
 
 def _check_sources(scene: "Scene") -> None:
-    sources, angles = scene.most_sources, scene.angles_deg
+    sources, angles = scene.largest_source_count, scene.angles_deg
     for key, way_out in _PER_SOURCE.items():
         if isinstance(values := getattr(scene, key), tuple):
             if isinstance(scene.sources, Uniform):
@@ -59,7 +59,7 @@ def _check_sources(scene: "Scene") -> None:
 
 
 def _check_array(scene: "Scene") -> None:
-    sensors, sources = scene.sensors, scene.most_sources
+    sensors, sources = scene.sensors, scene.largest_source_count
     for name, value in scene.noise.parameters:
         if isinstance(value, tuple) and len(value) != sensors:
             raise SceneError("noise", f"{name} is given for {len(value)} sensors, not {sensors}")
@@ -122,9 +122,9 @@ class Scene:
     coupling_phase_deg: Annotated[float, Key(_ANGLE, "Coupling phase (°)")] = 60.0
     groups: Annotated[tuple[int, ...] | None, Key(PerSource(Number(0, 1e9, whole=True)), "Coherent groups")] = None
     position_error: Annotated[float, Key(Number(0, 1e6), "Position error (wavelengths)")] = 0.0
-    bits: Annotated[
-        int | None, Key(Number(1, effects.MOST_BITS, whole=True), "ADC resolution (bits)", "{}-bit ADC")
-    ] = None
+    bits: Annotated[int | None, Key(Number(1, effects.MAX_BITS, whole=True), "ADC resolution (bits)", "{}-bit ADC")] = (
+        None
+    )
 
     def __post_init__(self) -> None:
         require_possible(self)
@@ -151,7 +151,7 @@ class Scene:
         return range(self.sources, self.sources + 1)
 
     @property
-    def most_sources(self) -> int:
+    def largest_source_count(self) -> int:
         return self.source_counts[-1]
 
     @property
@@ -185,7 +185,7 @@ class Scene:
 
     @property
     def fixed_angles(self) -> Array:
-        return np.array(self.angles_deg) if self.angles_deg else sources.spread_angles(self.most_sources)
+        return np.array(self.angles_deg) if self.angles_deg else sources.spread_angles(self.largest_source_count)
 
     def powers(self, angles: Array) -> Array:
         """Of the sources at these angles. With a random SNR, they are those at 0 dB."""

@@ -14,7 +14,7 @@ from sedan_cli.base.files import make_folder
 from sedan_cli.base.keywords import from_keywords, path, several, text, unchecked
 from sedan_cli.base.progress import Progress
 from sedan_cli.base.text import listed
-from sedan_cli.config.estimators import Contender, read_contenders
+from sedan_cli.config.estimators import EstimatorSpec, read_estimators
 from sedan_cli.config.loading import checked_name
 from sedan_cli.config.tree import as_node
 from sedan_cli.experiment.export import as_table, require_replaceable, write_result
@@ -48,13 +48,13 @@ def score_files(paths: Sequence[Path], options: ScoreOptions, warn: Warn) -> lis
     """Every input is checked before anything is counted."""
     if not paths:
         raise InputError("no file was given")
-    contenders = _contenders(options)
+    estimators = _estimators(options)
     stacks = [read_stack(file, warn) for file in dict.fromkeys(paths)]
     cases = sum(len(stack.sources) for stack in stacks)
     outside = read_counts(options.counts, cases, warn)
-    if not contenders and not outside:
+    if not estimators and not outside:
         raise InputError("there is nothing to score; give estimators or counts")
-    if taken := [contender.label for contender in contenders if contender.label in outside]:
+    if taken := [estimator.label for estimator in estimators if estimator.label in outside]:
         raise InputError(f"--counts {taken[0]}: an estimator has that label already; choose another")
     if options.csv:
         require_replaceable([options.csv])
@@ -65,7 +65,7 @@ def score_files(paths: Sequence[Path], options: ScoreOptions, warn: Warn) -> lis
     with Progress(options.name, cases, "case") as progress:
         for stack in stacks:
             own = slice(start, start + len(stack.sources))
-            scores += score_estimators(stack, contenders, progress.advance)
+            scores += score_estimators(stack, estimators, progress.advance)
             scores += (score_counts(stack, label, counts[own]) for label, counts in outside.items())
             start = own.stop
     if options.csv and (lost := write_result(options.csv, csv_text(scores))):
@@ -78,7 +78,7 @@ def score_files(paths: Sequence[Path], options: ScoreOptions, warn: Warn) -> lis
     return scores
 
 
-def _contenders(options: ScoreOptions) -> list[Contender]:
+def _estimators(options: ScoreOptions) -> list[EstimatorSpec]:
     functions: dict[Callable[..., Any], LocalFunction] = {}
 
     def name_of(function: Callable[..., Any]) -> str:
@@ -86,7 +86,7 @@ def _contenders(options: ScoreOptions) -> list[Contender]:
 
     named = as_node(options.estimators, name_of)
     plugins = [*read_plugins(options.plugin or ()), *functions.values()]
-    return read_contenders(None if named.items == () else named, None, {}, plugins)
+    return read_estimators(None if named.items == () else named, None, {}, plugins)
 
 
 def score(files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]], **keywords: Any) -> "pd.DataFrame":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError, Warn, blaming
+from sedan_cli.base.errors import InputError, Warn, error_context
 from sedan_cli.base.keywords import path
 from sedan_cli.base.text import cell_text, listed, plural
 from sedan_cli.estimators.deciding import FAILED
@@ -22,7 +22,7 @@ def read_counts(given: Mapping[str, Any] | Iterable[str], cases: int, warn: Warn
     """By label, a count or `FAILED` for each case of all stacks in turn. The parts of one label are joined."""
     counts = {}
     for label, parts in _parts_by_label(given).items():
-        with blaming(f"--counts {label}"):
+        with error_context(f"--counts {label}"):
             counts[label] = _checked(np.concatenate([_numbers(part, warn) for part in parts]), cases)
     return counts
 
@@ -51,7 +51,7 @@ def _is_file(part: Any) -> bool:
 
 def _numbers(part: Any, warn: Warn) -> Array:
     if _is_file(part):
-        with blaming(part):
+        with error_context(part):
             values = _from_file(path(part), warn)
     else:
         try:

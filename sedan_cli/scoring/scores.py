@@ -7,7 +7,7 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
-from sedan_cli.config.estimators import Contender
+from sedan_cli.config.estimators import EstimatorSpec
 from sedan_cli.estimators.deciding import FAILED, Failure, attempt
 from sedan_cli.estimators.result import CLOSE_CLARITY, runner_up_and_clarity
 from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
@@ -24,14 +24,14 @@ class Score:
 
     stack: Stack
     label: str
-    contender: Contender | None  # None for counts from elsewhere
+    estimator: EstimatorSpec | None  # None for counts from elsewhere
     counts: Array
     failure: Failure | None = None  # the first
     is_sure: Array | None = None  # for each case; None for an estimator without probabilities
 
     @property
     def shown(self) -> str:
-        return self.contender.shown if self.contender else self.label
+        return self.estimator.shown if self.estimator else self.label
 
     def tally(self, cases: Array | slice = _EVERY_CASE) -> Tally:
         counts, sources = self.counts[cases], self.stack.sources[cases]
@@ -50,18 +50,18 @@ class Score:
             self.failure = min(failure, self.failure or failure)
             return
         self.counts[case] = outcome.counts[0]
-        if outcome.support is not None:
+        if outcome.probabilities is not None:
             if self.is_sure is None:
                 self.is_sure = np.zeros(len(self.counts), bool)
-            self.is_sure[case] = runner_up_and_clarity(outcome.support[0], self.counts[case])[1] >= CLOSE_CLARITY
+            self.is_sure[case] = runner_up_and_clarity(outcome.probabilities[0], self.counts[case])[1] >= CLOSE_CLARITY
 
 
-def score_estimators(stack: Stack, contenders: Sequence[Contender], advance: Callable[[], None]) -> list[Score]:
-    if not contenders:
+def score_estimators(stack: Stack, estimators: Sequence[EstimatorSpec], advance: Callable[[], None]) -> list[Score]:
+    if not estimators:
         return []
-    methods = [contender.method() for contender in contenders]
+    methods = [estimator.method() for estimator in estimators]
     with_vectors = any(method.reads_vectors for method in methods)
-    scores = [Score(stack, contender.label, contender, np.full(len(stack.sources), FAILED)) for contender in contenders]
+    scores = [Score(stack, estimator.label, estimator, np.full(len(stack.sources), FAILED)) for estimator in estimators]
     matrices = stack.matrices()
     for part in stack.parts:
         for case in part.cases.tolist():
@@ -70,7 +70,7 @@ def score_estimators(stack: Stack, contenders: Sequence[Contender], advance: Cal
             except InputError as error:
                 outcomes: list[Verdict | str] = [str(error)] * len(scores)
             else:
-                outcomes = [attempt(data, method, c.settings) for method, c in zip(methods, contenders, strict=True)]
+                outcomes = [attempt(data, method, c.settings) for method, c in zip(methods, estimators, strict=True)]
             for score, outcome in zip(scores, outcomes, strict=True):
                 score.record(case, outcome)
             advance()

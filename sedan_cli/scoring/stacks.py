@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.errors import InputError, Warn, blaming
+from sedan_cli.base.errors import InputError, Warn, error_context
 from sedan_cli.base.positions import Layout
 from sedan_cli.base.text import cell_text, listed, plural
 from sedan_cli.experiment.simulation import SCENE_INDEX, RecordedScene, SceneRecord
@@ -43,7 +43,7 @@ class Stack:
 
     def matrices(self) -> Array:
         """With the cases first."""
-        with blaming(self.path), open_variables(self.path, lambda message: None) as variables:
+        with error_context(self.path), open_variables(self.path, lambda message: None) as variables:
             values = variables[self.variable].values()
         return values[None] if self.case_axis is None else np.moveaxis(values, self.case_axis, 0)
 
@@ -61,7 +61,7 @@ def read_stack(path: Path, warn: Warn) -> Stack:
     def warn_of_file(message: str) -> None:
         warn(f"{path}: {message}")
 
-    with blaming(path), open_variables(path, warn_of_file) as variables:
+    with error_context(path), open_variables(path, warn_of_file) as variables:
         labels = _named(variables, LABELS)
         if labels is None:
             raise InputError(
@@ -167,7 +167,7 @@ def _part(variables: Mapping[str, Variable], cases: Array, scene: RecordedScene 
     """A user may have cut channels from an export, whose positions then no longer hold."""
     layout = None
     if variable := _named(variables, "positions"):
-        with blaming(variable.name):
+        with error_context(variable.name):
             layout = Layout.of(variable.values(), sensors)
     elif scene and len(scene.positions) == sensors:
         layout = Layout.of(scene.positions, sensors)

@@ -39,8 +39,8 @@ def csv_text(scores: Sequence[Score]) -> str:
         if score.stack is stack
     ]
     used = {column for row in rows for column in row}
-    if ORIGIN not in labels and any(score.contender and score.contender.hides_a_built_in for score in scores):
-        origins = {guard(score.label): score.contender.origin for score in scores if score.contender}
+    if ORIGIN not in labels and any(score.estimator and score.estimator.hides_a_built_in for score in scores):
+        origins = {guard(score.label): score.estimator.origin for score in scores if score.estimator}
         rows = [row | {ORIGIN: origins.get(str(row["estimator_label"]), "")} for row in rows]
         used.add(ORIGIN)
     sweep = [*SWEEP_COLUMNS, *labels] if labels or "formulas" in used else []
@@ -60,9 +60,9 @@ def _row(score: Score, part: Part, name: str) -> dict[str, object]:
     return {
         **columns,
         "scenario": guard(f"{name}: {label}" if label else name),
-        "estimator": score.contender.name if score.contender else OUTSIDE_COUNTS,
+        "estimator": score.estimator.name if score.estimator else OUTSIDE_COUNTS,
         "estimator_label": guard(score.label),
-        "estimator_options": score.contender.options if score.contender else "",
+        "estimator_options": score.estimator.options if score.estimator else "",
         **tally_cells(score.tally(part.cases)),
         "max_count": _largest_count(score, part),
         "format_version": FORMAT_VERSION,
@@ -117,11 +117,11 @@ def _scenario_names(scores: Sequence[Score]) -> dict[Stack, str]:
 def _largest_count(score: Score, part: Part) -> int | None:
     """None also where the estimator needs more than the file has."""
     stack = score.stack
-    if score.contender is None:
+    if score.estimator is None:
         return None
-    method = score.contender.method()
+    method = score.estimator.method()
     lacks_snapshots = stack.is_covariance and method.needs == "snapshots"
     if lacks_snapshots or (stack.snapshots is None and method.needs == "snapshot count"):
         return None
     snapshots = stack.sensors if stack.snapshots is None else int(stack.snapshots.min())
-    return method.largest_count(part.layout or Layout.line(stack.sensors), snapshots, score.contender.settings)
+    return method.largest_count(part.layout or Layout.line(stack.sensors), snapshots, score.estimator.settings)

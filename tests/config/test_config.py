@@ -56,7 +56,7 @@ def test_spellings():
     assert values("sensors", sensors=None, M=9, sources=None, r=1) == [9]
     experiment = load_experiment(write_config(name="no", estimators="[SEDAN, LS_MDL, {method: issm, normalize: yes}]"))
     assert experiment.name == "no"
-    assert [contender.label for contender in experiment.contenders] == ["sedan", "ls-mdl", "issm (normalise=true)"]
+    assert [estimator.label for estimator in experiment.estimators] == ["sedan", "ls-mdl", "issm (normalise=true)"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])

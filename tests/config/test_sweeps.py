@@ -119,7 +119,7 @@ def test_mistakes_are_named_with_their_line(changes, message):
 
 def test_a_list_sweeps_an_option():
     listed = "[{method: rmt, false_alarm: [0.001, 0.005]}, {method: mdl, smoothing: 1:2, label: Mine}]"
-    assert [contender.label for contender in load_experiment(write_config(estimators=listed)).contenders] == [
+    assert [estimator.label for estimator in load_experiment(write_config(estimators=listed)).estimators] == [
         "rmt (false_alarm=0.001)",
         "rmt (false_alarm=0.005)",
         "Mine (smoothing=1)",

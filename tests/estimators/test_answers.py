@@ -15,7 +15,9 @@ from tests.helpers import matrix
 
 def batched_counts(function, trials=2):
     method = method_of(estimator("mine", batched=True)(function))
-    return count_each(decompose_alike(draw_matrices(Scene(4, 9, 0), 0, range(trials)), False), method, method.defaults)
+    return count_each(
+        decompose_alike(draw_matrices(Scene(4, 9, 0), 0, range(trials)), False), method, method.settings({})
+    )
 
 
 def textbook_mdl(data):

@@ -115,7 +115,7 @@ def test_what_the_count_leaves_out_is_named():
 def test_the_fit_is_seeded_and_learns():
     examples = list(filter(None, (fit_auto.example(5, index) for index in range(300))))
     layers = fit(examples, 0, fit_auto.PLAN._replace(epochs=150)).layers
-    right = [network.activations(inputs, layers)[-1].argmax() == truth for _, inputs, truth in examples]
+    right = [network.activations(features, layers)[-1].argmax() == truth for _, features, truth in examples]
     assert np.mean(right) > 0.8
     first, again = (fit(examples, 0, fit_auto.PLAN._replace(epochs=3)).to_json() for _ in range(2))
     assert first == again

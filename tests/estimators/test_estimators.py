@@ -69,7 +69,7 @@ def test_notes_say_when_a_count_is_at_an_edge_or_the_size_is_bad():
         ("sedan", {"covariance": "shrunk"}, "sample, sign, tyler"),
         ("rmt", {"false_alarm": 2}, "false_alarm must be from"),
         ("mdl", {"max_sources": 2.5}, "whole number"),
-        ("mdl", {"smoothing": 16}, "too few"),
+        ("mdl", {"smoothing": 16}, "after smoothing over 16 subarrays"),
         ("issm", {"normalise": "no"}, "true or false"),
         ("sedan-threshold", {"smoothing": 2}, "independent"),
         (None, {}, "name or a function"),

@@ -10,10 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sedan_cli.base.compiled import Workload, working_on
 from sedan_cli.config.loading import load_from_python
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra import linalg
-from sedan_cli.estimators.spectra.linalg import eigenpairs, eigenvalues_of, in_lanes, inverse_forms
+from sedan_cli.estimators.spectra.linalg import eigenpairs, eigenvalues_of, inverse_forms
 from sedan_cli.experiment.batch import Batch, run_batch
 from sedan_cli.scenes.streams import Streams
 from tests.helpers import ROOT
@@ -85,7 +86,7 @@ def errors(stack, values, vectors):
 
 
 def assert_as_good_as_lapack(stack):
-    with in_lanes():
+    with working_on(Workload.STACKS):
         (values, vectors), alone = eigenpairs(stack), eigenvalues_of(stack)
     theirs, floor = np.linalg.eigh(stack), 2 * stack.shape[1] * EPSILON
     assert vectors.dtype == stack.dtype
@@ -115,7 +116,7 @@ def test_any_stack_at_any_scale_and_no_lane_depends_on_another(kinds, n, real, e
     stack = stack_of(kinds, n, real, seed) * 10.0 ** np.array(exponents)[: len(kinds), None, None]
     assert_as_good_as_lapack(stack)
     trial = seed % len(kinds)
-    with in_lanes():
+    with working_on(Workload.STACKS):
         for among_others, alone in zip(eigenpairs(stack), eigenpairs(stack[[trial]]), strict=True):
             np.testing.assert_array_equal(among_others[trial], alone[0])
 
@@ -132,7 +133,7 @@ def test_what_the_lanes_cannot_do_is_left_for_lapack():
 def test_inverse_forms(n, columns, trials, real):
     stack, rng = stack_of(["gram"] * trials, n, real, n), np.random.default_rng(columns)
     y = np.array([dense(rng, n, real, columns) for _ in stack])
-    with in_lanes():
+    with working_on(Workload.STACKS):
         np.testing.assert_allclose(inverse_forms(stack, y), (y.conj() * np.linalg.solve(stack, y)).sum(axis=1).real)
         np.testing.assert_allclose(inverse_forms(stack), np.linalg.inv(stack).diagonal(0, 1, 2).real)
         np.testing.assert_array_equal(inverse_forms(stack, y)[-1], inverse_forms(stack[-1:], y[-1:])[0])
@@ -158,7 +159,7 @@ def test_a_batch_counts_the_same_however_it_is_cut():
     experiment = load_from_python(scene, [touchy, {"method": "sedan", "covariance": "tyler"}], ())
 
     def counts(start, stop):
-        batch = Batch(experiment.scenarios[0].scene, 0, start, stop, tuple(experiment.contenders))
+        batch = Batch(experiment.scenarios[0].scene, 0, start, stop, tuple(experiment.estimators))
         result = run_batch(batch)
         return result.counts if result.stop == stop else np.hstack([result.counts, counts(result.stop, stop)])
 

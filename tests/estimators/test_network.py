@@ -1,4 +1,4 @@
-"""Weights belong to named inputs."""
+"""Weights belong to named features."""
 
 import json
 
@@ -20,7 +20,7 @@ def test_a_weight_follows_its_name_whatever_the_order():
 
 
 def test_other_inputs_than_those_fitted_are_named():
-    with pytest.raises(WeightsError, match=r"lack the inputs \['c'\] and have \['b'\].*make fit"):
+    with pytest.raises(WeightsError, match=r"lack the features \['c'\] and have \['b'\].*make fit"):
         SMALL.scores({"a": np.ones(2), "c": 1})
 
 

@@ -222,9 +222,9 @@ def test_bad_samples_are_refused(samples, rate, cause):
 
 
 def test_the_fitting_script_makes_the_inputs_that_the_weights_take():
-    names, inputs, truths = examples_of_a_room(1, 0)[0]
+    names, features, truths = examples_of_a_room(1, 0)[0]
     assert names == fitted_network("wideband").names
-    assert inputs.shape == (len(truths), len(names))
+    assert features.shape == (len(truths), len(names))
 
 
 def test_real_rooms(sedan, public_data):
@@ -241,7 +241,7 @@ def test_a_reflection_that_stands_in_for_a_source_joins_its_track():
 
     def counted(*seen):
         found = [
-            tracking.Sighting(*item, activity=np.full(3, 33.0), heard=np.ones(3, bool), power=1, seconds=5)
+            tracking.Detection(*item, activity=np.full(3, 33.0), heard=np.ones(3, bool), power=1, seconds=5)
             for item in seen
         ]
         return sum(track.log_odds(3) > 0 for track in tracking.join(found, band))

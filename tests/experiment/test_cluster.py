@@ -175,7 +175,7 @@ def test_the_cause_of_an_unusable_scheduler(sedan, monkeypatch):
         place = f"127.0.0.1:{deaf.getsockname()[1]}"
         assert f"tcp://{place}: cannot reach" in refusal(f"tcp://{place}")
         assert "needs TLS certificates" in refusal(f"tls://{place}")
-        deaf.listen()
+        deaf.find_candidates()
         assert "does not answer as a Dask scheduler" in refusal(place)
     assert "nor a scheduler file" in refusal("missing.json")
     assert "not a scheduler file" in refusal("small.yaml")

@@ -191,9 +191,9 @@ def stuck(rng, sensors, snapshots):
 """
     command = ["simulate", write_config(noise="stuck", snr_db=0), "--plugin", write_plugin("return 2", head=noise)]
     setup = """
-import signal, sedan_cli.base.progress
+import sedan_cli.base.progress
 sedan_cli.base.progress.FIRST_WAIT_SECONDS = 0
-signal.signal(signal.SIGHUP, signal.SIG_DFL), signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 """
     process = start(*command, "--trial", "0:9999", "--out", "out/x.npz", setup=setup)
     assert re.match(r"x.npz: \d+/10000 trials", process.stderr.readline())

@@ -138,12 +138,12 @@ def test_a_frequency_picks_its_stft_bin(sedan):
 
 
 def test_pickles_are_never_loaded(sedan):
-    class Trap:
+    class Check:
         def __reduce__(self):
             return Path.touch, (Path("sprung"),)
 
-    np.save("x.npy", np.array([Trap()]))
-    np.savez("x.npz", x=np.array([Trap()]))
+    np.save("x.npy", np.array([Check()]))
+    np.savez("x.npz", x=np.array([Check()]))
     assert sedan("estimate", "x.npy", "x.npz", code=2).stderr.count("pickled") == 2
     assert not Path("sprung").exists()
 

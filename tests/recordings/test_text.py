@@ -89,10 +89,10 @@ def test_pandas(options, kind):
         ("0,1,2\n5,3,2", [[0, 1, 2], [5, 3, 2]], "text"),
     ],
 )
-def test_layouts(text, expected, remark):
+def test_layouts(text, expected, note):
     found, description = read(text)
     np.testing.assert_array_equal(found, expected)
-    assert any(words in description for words in remark.split("|"))
+    assert any(words in description for words in note.split("|"))
 
 
 def test_pairs_without_a_header_need_the_flag():

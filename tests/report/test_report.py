@@ -23,7 +23,7 @@ RESULTS = ROOT / "results"
 AWKWARD = r"=_a 5% & $x^$ |b| \c {d} #1"
 
 
-def exhibits(sedan, **changes):
+def specs(sedan, **changes):
     sedan("run", write_config(trials=5, **changes), "--workers", 1)
     sedan("plot", "results", "--format", "svg")
     return [
@@ -69,12 +69,12 @@ def test_the_papers_figures_and_tables(sedan, saved_figures):
     ],
 )
 def test_any_config_plots(sedan, changes, expected):
-    assert exhibits(sedan, **changes) == expected
+    assert specs(sedan, **changes) == expected
 
 
 def test_users_text_stays_text(sedan, saved_figures):
     labels = f"[{{method: mdl, label: '{AWKWARD}'}}, {{method: nbic, label: _NA}}, {{method: aic, label: '[1] γ'}}]"
-    exhibits(sedan, estimators=labels, scenarios=f"[{{label: '../{AWKWARD}', snr_db: 0}}, {{label: '@NA'}}]")
+    specs(sedan, estimators=labels, scenarios=f"[{{label: '../{AWKWARD}', snr_db: 0}}, {{label: '@NA'}}]")
     rows = read_rows("results/small.csv")
     assert (rows[0]["estimator_label"], rows[-1]["scenario"]) == (f"'{AWKWARD}", "'@NA")
     assert [text.get_text() for text in saved_figures[-1].legends[0].texts] == [
@@ -193,7 +193,7 @@ def test_compare_keeps_calibration_apart_and_takes_either_nbic(sedan):
 
 
 def test_a_curve_stops_where_its_estimators_range_ends(sedan, saved_figures):
-    exhibits(sedan, sources="0:7", snr_db=30, estimators="[adlls, {method: nbic, spectrum: singular, label: Mine}]")
+    specs(sedan, sources="0:7", snr_db=30, estimators="[adlls, {method: nbic, spectrum: singular, label: Mine}]")
     curve, ends, beyond = saved_figures[0].axes[0].lines[:3]
     assert list(curve.get_xdata()[~np.isnan(curve.get_ydata())]) == [1, 2, 3, 4]
     assert list(ends.get_xdata()) == [1, 4]

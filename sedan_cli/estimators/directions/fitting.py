@@ -10,7 +10,7 @@ from sedan_cli.estimators.directions.manifold import Manifold
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.linalg import adjoint, squared
 
-MOST_STEPS, MOST_HALVINGS = 30, 3
+MAX_STEPS, MAX_HALVINGS = 30, 3
 # A fit is refined until a step would gain less than this share of the residual: roughly on the way, finely at the end.
 ROUGH, FINE = 1e-3, 1e-9
 
@@ -39,8 +39,7 @@ class Fit:
         self.field, self.bearings = field, bearings
         self.steering = field.manifold.steering(bearings)
         conjugate = adjoint(self.steering)
-        self.overlaps = conjugate @ self.steering
-        self.inverse = np.linalg.inv(self.overlaps + 1e-12 * np.eye(len(bearings)))
+        self.inverse = np.linalg.inv(conjugate @ self.steering + 1e-12 * np.eye(len(bearings)))
         self.pseudo_inverse = self.inverse @ conjugate
         self.amplitudes = self.pseudo_inverse @ field.factor
         self.residual = field.factor - self.steering @ self.amplitudes
@@ -69,8 +68,13 @@ class Fit:
         gram = adjoint(self.residual) @ self.residual
         return max(float(np.vdot(gram, gram).real), 1e-60)
 
+    @property
+    def residual_rank(self) -> float:
+        """The number of independent waveforms that the residual amounts to."""
+        return self.misfit**2 / self.squared_residual
+
     @cached_property
-    def offers(self) -> Array:
+    def next_gains(self) -> Array:
         """What the misfit would fall by with one more wave, at each bearing of the grid."""
         overlaps = self.field.manifold.beams @ self.steering
         left = self.field.on_the_grid - overlaps @ self.amplitudes
@@ -78,7 +82,7 @@ class Fit:
         return np.vecdot(left, left).real / np.maximum(new_share, 1e-4)
 
     def grown(self) -> "Fit":
-        best = self.field.manifold.grid[self.offers.argmax()]
+        best = self.field.manifold.grid[self.next_gains.argmax()]
         return Fit(self.field, np.append(self.bearings, best)).refined(ROUGH)
 
     def without(self, wave: int) -> "Fit":
@@ -87,7 +91,7 @@ class Fit:
     def refined(self, tolerance: float) -> "Fit":
         """By Gauss-Newton steps on all bearings together."""
         fit = self
-        for _ in range(MOST_STEPS if self.size else 0):
+        for _ in range(MAX_STEPS if self.size else 0):
             step, promised = fit._gauss_newton()
             if promised < tolerance * fit.misfit or (better := fit._moved_downhill(step)) is None:
                 break
@@ -108,7 +112,7 @@ class Fit:
     def _moved_downhill(self, step: Array) -> "Fit | None":
         manifold = self.field.manifold
         step = step * min(1, 0.5 * manifold.beamwidth / np.abs(step).max())
-        for halvings in range(MOST_HALVINGS):
+        for halvings in range(MAX_HALVINGS):
             moved = Fit(self.field, manifold.confined(self.bearings + step / 2**halvings))
             if moved.misfit < self.misfit:
                 return moved

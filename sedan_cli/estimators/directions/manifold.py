@@ -11,7 +11,7 @@ from sedan_cli.base.errors import InputError
 from sedan_cli.base.positions import Layout
 
 STEPS_A_BEAM = 4
-FEWEST_STEPS, MOST_GRID_ENTRIES = 48, 20_000_000
+MIN_STEPS, MAX_GRID_ENTRIES = 48, 20_000_000
 # Sensors that stray from a line by less than this many wavelengths cannot tell its two sides apart.
 STRAIGHTNESS = 0.01
 
@@ -50,8 +50,8 @@ class Manifold:
     @cached_property
     def grid(self) -> Array:
         span = 2 * np.pi if self.axis is None else 2
-        steps = max(FEWEST_STEPS, math.ceil(STEPS_A_BEAM * span / self.beamwidth))
-        if steps * self.sensors > MOST_GRID_ENTRIES:
+        steps = max(MIN_STEPS, math.ceil(STEPS_A_BEAM * span / self.beamwidth))
+        if steps * self.sensors > MAX_GRID_ENTRIES:
             raise InputError(
                 f"the array is {1 / self.beamwidth:,.0f} wavelengths across, too wide to search for directions; "
                 "positions are in wavelengths, unless --wavelength gives that in their unit"

@@ -14,7 +14,7 @@ from sedan_cli.estimators.spectra.decomposition import Decomposition
 
 # Raise it with any change to the directions that are found, so that stored errors are not reused.
 FINDER_VERSION = 2
-MOST_WAVES = 64
+MAX_WAVES = 64
 # Two directions alias if a wave from one fits this share of a wave from the other.
 ALIKE = 0.98
 # Plane waves that leave more than this share of the sources' power do not describe them.
@@ -50,7 +50,7 @@ NO_WAVES = Waves(np.empty(0), np.empty(0))
 def why_no_directions(data: Decomposition, count: int) -> str | None:
     if count and data.is_real:
         return REAL_DATA
-    most = min(data.n_sensors - 1, MOST_WAVES) if data.rank else 0
+    most = min(data.n_sensors - 1, MAX_WAVES) if data.rank else 0
     return f"the directions of at most {most} sources can be found here" if count > most else None
 
 
@@ -59,7 +59,7 @@ def likeliest_fit(data: Decomposition, trial: int, count: int) -> Fit:
     return data.shared(("plane waves", trial, count), lambda: best_fit(Field.of(data, trial), count))
 
 
-def poor_fit_remarks(data: Decomposition, trial: int, fit: Fit) -> Iterator[str]:
+def poor_fit_notes(data: Decomposition, trial: int, fit: Fit) -> Iterator[str]:
     """Against the leading eigenvalues, which are the most that so many sources of any shape could explain."""
     shares = data.eigenvalues[trial] / data.eigenvalues[trial].sum()
     leading = shares[: fit.size].sum()
@@ -73,7 +73,7 @@ def poor_fit_remarks(data: Decomposition, trial: int, fit: Fit) -> Iterator[str]
         )
 
 
-def alias_remarks(manifold: Manifold, angles_deg: Array) -> Iterator[str]:
+def alias_notes(manifold: Manifold, angles_deg: Array) -> Iterator[str]:
     if manifold.is_free_of_aliases:
         return
     for bearing, angle in zip(manifold.bearings(angles_deg), angles_deg, strict=True):
@@ -84,7 +84,7 @@ def alias_remarks(manifold: Manifold, angles_deg: Array) -> Iterator[str]:
 def _aliases(manifold: Manifold, bearing: float) -> Array:
     """The other beams that take in a wave from this bearing as fully as its own."""
     wave = Field(manifold, manifold.steering(np.array([bearing])))
-    heard = Fit.empty(wave).offers
+    heard = Fit.empty(wave).next_gains
     padded = np.pad(heard, 1, "wrap" if manifold.axis is None else "constant")
     peaks = manifold.grid[(heard > padded[:-2]) & (heard >= padded[2:]) & (heard > 0.8)]
     # Without a period, the refinement stays at its own peak.

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.method import Caution, Method, Option, Variant
+from sedan_cli.estimators.method import KnownLimit, Method, Option, Variant
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.tails import tail_sums
 from sedan_cli.estimators.verdict import Verdict, highest, lowest, no_notes
@@ -50,7 +50,7 @@ NBIC = Method(
         "singular",
         {"mark": "fitted", "standing": _FITTED, "most": lambda size: size.k - 1, "caution": None},
     ),
-    caution=Caution(lambda m, n: n < m, "overcount with fewer snapshots than sensors"),
+    known_limit=KnownLimit(lambda m, n: n < m, "overcount with fewer snapshots than sensors"),
 )
 
 

@@ -11,7 +11,7 @@ from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.linalg import eigenvalues_of
 from sedan_cli.estimators.verdict import Verdict, lowest
 
-FEWEST_LAGS, MOST_LAGS = 4, 4096
+MIN_LAGS, MAX_LAGS = 4, 4096
 
 
 def coarray(data: Decomposition, max_sources: int) -> Verdict:
@@ -23,10 +23,8 @@ def coarray(data: Decomposition, max_sources: int) -> Verdict:
     SORTE. Source: direct augmentation, with our own choice of rule and range; no paper was consulted.
     """
     grid, lags = data.layout.grid, data.layout.lags
-    if not FEWEST_LAGS <= lags <= MOST_LAGS:
-        raise InputError(
-            f"coarray takes from {FEWEST_LAGS} to {MOST_LAGS} consecutive lags, and these sensors have {lags}"
-        )
+    if not MIN_LAGS <= lags <= MAX_LAGS:
+        raise InputError(f"coarray takes from {MIN_LAGS} to {MAX_LAGS} consecutive lags, and these sensors have {lags}")
     by_lag = _lag_means(data.covariance, grid, lags)
     both_ways = np.concatenate([by_lag[:, :0:-1].conj(), by_lag], axis=1)
     eigenvalues = eigenvalues_of(sliding_window_view(both_ways, lags, axis=1)[..., ::-1])

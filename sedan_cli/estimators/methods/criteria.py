@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.method import Caution, Method, Option
+from sedan_cli.estimators.method import KnownLimit, Method, Option
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.tails import shrinkage_coefficients, tail_sums
 from sedan_cli.estimators.verdict import Verdict, lowest
@@ -13,8 +13,8 @@ from sedan_cli.estimators.verdict import Verdict, lowest
 _WHITE = "white Gaussian noise"
 _WAX_KAILATH = "Wax and Kailath 1985, extended to N < M"
 _TEXTBOOK = Option(bool, False, "use the complex form and the recorded N, even for real or averaged data")
-_SQUARE = Caution(lambda m, n: abs(m - n) <= 4, "overcount with about as many snapshots as sensors")
-_SMALL_SQUARE = Caution(lambda m, n: abs(m - n) <= 4 and m < 16, f"{_SQUARE.fault}, on a small array")
+_SQUARE = KnownLimit(lambda m, n: abs(m - n) <= 4, "overcount with about as many snapshots as sensors")
+_SMALL_SQUARE = KnownLimit(lambda m, n: abs(m - n) <= 4 and m < 16, f"{_SQUARE.fault}, on a small array")
 
 
 def aic(data: Decomposition, max_sources: int, textbook: bool) -> Verdict:
@@ -29,7 +29,7 @@ def aic(data: Decomposition, max_sources: int, textbook: bool) -> Verdict:
     return lowest(misfit + parameters, 0, max_sources)
 
 
-AIC = Method("aic", aic, "AIC", _WHITE, _WAX_KAILATH, {"textbook": _TEXTBOOK}, caution=_SQUARE)
+AIC = Method("aic", aic, "AIC", _WHITE, _WAX_KAILATH, {"textbook": _TEXTBOOK}, known_limit=_SQUARE)
 
 
 def mdl(data: Decomposition, max_sources: int, textbook: bool) -> Verdict:
@@ -44,7 +44,7 @@ def mdl(data: Decomposition, max_sources: int, textbook: bool) -> Verdict:
     return lowest(misfit + 0.5 * parameters * math.log(samples), 0, max_sources)
 
 
-MDL = Method("mdl", mdl, "MDL", _WHITE, _WAX_KAILATH, {"textbook": _TEXTBOOK}, caution=_SMALL_SQUARE)
+MDL = Method("mdl", mdl, "MDL", _WHITE, _WAX_KAILATH, {"textbook": _TEXTBOOK}, known_limit=_SMALL_SQUARE)
 
 
 def ls_mdl(data: Decomposition, max_sources: int) -> Verdict:

@@ -14,36 +14,36 @@ from sedan_cli.base.errors import RunError, describe
 WEIGHTS_FILE = "weights.json"
 FORMAT_VERSION = 1
 
-Inputs = dict[str, Array | float]  # by name; all broadcast to one shape
-Layers = list[Array]  # each with a row for each input, then a row of biases
+Features = dict[str, Array | float]  # by name; all broadcast to one shape
+Layers = list[Array]  # each with a row for each feature, then a row of biases
 
 
 class WeightsError(RunError):
-    """The weights are damaged, or were fitted on other inputs than the code gives."""
+    """The weights are damaged, or were fitted on other features than the code gives."""
 
 
 @dataclass(frozen=True)
 class Network:
-    names: Sequence[str]  # of the inputs, in the order of the first layer's rows
+    names: Sequence[str]  # of the features, in the order of the first layer's rows
     layers: Layers
 
-    def scores(self, inputs: Inputs) -> Array:
-        return self.scores_of(self.columns(inputs))
+    def scores(self, features: Features) -> Array:
+        return self.scores_of(self.columns(features))
 
     def scores_of(self, columns: Array) -> Array:
         return activations(columns, self.layers)[-1][..., 0]
 
-    def columns(self, inputs: Inputs) -> Array:
-        if inputs.keys() != set(self.names):
-            unfitted, unused = sorted(inputs.keys() - self.names), sorted(self.names - inputs.keys())
+    def columns(self, features: Features) -> Array:
+        if features.keys() != set(self.names):
+            unfitted, unused = sorted(features.keys() - self.names), sorted(self.names - features.keys())
             raise WeightsError(
-                f"the weights do not fit the code: they lack the inputs {unfitted} and have {unused} besides; "
+                f"the weights do not fit the code: they lack the features {unfitted} and have {unused} besides; "
                 "'make fit' writes them again"
             )
-        return as_columns(inputs, self.names)
+        return as_columns(features, self.names)
 
     def to_json(self) -> str:
-        """With a line for each input and hidden unit, so that a weight can be looked up by its name."""
+        """With a line for each feature and hidden unit, so that a weight can be looked up by its name."""
         layers = []
         names = self.names
         for layer in self.layers:
@@ -75,16 +75,16 @@ def fitted_network(method: str) -> Network:
         raise WeightsError(f"cannot load the weights of {method} ({describe(error)}); install sedan again") from error
 
 
-def as_columns(inputs: Inputs, names: Sequence[str]) -> Array:
-    """The named inputs along a new last axis. The first of ``inputs`` has the shape that all broadcast to."""
-    columns = np.empty((len(names), *np.shape(next(iter(inputs.values())))))
+def as_columns(features: Features, names: Sequence[str]) -> Array:
+    """The named features along a new last axis. The first of ``features`` has the shape that all broadcast to."""
+    columns = np.empty((len(names), *np.shape(next(iter(features.values())))))
     for index, name in enumerate(names):
-        columns[index] = inputs[name]
+        columns[index] = features[name]
     return columns.transpose(*range(1, columns.ndim), 0)
 
 
 def activations(columns: Array, layers: Layers) -> list[Array]:
-    """The inputs, then each layer's outputs. All but the last pass only their positive part."""
+    """The features, then each layer's outputs. All but the last pass only their positive part."""
     outputs = [columns]
     for layer in layers:
         sums = outputs[-1] @ layer[:-1]

@@ -55,10 +55,7 @@ def _largest_noise_eigenvalue(dimensions: int, samples: int, is_real: bool, fals
     return float(mean + deviations * math.sqrt(max(variance - shared, 0)))
 
 
-@compiled(
-    "Tuple((int64[::1], float64[:, ::1]))(float64[:, :], float64[:], int64)",
-    plain_seconds=lambda spectra, limits, _: 4e-6 * spectra.size * len(limits),
-)
+@compiled("Tuple((int64[::1], float64[:, ::1]))(float64[:, :], float64[:], int64)")
 def _test_in_turn(spectra: Array, limits: Array, samples: int) -> tuple[Array, Array]:
     """Each trial's count, and each eigenvalue over its limit times the noise power.
 

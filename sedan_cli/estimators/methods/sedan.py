@@ -5,8 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.compiled import compiled
-from sedan_cli.estimators.method import FALSE_ALARM, Caution, Method, Option
+from sedan_cli.estimators.method import FALSE_ALARM, KnownLimit, Method, Option
 from sedan_cli.estimators.spectra.angles import angle_moments, snapshots_used, subset_note
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.robust import COVARIANCES, with_covariance
@@ -23,7 +22,9 @@ def sedan(data: Decomposition, max_sources: int, covariance: str, exact: bool) -
         maximise η_k − η_{k+1}
 
     The angles are those between each two columns, and D is the Bhattacharyya distance between normal distributions with
-    their mean and variance. Source: Algorithm 1 of Muthukrishnan, Shanmugam and Kalyani, arXiv 2409.06563.
+    their mean and variance. To read or change it, begin with the plain form, configs/gallery/plain_sedan.py; the fast
+    form that runs here is in estimators/spectra/angles.py. Source: Algorithm 1 of Muthukrishnan, Shanmugam and
+    Kalyani, arXiv 2409.06563.
     """
     data = with_covariance(data, covariance)
     mean, variance = angle_moments(data, exact)
@@ -49,7 +50,7 @@ SEDAN = Method(
     min_size=3,
     answers_zero=False,
     most=lambda size: size.k - 2,
-    caution=Caution.below(8, "fail"),
+    known_limit=KnownLimit.below(8, "fail"),
 )
 
 
@@ -64,7 +65,7 @@ def sedan_threshold(data: Decomposition, max_sources: int, false_alarm: float, e
     """
     from scipy.special import polygamma
 
-    mean, variance = angle_moments(data, exact)[..., :-1]
+    mean, variance = (moments[:, :-1] for moments in angle_moments(data, exact))
     used = snapshots_used(data, exact)
     dimensions = _white_residual_dimensions(data)
     # The exact variance on the sphere. The lemma's 1/(d − 2) is off by more than the sampling error of many pairs.
@@ -95,7 +96,6 @@ SEDAN_THRESHOLD = Method(
 )
 
 
-@compiled("float64[:, ::1](float64[:, :], float64[:, :], float64[:, :], float64[:, :])", plain_seconds=lambda *_: 1e-5)
 def _bhattacharyya(mean_a: Array, variance_a: Array, mean_b: Array, variance_b: Array) -> Array:
     """The Bhattacharyya distance between each two normal distributions."""
     pooled = variance_a + variance_b

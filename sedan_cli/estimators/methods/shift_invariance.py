@@ -74,10 +74,7 @@ ESTER = Method(
 )
 
 
-@compiled(
-    "float64[:, ::1](complex128[:, :, ::1], complex128[:, :, ::1], int64)",
-    plain_seconds=lambda crosses, *_: 4e-6 * crosses.size,
-)
+@compiled("float64[:, ::1](complex128[:, :, ::1], complex128[:, :, ::1], int64)")
 def _projector_distances(crosses: Array, vectors: Array, size: int) -> Array:
     """‖P₁ − P₂‖²_F = 2k − 2 tr(P₁P₂) for k = 1, 2, …, from C = AᴴB and the rows that A and B lack.
 

@@ -145,7 +145,7 @@ SSM = Method(
 )
 
 
-@compiled("float64[::1](float64[:, ::1], float64)", plain_seconds=lambda spectra, _: 5e-5 * spectra.size)
+@compiled("float64[::1](float64[:, ::1], float64)")
 def _hard_thresholds(spectra: Array, gamma: float) -> Array:
     """The root of yD′/D = −4, where D = φ(γφ + (1 − γ)/y) and φ is the mean of y/(y² − z²), by bisection."""
     roots = np.empty(len(spectra))

@@ -1,25 +1,29 @@
-"""The angles between snapshots, before and after the strongest components are removed."""
+"""The angles between snapshots, before and after the strongest components are removed.
+
+This is the fast form, which docs/sedan.md derives. The plain one is configs/gallery/plain_sedan.py.
+"""
 
 import math
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.base.compiled import compiled, stays_plain
+from sedan_cli.base.compiled import WORKLOAD, Workload
 from sedan_cli.estimators.lanes.workspace import LANES, aligned
 from sedan_cli.estimators.spectra.decomposition import SUBSET_SIZE, Decomposition
 
 ROWS_PER_PASS = 32
 
 
-def angle_moments(data: Decomposition, exact: bool) -> Array:
+def angle_moments(data: Decomposition, exact: bool) -> tuple[Array, Array]:
     """The mean (less π/2) and the variance of the angles after k components are removed, each as trials × k."""
 
-    def compute() -> Array:
+    def compute() -> tuple[Array, Array]:
         y = data.coordinates(snapshots_used(data, exact)).astype(np.complex128, copy=False)
-        n = y.shape[2]
-        sums = _sums_in_numpy(y) if stays_plain(1e-8 * y.size * n) else _sums_in_lanes(y)
-        return _as_moments(sums, n * (n - 1) // 2)
+        pairs = y.shape[2] * (y.shape[2] - 1) // 2
+        totals, squares = _sums_in_numpy(y) if WORKLOAD.get() is Workload.ONE_SMALL_MATRIX else _sums_in_lanes(y)
+        mean = totals / pairs
+        return mean, np.maximum((squares - totals * mean) / (pairs - 1), 1e-30)
 
     return data.shared(("angle moments", exact), compute)
 
@@ -47,17 +51,6 @@ def pairwise_angles(x: Array) -> Array:
     return np.arccos(np.clip(cosines[np.triu_indices_from(cosines, 1)], -1, 1))
 
 
-@compiled("float64[:, :, ::1](float64[:, :, ::1], int64)", plain_seconds=lambda sums, _: 1e-6 * sums.size)
-def _as_moments(sums: Array, pairs: int) -> Array:
-    """Turn the sums of the values and of their squares into the mean and the variance."""
-    for trial in range(sums.shape[1]):
-        for k in range(sums.shape[2]):
-            total, squares = sums[0, trial, k], sums[1, trial, k]
-            sums[0, trial, k] = total / pairs
-            sums[1, trial, k] = max((squares - total * total / pairs) / (pairs - 1), 1e-30)
-    return sums
-
-
 def _sums_in_lanes(stack: Array) -> Array:
     import sedan_cli.estimators.lanes.pairs as pairs
 
@@ -66,7 +59,7 @@ def _sums_in_lanes(stack: Array) -> Array:
 
 
 def _sums_in_numpy(stack: Array) -> Array:
-    """What `_sums_in_lanes` gives, a few snapshots against all later ones at a time."""
+    """Give what `_sums_in_lanes` does, for the second opinion on one small matrix, which does not load numba."""
     trials, n_rows, n = stack.shape
     sums = np.zeros((2, trials, n_rows))
     for trial, y in enumerate(stack):

@@ -42,7 +42,7 @@ SAFE_POWER = (1e-60, 1e60)
 REALNESS_SNAPSHOTS = 2000
 
 
-class Nature(NamedTuple):
+class TrialKind(NamedTuple):
     """What trials must have in common to pass through a method together."""
 
     rank: int
@@ -54,7 +54,7 @@ class Components(NamedTuple):
     x: Array  # as given, unless a matrix had to be scaled into a safe range
     squares: Array  # of the singular values, largest first
     vectors: Array | None  # of the Gram matrix
-    natures: list[Nature]
+    kinds: list[TrialKind]
 
 
 def components(stored: Array, weights: Array | None, with_vectors: bool) -> Components:
@@ -73,19 +73,19 @@ def components(stored: Array, weights: Array | None, with_vectors: bool) -> Comp
     squares, vectors = eigenpairs(gram) if with_vectors else (eigenvalues_of(gram), None)
 
     is_complex = x.dtype.kind == "c"
-    natures = [Nature(squares.shape[1], not is_complex, False)] * len(x)
+    kinds = [TrialKind(squares.shape[1], not is_complex, False)] * len(x)
     ends = zip(squares[:, :-3:-1].tolist(), squares[:, 0].tolist(), gram[:, 0, -1].tolist(), strict=True)
     for trial, (weakest, strongest, corner) in enumerate(ends):
         if weakest[0] * GRAM_SPREAD <= strongest or weakest[0] * RESIDUE_GAP < weakest[-1]:
             squares[trial], exact = _svd(x[trial], None if weights is None else weights[trial])
             rank = _rank(squares[trial], exact, stored[trial])
             full_rank = min(int(x[trial].any(axis=1).sum()), x.shape[2])
-            natures[trial] = Nature(rank, not is_complex, is_noise_free(squares[trial, :rank], full_rank))
+            kinds[trial] = TrialKind(rank, not is_complex, is_noise_free(squares[trial, :rank], full_rank))
             if vectors is not None:
                 vectors[trial] = exact
         if is_complex and abs(corner.imag) <= 1e-6 * strongest:
-            natures[trial] = natures[trial]._replace(is_real=_is_turned_real(x[trial]))
-    return Components(x, squares, vectors, natures)
+            kinds[trial] = kinds[trial]._replace(is_real=_is_turned_real(x[trial]))
+    return Components(x, squares, vectors, kinds)
 
 
 def is_noise_free(eigenvalues: Array, full_rank: int) -> bool:
@@ -340,20 +340,20 @@ def decompose_covariance(values: ArrayLike, n_snapshots: int | None) -> Decompos
 def _groups(
     stored: Array, with_vectors: bool, weights: Array | None = None, most: int | None = None
 ) -> list[tuple[Array | slice, Decomposition]]:
-    x, squares, vectors, natures = components(stored, weights, with_vectors)
+    x, squares, vectors, kinds = components(stored, weights, with_vectors)
     _, n_sensors, n_snapshots = x.shape
-    distinct = dict.fromkeys(natures)
+    distinct = dict.fromkeys(kinds)
     groups: list[tuple[Array | slice, Decomposition]] = []
-    for nature in distinct:
-        members = slice(None) if len(distinct) == 1 else np.flatnonzero([other == nature for other in natures])
-        rank = min(nature.rank, most or nature.rank)
+    for kind in distinct:
+        members = slice(None) if len(distinct) == 1 else np.flatnonzero([other == kind for other in kinds])
+        rank = min(kind.rank, most or kind.rank)
         data = Decomposition(
             x[members],
             squares[members, :rank] / n_snapshots,
             n_sensors,
             n_snapshots,
-            nature.is_real,
-            nature.noise_free,
+            kind.is_real,
+            kind.noise_free,
             None if vectors is None else vectors[members, :, :rank],
             None if weights is None else weights[members],
         )

@@ -4,13 +4,12 @@ The products take one matrix or a stack, and go a block at a time, so that a lon
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import cache
 
 import numpy as np
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.base.compiled import WORKLOAD, Workload
 from sedan_cli.estimators.lanes.workspace import aligned
 from sedan_cli.estimators.spectra.validation import as_double
 
@@ -71,22 +70,6 @@ LARGEST_WIDE, LARGEST_NARROW = 64, 40
 # SciPy inverts a larger triangle three times as fast as NumPy. For a small one, that is not worth loading it.
 LARGEST_FOR_NUMPY = 32
 
-_uses_lanes = ContextVar("uses_lanes", default=False)
-
-
-@contextmanager
-def in_lanes() -> Iterator[None]:
-    """Inside, small matrices go through the lanes, which pays if most stacks fill them.
-
-    So does a stack of one. The two ways differ in their last digits and in the eigenvectors' signs, and a trial's
-    count must not depend on the stack that it happens to be in.
-    """
-    token = _uses_lanes.set(True)
-    try:
-        yield
-    finally:
-        _uses_lanes.reset(token)
-
 
 def eigenpairs(stack: Array) -> tuple[Array, Array]:
     """The eigenvalues, largest first, and a column for each."""
@@ -136,7 +119,8 @@ def largest_for_lanes() -> int:
 
 
 def _suits_the_lanes(stack: Array) -> bool:
-    return _uses_lanes.get() and 1 < stack.shape[1] <= largest_for_lanes()
+    """Tell whether a stack goes through the lanes. Its number of trials has no say, or a count could depend on it."""
+    return WORKLOAD.get() is Workload.STACKS and 1 < stack.shape[1] <= largest_for_lanes()
 
 
 def _eigenpairs_by_lapack(stack: Array) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from sedan_cli.base.arrays import MAX_SENSORS
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.positions import Layout
+from sedan_cli.estimators.method import Settings
 from sedan_cli.estimators.spectra.decomposition import (
     Decomposition,
     UnlikeTrialsError,
@@ -19,17 +20,16 @@ from sedan_cli.estimators.spectra.linalg import adjoint
 LINE_MISFIT = 0.25
 
 
-def smoothed(data: Decomposition, subarrays: int, forward_backward: bool) -> Decomposition:
-    """Average over ``subarrays`` shifted subarrays and, if asked, over their conjugate mirror images."""
-    if subarrays == 1 and not forward_backward:
+def smoothed(data: Decomposition, settings: Settings) -> Decomposition:
+    """Average over shifted subarrays and over their conjugate mirror images, as far as the settings ask for that."""
+    if not settings.smooths:
         return data
-    return data.shared(("smoothed", subarrays, forward_backward), lambda: _smooth(data, subarrays, forward_backward))
+    how = settings.smoothing, settings.forward_backward
+    return data.shared(("smoothed", *how), lambda: _smooth(data, *how))
 
 
 def _smooth(data: Decomposition, subarrays: int, forward_backward: bool) -> Decomposition:
     length = data.n_sensors - subarrays + 1
-    if length < 2:
-        raise InputError(f"{data.n_sensors} sensors are too few for smoothing over {subarrays} subarrays")
     if length * subarrays > MAX_SENSORS**2:
         raise InputError(f"{subarrays} subarrays of {length} are too many to decompose; smooth over fewer")
     mirrors = 2 if forward_backward else 1

@@ -11,7 +11,7 @@ def tail_sums(values: Array) -> Array:
     return np.add.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
 
 
-@compiled("float64[:, ::1](float64[:, :], int64, float64)", plain_seconds=lambda spectra, *_: 2e-6 * spectra.size)
+@compiled("float64[:, ::1](float64[:, :], int64, float64)")
 def shrinkage_coefficients(spectra: Array, samples: int, loading: float) -> Array:
     """α_k = (S₂ + S₁²) / ((N + 1)(S₂ − S₁²/(M − k))) of each tail, after ``loading`` times the mean is added to all.
 

@@ -26,7 +26,7 @@ SAMPLE_BYTES = {"PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PC
 _TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")
 _COMPARED_SAMPLES = 1 << 16
 # The share of their histograms by which two stretches of one recording may differ.
-_MOST_UNLIKE = 1 / 3
+_MAX_UNLIKE = 1 / 3
 
 
 class DataChunk(NamedTuple):
@@ -101,7 +101,7 @@ def _goes_on(file: IO[bytes], data: DataChunk, end: int, sample_bytes: int) -> b
 
     reach = _COMPARED_SAMPLES * sample_bytes
     before, after = histogram(max(end - reach, 0), end), histogram(end, min(end + reach, data.available))
-    return bool(np.abs(before - after).sum() / 2 < _MOST_UNLIKE)
+    return bool(np.abs(before - after).sum() / 2 < _MAX_UNLIKE)
 
 
 _UNKNOWN_FRAMES = 1 << 62

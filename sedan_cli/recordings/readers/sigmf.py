@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from sedan_cli.base.errors import InputError, blaming
+from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.files import decode
 from sedan_cli.base.numbers import Number
 from sedan_cli.base.text import listed
@@ -141,7 +141,7 @@ def capture_segments(metadata: dict[str, Any], data: Blob) -> list[Recording]:
     sample, sensors = sample_type(info["core:datatype"]), info.get("core:num_channels", 1)
     if not isinstance(sensors, int) or sensors < 1:
         raise InputError(f"core:num_channels must be a whole number of at least 1, not {sensors!r}")
-    with blaming("core:sample_rate"):
+    with error_context("core:sample_rate"):
         rate = _RATE.one(str(info.get("core:sample_rate") or 0)) or None
     captures = sorted(metadata.get("captures") or [{}], key=_start)
     headers = sum(capture.get("core:header_bytes", 0) for capture in captures)
@@ -266,7 +266,7 @@ def _collection(entry: Blob, place: Folder | Archive, opening: Opening) -> dict[
     names = [stream["name"] if isinstance(stream, dict) else stream[0] for stream in streams]
     members, starts = {}, set()
     for name, meta in zip(names, find_members(entry, names, place), strict=True):
-        with blaming(name):
+        with error_context(name):
             if meta is None:
                 raise InputError("this member of the collection is missing")
             members[name] = _recording(meta, place, opening)

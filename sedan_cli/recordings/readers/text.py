@@ -142,20 +142,20 @@ def open_text(path: Path, iq_pairs: bool, may_rise: bool = False) -> StoredArray
     lines, delimiter = split_lines(text)
     headings, rows = _take_headings(lines)
     width = _width(rows)
-    remarks = []
+    notes_on = []
     if comments:
-        remarks.append(f"skipped {plural(comments, 'comment line')}")
+        notes_on.append(f"skipped {plural(comments, 'comment line')}")
     if headings:
-        remarks.append(f"title or header in {numbered('row', (line.number for line in headings))}")
+        notes_on.append(f"title or header in {numbered('row', (line.number for line in headings))}")
         if delimiter != WHITESPACE and len(headings[-1].cells) > width:
-            remarks.append(f"no values under {', '.join(map(repr, headings[-1].cells[width:][:5]))}")
+            notes_on.append(f"no values under {', '.join(map(repr, headings[-1].cells[width:][:5]))}")
             del headings[-1].cells[width:]
 
     indices = _index_columns(headings, rows, width, may_rise)
-    remarks += (f"column {column + 1} is {kind}, not data" for column, kind in indices.items())
+    notes_on += (f"column {column + 1} is {kind}, not data" for column, kind in indices.items())
     columns = [column for column in range(width) if column not in indices] or list(range(1, width))
     if _has_decimal_commas(rows, columns, delimiter):
-        remarks.append("decimal commas")
+        notes_on.append("decimal commas")
     matrix = _parse(rows, columns, width)
 
     # A header may lack a name for the index, so its names are matched to the columns from the right.
@@ -163,8 +163,8 @@ def open_text(path: Path, iq_pairs: bool, may_rise: bool = False) -> StoredArray
     names = [[header[column - width] for column in columns] for header in headers]
     if pairs := _iq_columns(names, matrix, iq_pairs):
         matrix = joined(matrix[:, [i for i, _ in pairs]], matrix[:, [q for _, q in pairs]])
-        remarks.append("I and Q in paired columns")
-    stored = StoredArray.of(matrix, f"text ({'; '.join(remarks)})" if remarks else "text")
+        notes_on.append("I and Q in paired columns")
+    stored = StoredArray.of(matrix, f"text ({'; '.join(notes_on)})" if notes_on else "text")
     return replace(stored, sensors_in="columns" if _TIME_INDEX in indices.values() else None)
 
 

@@ -45,7 +45,10 @@ def results_pages(folder: Path, results: Mapping[Path, pd.DataFrame], comparison
     for path, frame in results.items():
         case = _CASES.get(path.stem)
         page = front if case else details
-        page += [f"## {case.heading if case else markdown_text(path.name)}", *_exhibits(folder, path.stem, frame, case)]
+        page += [
+            f"## {case.heading if case else markdown_text(path.name)}",
+            *_figures_and_tables(folder, path.stem, frame, case),
+        ]
     angles = [
         section
         for number, noise in enumerate(published.NOISES, 5)
@@ -60,14 +63,14 @@ def results_pages(folder: Path, results: Mapping[Path, pd.DataFrame], comparison
     return {folder / _FRONT: markdown_page([*front, footer]), folder / _DETAILS: markdown_page([*details, footer])}
 
 
-def _exhibits(folder: Path, stem: str, frame: pd.DataFrame, case: _Case | None) -> Iterator[str]:
+def _figures_and_tables(folder: Path, stem: str, frame: pd.DataFrame, case: _Case | None) -> Iterator[str]:
     """Each figure and table of one result that has been drawn."""
-    for exhibit in plan(stem, Choice().rows(frame), PlotOptions()):
-        title = f"**{case.dcn_page if exhibit.stem.endswith('_dcn') else case.first_page}.** " if case else ""
-        table = folder / FIGURES_FOLDER / f"{exhibit.stem}.md"
-        if exhibit.kind != "table":
-            caption = exhibit.caption[:1].upper() + exhibit.caption[1:] if case else exhibit.caption
-            yield from _image(folder, exhibit.stem, title + markdown_text(caption))
+    for spec in plan(stem, Choice().rows(frame), PlotOptions()):
+        title = f"**{case.dcn_page if spec.stem.endswith('_dcn') else case.first_page}.** " if case else ""
+        table = folder / FIGURES_FOLDER / f"{spec.stem}.md"
+        if spec.kind != "table":
+            caption = spec.caption[:1].upper() + spec.caption[1:] if case else spec.caption
+            yield from _image(folder, spec.stem, title + markdown_text(caption))
         elif table.exists():
             yield title + table.read_text(encoding="utf-8")
 

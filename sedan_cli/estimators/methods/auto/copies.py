@@ -18,7 +18,7 @@ from sedan_cli.estimators.spectra.linalg import BLOCK_ENTRIES, adjoint, squared
 from sedan_cli.estimators.spectra.tails import tail_sums
 from sedan_cli.estimators.spectra.validation import as_double
 
-FEWEST_SNAPSHOTS = 16
+MIN_SNAPSHOTS = 16
 # A longer capture is judged by this many unbroken stretches of it.
 STRETCHES, STRETCH_LENGTH = 16, 256
 
@@ -33,7 +33,7 @@ class Waveforms(NamedTuple):
 
 def has_waveforms(data: Decomposition) -> bool:
     """Smoothing lays the subarrays end to end, so its columns are no course of time."""
-    return data.x is not None and not data.is_smoothed and data.x.shape[2] >= FEWEST_SNAPSHOTS
+    return data.x is not None and not data.is_smoothed and data.x.shape[2] >= MIN_SNAPSHOTS
 
 
 def waveforms(data: Decomposition) -> Waveforms:
@@ -78,7 +78,7 @@ def _excerpt(data: Decomposition) -> Array:
 
 
 KINDS = ("delayed", "drifting", "clipped", "mirrored")
-MOST_TESTED = 12
+MAX_TESTED = 12
 # No fit is trusted beyond this share of a component's energy.
 PRECISION = 0.01
 
@@ -102,10 +102,14 @@ def copies(data: Decomposition) -> Copies:
 
 def without_copies(data: Decomposition) -> Array:
     """The eigenvalues, in their old places, with the copies taken out."""
-    novelty = copies(data).novelty.min(axis=1)
-    eigenvalues = data.eigenvalues.copy()
-    eigenvalues[:, : novelty.shape[1]] *= novelty
-    return eigenvalues
+
+    def compute() -> Array:
+        novelty = copies(data).novelty.min(axis=1)
+        eigenvalues = data.eigenvalues.copy()
+        eigenvalues[:, : novelty.shape[1]] *= novelty
+        return eigenvalues
+
+    return data.shared("without copies", compute)
 
 
 def _find(data: Decomposition) -> Copies:
@@ -113,7 +117,7 @@ def _find(data: Decomposition) -> Copies:
     length = over_time.shape[2]
     # More groups follow a faster change, and wider ones fit less by chance.
     width = math.ceil(length / round(math.sqrt(length / 2)))
-    tested = min(data.rank, MOST_TESTED, width // 2 + 1)
+    tested = min(data.rank, MAX_TESTED, width // 2 + 1)
     over_time, over_frequency, energies = over_time[:, :tested], over_frequency[:, :tested], energies[:, :tested]
     fits = _fit_in_groups(_grouped(over_time, over_frequency, width), energies), _fit_by_conjugates(over_time, energies)
     explained, chance, dominance = (np.concatenate(parts, axis=1) for parts in zip(*fits, strict=True))
@@ -172,7 +176,7 @@ def _fit_by_conjugates(rows: Array, energies: Array) -> _Fit:
     return explained[:, None], chance[:, None], (energies / energies.cumsum(axis=1))[:, None]
 
 
-@lru_cache(maxsize=MOST_TESTED)
+@lru_cache(maxsize=MAX_TESTED)
 def _stronger(components: int) -> Array:
     """Row k marks the components before k."""
     return np.tri(components, k=-1)

@@ -5,6 +5,7 @@ of the ratio of two neighbouring eigenvalues, so 1 is 4.3 dB.
 """
 
 import math
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from sedan_cli.estimators.methods.auto.copies import (
 )
 from sedan_cli.estimators.methods.auto.equalising import SNAPSHOTS_PER_SENSOR, equalised
 from sedan_cli.estimators.methods.auto.footprints import carrying_snapshots, channel_shares
-from sedan_cli.estimators.methods.network import Inputs
+from sedan_cli.estimators.methods.network import Features
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.spectra.tails import tail_sums
 
@@ -52,15 +53,20 @@ def smallest_from_here(values: Array) -> Array:
     return np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
 
 
-def around_the_count(traits: dict[str, Array]) -> dict[str, Array]:
-    """From a value for each component, those of the components that a count takes in, and of the next."""
+Places = Mapping[str, Callable[[Array], Array]]
+# From a value for each component.
+_PLACES: Places = {
+    "last counted": lambda values: previous(values, 0),
+    "most among counted": lambda values: previous(largest_so_far(values), 0),
+    "next": lambda values: values,
+}
+
+
+def around_the_count(traits: dict[str, Array], places: Places = _PLACES) -> dict[str, Array]:
+    """Give each count the value of each trait at some places around it, named by both."""
     values = np.array(list(traits.values()))
-    places = {
-        "last counted": previous(values, 0),
-        "most among counted": previous(largest_so_far(values), 0),
-        "next": values,
-    }
-    return {f"{name}, {place}": row for place, rows in places.items() for name, row in zip(traits, rows, strict=True)}
+    rows = {place: zip(traits, look(values), strict=True) for place, look in places.items()}
+    return {f"{name}, {place}": row for place, named in rows.items() for name, row in named}
 
 
 class WhiteNoise(NamedTuple):
@@ -112,7 +118,7 @@ class _Spectrum:
         self.depth = self.gaps.cumsum(axis=-1)  # of the next component, below the strongest
 
 
-def spectrum_inputs(eigenvalues: Array, length: int) -> dict[str, Array]:
+def spectrum_features(eigenvalues: Array, length: int) -> dict[str, Array]:
     """Each has the shape of ``eigenvalues``, which come from ``length`` snapshots."""
     spectrum = _Spectrum(eigenvalues, length)
     breaks = _breaks(spectrum)
@@ -148,11 +154,11 @@ def _breaks(spectrum: _Spectrum) -> dict[str, Array]:
 
 def _other_breaks(breaks: dict[str, Array]) -> dict[str, Array]:
     """A break competes with the largest before it and the largest after it."""
-    inputs = {}
+    features = {}
     for name, sizes in breaks.items():
-        inputs[f"largest earlier {name}"] = previous(largest_so_far(sizes), NO_GAP)
-        inputs[f"largest later {name}"] = following(largest_from_here(sizes), NO_GAP)
-    return inputs
+        features[f"largest earlier {name}"] = previous(largest_so_far(sizes), NO_GAP)
+        features[f"largest later {name}"] = following(largest_from_here(sizes), NO_GAP)
+    return features
 
 
 def _places_of_breaks(spectrum: _Spectrum, step: Array) -> dict[str, Array]:
@@ -216,7 +222,7 @@ def _gap_predictor(size: int) -> Array:
 BRIEF_SNAPSHOTS = 100
 
 
-def footprint_inputs(data: Decomposition) -> dict[str, Array]:
+def footprint_features(data: Decomposition) -> dict[str, Array]:
     """Each is trials × counts."""
     of_next, of_counted, of_as_many_again = _unevenness(data)
     traits = {**_confinement_in_time(data), **_confinement_to_a_channel(data), "unevenness": of_next}
@@ -265,7 +271,7 @@ def _groups(size: int) -> tuple[Array, Array]:
 FEW_BINS = 100
 
 
-def waveform_inputs(data: Decomposition) -> dict[str, Array]:
+def waveform_features(data: Decomposition) -> dict[str, Array]:
     """Each is trials × counts."""
     of_each, of_the_rest = _narrowness(data)
     likeness = _likeness_to_the_stronger(data)
@@ -335,19 +341,19 @@ LARGEST_SIZE, LARGEST_ASPECT = 128, 4000
 WEAK_SOURCES = "weak sources are wanted"
 
 
-def evidence(data: Decomposition, weak_sources: bool) -> Inputs:
+def auto_features(data: Decomposition, weak_sources: bool) -> Features:
     """Each input broadcasts to trials × counts."""
     return {
         **_of_each_view(data),
-        **footprint_inputs(data),
-        **waveform_inputs(data),
+        **footprint_features(data),
+        **waveform_features(data),
         **_place_of_the_count(data.rank),
         **_kind_of_data(data),
         WEAK_SOURCES: weak_sources,
     }
 
 
-def _of_each_view(data: Decomposition) -> Inputs:
+def _of_each_view(data: Decomposition) -> Features:
     """A source stays a break when the noise is evened out, and a fault of the noise or a copy does not."""
     length = SNAPSHOTS_PER_SENSOR * data.n_sensors
     if data.n_snapshots is not None:
@@ -357,12 +363,12 @@ def _of_each_view(data: Decomposition) -> Inputs:
         "snapshots and channels equalised": equalised(data),
         "copies taken out": -np.sort(-without_copies(data)) if has_waveforms(data) else data.eigenvalues,
     }
-    inputs = spectrum_inputs(np.array(list(views.values())), length)
-    return {f"{name}, {view}": values[index] for index, view in enumerate(views) for name, values in inputs.items()}
+    features = spectrum_features(np.array(list(views.values())), length)
+    return {f"{name}, {view}": values[index] for index, view in enumerate(views) for name, values in features.items()}
 
 
 @lru_cache(maxsize=64)
-def _place_of_the_count(size: int) -> Inputs:
+def _place_of_the_count(size: int) -> Features:
     """Small counts are commoner than large ones, and the ends of the spectrum lack some neighbours."""
     k = np.arange(size)
     return {
@@ -375,8 +381,8 @@ def _place_of_the_count(size: int) -> Inputs:
     }
 
 
-def _kind_of_data(data: Decomposition) -> Inputs:
-    """The sizes and the kind of number set how far sampling alone moves the other inputs."""
+def _kind_of_data(data: Decomposition) -> Features:
+    """The sizes and the kind of number set how far sampling alone moves the other features."""
     aspect = LARGEST_ASPECT if data.n_snapshots is None else data.samples / data.dimensions
     log_aspect = math.log(min(max(aspect, 0.1), LARGEST_ASPECT))
     return {

@@ -22,7 +22,7 @@ from sedan_cli.estimators.spectra.decomposition import Decomposition
 
 # A component is called a copy if at most this share of it is new, chance would explain no more than this share, and
 # the fit's log likelihood ratio is at least this.
-MOST_NOVELTY, MOST_CHANCE, LEAST_EVIDENCE = 0.75, 0.4, 15.0
+MAX_NOVELTY, MAX_CHANCE, MIN_EVIDENCE = 0.75, 0.4, 15.0
 # A source is named if it gives this share of the fit.
 NAMED_SHARE = 0.7
 NARROW_BAND = 0.5
@@ -55,19 +55,19 @@ def uncounted_copies(data: Decomposition, trial: int, count: int) -> dict[int, C
     }
 
 
-def copy_remarks(left_out: Mapping[int, Copy]) -> Iterator[str]:
+def copy_notes(left_out: Mapping[int, Copy]) -> Iterator[str]:
     for kind, cause in CAUSES.items():
         if components := [component for component, copy in left_out.items() if copy.kind == kind]:
             first, *others = components
             source = left_out[first].source
             original = "the stronger ones" if source is None else f"component {source + 1}"
-            remark = f"component {first + 1} is a {kind} copy of {original} ({cause}), and is not counted"
+            note = f"component {first + 1} is a {kind} copy of {original} ({cause}), and is not counted"
             if others:
-                remark += f"; the same kind of copy is in {numbered('component', (other + 1 for other in others))}"
-            yield remark
+                note += f"; the same kind of copy is in {numbered('component', (other + 1 for other in others))}"
+            yield note
 
 
-def narrow_band_remarks(data: Decomposition, trial: int, count: int) -> Iterator[str]:
+def narrow_band_notes(data: Decomposition, trial: int, count: int) -> Iterator[str]:
     # Even white waveforms fill only half of the bins each, so it takes several to tell.
     if not has_waveforms(data) or data.rank - count < 4:
         return
@@ -85,9 +85,9 @@ def _clear_copies(data: Decomposition, trial: int) -> dict[int, Copy]:
     found: dict[int, Copy] = {}
     for component, novelty in enumerate(fits.novelty[trial].T.tolist()):
         kind = novelty.index(min(novelty))
-        if novelty[kind] > MOST_NOVELTY or fits.chance[trial, kind, component] > MOST_CHANCE:
+        if novelty[kind] > MAX_NOVELTY or fits.chance[trial, kind, component] > MAX_CHANCE:
             continue
-        if -math.log(fits.unexplained[trial, kind, component]) * independent[component] < LEAST_EVIDENCE:
+        if -math.log(fits.unexplained[trial, kind, component]) * independent[component] < MIN_EVIDENCE:
             continue
         shares = fits.explained[trial, kind, component].copy()
         shares[list(found)] = 0  # a copy of a copy is one of its source
@@ -103,20 +103,20 @@ LIKELY_ENOUGH = 0.05
 BURST_SNAPSHOTS = 4
 DEAD_CHANNEL_DB = 15.0
 # The weights were fitted on smoothed data of at least so many snapshots.
-FEWEST_SMOOTHED = 10
+MIN_SMOOTHED = 10
 
 
-def remarks(data: Decomposition, trial: int, count: int) -> Iterator[str]:
-    yield from copy_remarks(uncounted_copies(data, trial, count))
-    yield from narrow_band_remarks(data, trial, count)
+def notes_on(data: Decomposition, trial: int, count: int) -> Iterator[str]:
+    yield from copy_notes(uncounted_copies(data, trial, count))
+    yield from narrow_band_notes(data, trial, count)
     yield from dict.fromkeys(_faults(data, trial).values())
     yield from _weak_channel(data, trial, count)
-    independent = (data.independent_snapshots or FEWEST_SMOOTHED) * (1 + data.is_mirrored)
-    if count and data.is_smoothed and independent < FEWEST_SMOOTHED:
+    independent = (data.independent_snapshots or MIN_SMOOTHED) * (1 + data.is_mirrored)
+    if count and data.is_smoothed and independent < MIN_SMOOTHED:
         yield "after smoothing so few snapshots, auto can find a source in noise alone; paths is made for such data"
 
 
-def echo_remarks(
+def weak_component_notes(
     data: Decomposition, trial: int, count: int, probabilities: Array, with_weak: Callable[[], int]
 ) -> Iterator[str]:
     """Of components that nothing else explains. ``with_weak`` gives the count under the option ``weak_sources``."""

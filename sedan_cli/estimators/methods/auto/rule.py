@@ -1,8 +1,8 @@
 """Score each count by its evidence, and answer the most probable."""
 
-from sedan_cli.estimators.method import Caution, Method, Option
-from sedan_cli.estimators.methods.auto.features import WEAK_SOURCES, evidence
-from sedan_cli.estimators.methods.auto.notes import echo_remarks, remarks
+from sedan_cli.estimators.method import KnownLimit, Method, Option
+from sedan_cli.estimators.methods.auto.features import WEAK_SOURCES, auto_features
+from sedan_cli.estimators.methods.auto.notes import notes_on, weak_component_notes
 from sedan_cli.estimators.methods.network import fitted_network, softmax
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict, capped
@@ -17,13 +17,13 @@ def auto(data: Decomposition, max_sources: int, weak_sources: bool) -> Verdict:
     odds of each count from 1 against no source. Source: this project; see docs/auto.md.
     """
     network = fitted_network("auto")
-    columns = network.columns(evidence(data, weak_sources))
+    columns = network.columns(auto_features(data, weak_sources))
     scores = network.scores_of(columns)
     # Evidence for a count beyond the cap still says that there are at least so many sources.
     probabilities = capped(softmax(scores), max_sources)
     counts = probabilities.argmax(axis=1)
 
-    def doubts(trial: int) -> tuple[str, ...]:
+    def echo_notes(trial: int) -> tuple[str, ...]:
         if weak_sources:
             return ()
 
@@ -32,12 +32,14 @@ def auto(data: Decomposition, max_sources: int, weak_sources: bool) -> Verdict:
             from_here[:, network.names.index(WEAK_SOURCES)] = True
             return min(int(counts[trial] + network.scores_of(from_here).argmax()), max_sources)
 
-        return tuple(echo_remarks(data, trial, int(counts[trial]), probabilities[trial], with_weak))
+        return tuple(weak_component_notes(data, trial, int(counts[trial]), probabilities[trial], with_weak))
 
     def notes(trial: int) -> tuple[str, ...]:
-        return tuple(remarks(data, trial, int(counts[trial])))
+        return tuple(notes_on(data, trial, int(counts[trial])))
 
-    return Verdict(counts, scores[:, 1:] - scores[:, :1], 1, probabilities.shape[1] - 1, notes, probabilities, doubts)
+    return Verdict(
+        counts, scores[:, 1:] - scores[:, :1], 1, probabilities.shape[1] - 1, notes, probabilities, echo_notes
+    )
 
 
 AUTO = Method(
@@ -49,6 +51,6 @@ AUTO = Method(
     {"weak_sources": Option(bool, False, "count weak components even if they look like echoes or leaks")},
     reads_vectors=True,
     needs="covariance",
-    caution=Caution.below(4, "take correlated noise for a source"),
+    known_limit=KnownLimit.below(4, "take correlated noise for a source"),
     version="3",
 )

@@ -7,25 +7,32 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.estimators.directions.fitting import Fit
-from sedan_cli.estimators.methods.auto.features import following, largest_from_here, previous
-from sedan_cli.estimators.methods.network import Inputs
+from sedan_cli.estimators.methods.auto.features import Places, around_the_count, following, largest_from_here, previous
+from sedan_cli.estimators.methods.network import Features
 from sedan_cli.estimators.methods.paths.search import peak_contrast, white_bound
 
 TINY = 1e-6
+# From a value for the weakest wave of each fit.
+_PLACES: Places = {
+    "last counted": lambda values: values,
+    "one before": lambda values: previous(values, 0),
+    "next": lambda values: following(values, 0),
+    "most of any later": lambda values: largest_from_here(following(values, 0)),
+}
 
 
-def evidence(fits: Sequence[Fit], snapshots: float, of_auto: Array) -> Inputs:
+def paths_features(fits: Sequence[Fit], snapshots: float, of_auto: Array) -> Features:
     """``of_auto`` is the probability of each number of incoherent sources."""
     rank = int(of_auto.argmax())
     waves = _columns([_weakest_wave(fit, snapshots) for fit in fits[1:]], before=1)
     residuals = _columns([_residual(fit, snapshots, max(rank, 1)) for fit in fits])
-    inputs = _around_the_count(waves) | residuals | _against_the_rank(len(fits), of_auto)
-    inputs["waves over beams"] = np.log((np.arange(len(fits)) + 1) * fits[0].field.manifold.beamwidth)
-    inputs |= {f"{name}, at the end": np.full(len(fits), values[-1]) for name, values in residuals.items()}
+    features = around_the_count(waves, _PLACES) | residuals | _against_the_rank(len(fits), of_auto)
+    features["waves over beams"] = np.log((np.arange(len(fits)) + 1) * fits[0].field.manifold.beamwidth)
+    features |= {f"{name}, at the end": np.full(len(fits), values[-1]) for name, values in residuals.items()}
     # The last row is judged by how well as many waves fit as there are sources.
     rows = [*range(len(fits)), min(rank, len(fits) - 1)]
     return {
-        **{name: values[rows] for name, values in inputs.items()},
+        **{name: values[rows] for name, values in features.items()},
         "the array does not fit": np.arange(len(rows)) == len(fits),
         **_kind_of_data(fits[0], snapshots, rank),
     }
@@ -36,14 +43,14 @@ def _weakest_wave(fit: Fit, snapshots: float) -> dict[str, float]:
     wave = int(fit.gains.argmin())
     gain, sensors = float(fit.gains[wave]) + 1e-30, fit.field.manifold.sensors
     floor = fit.misfit / (sensors - fit.size)
-    independent = fit.misfit**2 / fit.squared_residual
+    independent = fit.residual_rank
     return {
         "over the floor": math.log1p(math.log1p(gain / floor)),
         "over white noise's best": _squashed((gain / floor - 1) / (white_bound(sensors, snapshots) - 1)),
         # An error of calibration looks like the residual turned at random, which needs no noise power to judge.
         "over a turned residual's best": _squashed((gain / floor - 1) / (white_bound(sensors, independent) - 1)),
         "over its surroundings": _squashed((peak_contrast(fit) - 1) / (white_bound(sensors, independent) - 1)),
-        "over the best that is left": _squashed(gain / (fit.offers.max() + 1e-30)),
+        "over the best that is left": _squashed(gain / (fit.next_gains.max() + 1e-30)),
         **_against_the_others(fit, wave, gain),
     }
 
@@ -68,7 +75,7 @@ def _residual(fit: Fit, snapshots: float, rank: int) -> dict[str, float]:
     left_over = fit.field.manifold.sensors - fit.size
     energies = np.vecdot(fit.field.factor[:, :rank].T, fit.field.factor[:, :rank].T).real
     unexplained = np.vecdot(fit.residual[:, :rank].T, fit.residual[:, :rank].T).real
-    unevenness = left_over * fit.squared_residual / fit.misfit**2
+    unevenness = left_over / fit.residual_rank
     return {
         "misfit": math.log1p(max(-math.log(fit.misfit), 0)),
         "unevenness of the residual": math.log(unevenness / (1 + left_over / snapshots)),
@@ -76,18 +83,6 @@ def _residual(fit: Fit, snapshots: float, rank: int) -> dict[str, float]:
         "unexplained of the worst source": math.log((unexplained / energies).max() + TINY),
         "the sources' share of the residual": float(unexplained.sum() / fit.misfit),
     }
-
-
-def _around_the_count(waves: dict[str, Array]) -> dict[str, Array]:
-    values = np.array(list(waves.values()))
-    following_one = following(values, 0)
-    places = {
-        "last counted": values,
-        "one before": previous(values, 0),
-        "next": following_one,
-        "most of any later": largest_from_here(following_one),
-    }
-    return {f"{name}, {place}": row for place, rows in places.items() for name, row in zip(waves, rows, strict=True)}
 
 
 def _against_the_rank(counts: int, of_auto: Array) -> dict[str, Array]:
@@ -104,7 +99,7 @@ def _against_the_rank(counts: int, of_auto: Array) -> dict[str, Array]:
     }
 
 
-def _kind_of_data(empty: Fit, snapshots: float, rank: int) -> Inputs:
+def _kind_of_data(empty: Fit, snapshots: float, rank: int) -> Features:
     manifold = empty.field.manifold
     return {
         "sensors": math.log(min(manifold.sensors, 128)),

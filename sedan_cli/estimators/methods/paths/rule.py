@@ -10,13 +10,13 @@ from sedan_cli.estimators.directions.waves import MISFIT_CAUSES, NO_WAVES, REAL_
 from sedan_cli.estimators.method import Method, Size
 from sedan_cli.estimators.methods.auto.rule import AUTO, auto
 from sedan_cli.estimators.methods.network import fitted_network, softmax
-from sedan_cli.estimators.methods.paths.features import evidence
-from sedan_cli.estimators.methods.paths.search import EXACT, growing_fits, most_waves
+from sedan_cli.estimators.methods.paths.features import paths_features
+from sedan_cli.estimators.methods.paths.search import EXACT, growing_fits, max_waves
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.estimators.verdict import Verdict, capped
 
 # The most snapshots that the weights were fitted on. More, or an unknown number, are told to the network as these.
-MOST_SNAPSHOTS = 4000
+MAX_SNAPSHOTS = 4000
 NO_FIT = f"the array does not fit: the data are not plane waves at these positions ({MISFIT_CAUSES})"
 
 
@@ -35,31 +35,33 @@ def paths(data: Decomposition, max_sources: int) -> Verdict:
     A(θ) holds the steering vectors. Scores are the log odds of each count from 1 against no source. Source: this
     project; see docs/directions.md.
     """
-    largest = min(_most(Size(data.n_sensors, data.rank, 0)), max_sources)
+    largest = min(_max_count(Size(data.n_sensors, data.rank, 0)), max_sources)
     of_auto = incoherent_sources(data)
     answers = [_answer(data, trial, of_auto[trial], largest) for trial in range(data.trials)]
-    support = np.array([answer.probabilities for answer in answers])
-    log_odds = np.log(support + 1e-12)
+    probabilities = np.array([answer.probabilities for answer in answers])
+    log_odds = np.log(probabilities + 1e-12)
 
     def notes(trial: int) -> tuple[str, ...]:
         trouble = answers[trial].trouble
         return (f"{trouble}; this is auto's count, without directions",) if trouble else ()
 
     waves = [answer.waves for answer in answers]
-    return Verdict(support.argmax(axis=1), log_odds[:, 1:] - log_odds[:, :1], 1, largest, notes, support, waves=waves)
+    return Verdict(
+        probabilities.argmax(axis=1), log_odds[:, 1:] - log_odds[:, :1], 1, largest, notes, probabilities, waves=waves
+    )
 
 
 def incoherent_sources(data: Decomposition) -> Array:
     """Each trial's probability of each number. Data without noise, or of one snapshot, have just their rank."""
     if data.noise_free or data.rank < 2:
         return np.tile(np.eye(data.rank + 1)[-1], (data.trials, 1))
-    support = auto(data, data.rank, weak_sources=False).support
-    assert support is not None
-    return support
+    probabilities = auto(data, data.rank, weak_sources=False).probabilities
+    assert probabilities is not None
+    return probabilities
 
 
 def snapshots_of(data: Decomposition) -> int:
-    return min(data.n_snapshots or MOST_SNAPSHOTS, MOST_SNAPSHOTS)
+    return min(data.n_snapshots or MAX_SNAPSHOTS, MAX_SNAPSHOTS)
 
 
 def _answer(data: Decomposition, trial: int, of_auto: Array, largest: int) -> _Answer:
@@ -81,15 +83,15 @@ def _weighed(fits: list[Fit], data: Decomposition, of_auto: Array) -> Array:
     """The probability of each fit, and last that of none."""
     if fits[-1].misfit <= EXACT:
         return np.eye(len(fits) + 1)[-2]
-    return softmax(fitted_network("paths").scores(evidence(fits, snapshots_of(data), of_auto)))
+    return softmax(fitted_network("paths").scores(paths_features(fits, snapshots_of(data), of_auto)))
 
 
 def _up_to(probabilities: Array, largest: int) -> Array:
     return capped(np.append(probabilities, np.zeros(largest))[None], largest)[0]
 
 
-def _most(size: Size) -> int:
-    return max(most_waves(size.sensors, size.k), size.k - 1)
+def _max_count(size: Size) -> int:
+    return max(max_waves(size.sensors, size.k), size.k - 1)
 
 
 PATHS = Method(
@@ -101,7 +103,7 @@ PATHS = Method(
     reads_vectors=True,
     needs="covariance",
     counts_waves=True,
-    most=_most,
+    most=_max_count,
     geometry="any",
     takes_smoothing=False,
     version=f"1.{AUTO.version}",  # its counts change with those of auto

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from sedan_cli.estimators.directions.fitting import ROUGH, Field, Fit
-from sedan_cli.estimators.directions.waves import MOST_WAVES
+from sedan_cli.estimators.directions.waves import MAX_WAVES
 
 # Equal coherent waves hide each other until the last is fitted, so so many are tried in any residual that is not white.
-PATIENCE = 8
+ALWAYS_TRIED = 8
 FEW_SNAPSHOTS = 4
 # A fit that leaves less than this is exact.
 EXACT = 1e-11
@@ -16,9 +16,9 @@ EXACT = 1e-11
 NEAREST, FARTHEST = 1.0, 4.0
 
 
-def most_waves(sensors: int, rank: int) -> int:
+def max_waves(sensors: int, rank: int) -> int:
     """One snapshot has 2M real numbers, and a wave takes three; some must be left to test it."""
-    return min(sensors - 1, sensors * rank // (rank + 1), MOST_WAVES)
+    return min(sensors - 1, sensors * rank // (rank + 1), MAX_WAVES)
 
 
 def white_bound(sensors: int, snapshots: float) -> float:
@@ -34,14 +34,14 @@ def peak_contrast(fit: Fit) -> float:
     if manifold.period:
         apart -= manifold.period * np.round(apart / manifold.period)
     distance = np.abs(apart) / manifold.beamwidth
-    around = np.sort(fit.offers[(distance > min(NEAREST, distance.max() / 2)) & (distance < FARTHEST)])
+    around = np.sort(fit.next_gains[(distance > min(NEAREST, distance.max() / 2)) & (distance < FARTHEST)])
     return float(fit.gains[wave] / (around[len(around) // 2] + 1e-30))
 
 
 def growing_fits(field: Field, snapshots: float, at_least: int) -> list[Fit]:
     """The fit with k waves, for each k from 0."""
     sensors, rank = field.factor.shape
-    fits, most = [Fit.empty(field)], most_waves(sensors, rank)
+    fits, most = [Fit.empty(field)], max_waves(sensors, rank)
     while fits[-1].size < most and fits[-1].misfit > EXACT:
         if fits[-1].size > at_least and not _is_promising(fits[1:][-2:], sensors, snapshots):
             break
@@ -56,9 +56,9 @@ def growing_fits(field: Field, snapshots: float, at_least: int) -> list[Fit]:
 def _is_promising(latest: list[Fit], sensors: int, snapshots: float) -> bool:
     if len(latest) < 2:
         return True
-    if latest[-1].size < PATIENCE:
+    if latest[-1].size < ALWAYS_TRIED:
         contrast = max(fit.gains.min() * (sensors - fit.size) / fit.misfit for fit in latest)
         return snapshots < FEW_SNAPSHOTS or contrast > white_bound(sensors, snapshots)
     # An error of calibration is one waveform on all channels, as noise in a single snapshot is.
-    independent = min(snapshots, latest[-1].misfit ** 2 / latest[-1].squared_residual)
+    independent = min(snapshots, latest[-1].residual_rank)
     return max(map(peak_contrast, latest)) > white_bound(sensors, independent)

@@ -10,31 +10,31 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.estimators.api import estimate
 from sedan_cli.estimators.method import COMMON_OPTIONS
-from sedan_cli.estimators.methods.wideband.candidates import MOST_PICKS
+from sedan_cli.estimators.methods.wideband.candidates import MAX_PICKS
 from sedan_cli.estimators.methods.wideband.channels import (
+    drop_unrelated_channels,
     is_ambisonic,
     live_channels,
     panned_directions,
     thinned,
     virtual_spectra,
-    without_strangers,
 )
-from sedan_cli.estimators.methods.wideband.notes import with_remarks
-from sedan_cli.estimators.methods.wideband.stft import NAME, Excerpt, Fetch, Framing, Settings
+from sedan_cli.estimators.methods.wideband.notes import with_notes
+from sedan_cli.estimators.methods.wideband.stft import NAME, Excerpt, Fetch, Framing, WidebandSettings
 from sedan_cli.estimators.methods.wideband.synchronisation import find_faults
 from sedan_cli.estimators.methods.wideband.tracking import count_by_delays
 from sedan_cli.estimators.result import Estimate
 from sedan_cli.estimators.spectra.validation import as_matrix, require_finite
 
 
-def count_by_mixing(excerpt: Array, spectra: Array, settings: Settings) -> Estimate:
+def count_by_mixing(excerpt: Array, spectra: Array, settings: WidebandSettings) -> Estimate:
     framing, max_sources, dynamic_range_db = settings
     if framing.is_chosen:
         samples = framing.within_band(excerpt)
     else:
         samples = excerpt - excerpt.mean(axis=1, keepdims=True, dtype=float)
     found = estimate(samples, max_sources=max_sources, dynamic_range_db=dynamic_range_db)
-    directions = min(panned_directions(spectra), max_sources or MOST_PICKS)
+    directions = min(panned_directions(spectra), max_sources or MAX_PICKS)
     if directions > found.count and directions >= len(excerpt) and dynamic_range_db is None:
         how = "were counted as the directions in which the time-frequency cells cluster"
         found = replace(found, count=directions, runner_up=None, clarity=None, probabilities=None, notes=())
@@ -76,21 +76,21 @@ def estimate_wideband(
     for name, value in {"max_sources": max_sources, "dynamic_range_db": dynamic_range_db}.items():
         COMMON_OPTIONS[name].checked(name, value)
     framing = Framing.of(float(sample_rate), (edges[0], edges[1]) if edges else None)
-    settings = Settings(framing, max_sources, dynamic_range_db)
+    settings = WidebandSettings(framing, max_sources, dynamic_range_db)
     warnings: list[str] = []
     result, _ = count_waveforms(lambda a, b: x[:, a:b], x.shape[1], np.arange(len(x)), settings, warnings.append)
     return replace(result, notes=(*warnings, *result.notes))
 
 
 def count_waveforms(
-    fetch: Fetch, length: int, indices: Array, settings: Settings, warn: Warn
+    fetch: Fetch, length: int, indices: Array, settings: WidebandSettings, warn: Warn
 ) -> tuple[Estimate, Array]:
     """The count, and the rows that it used. ``indices`` are the channels' in their file, from 0."""
     framing = settings.framing
-    if len(indices) < 2 or length < framing.fewest_samples:
+    if len(indices) < 2 or length < framing.min_samples:
         raise InputError(
             f"{len(indices)} × {length} samples are too small for {NAME}, which needs at least 2 channels and "
-            f"{framing.fewest_samples / framing.rate:.2g} s"
+            f"{framing.min_samples / framing.rate:.2g} s"
         )
     excerpt = Excerpt.of(fetch, length, framing)
     if is_ambisonic(excerpt.samples, framing):
@@ -99,11 +99,11 @@ def count_waveforms(
         result = replace(result, notes=(note, *result.notes))
     else:
         result, rows = _count_from_microphones(fetch, length, excerpt, indices, settings, warn)
-    return with_remarks(result, excerpt.samples[rows], settings), rows
+    return with_notes(result, excerpt.samples[rows], settings), rows
 
 
 def _count_from_microphones(
-    as_recorded: Fetch, length: int, excerpt: Excerpt, indices: Array, settings: Settings, warn: Warn
+    as_recorded: Fetch, length: int, excerpt: Excerpt, indices: Array, settings: WidebandSettings, warn: Warn
 ) -> tuple[Estimate, Array]:
     framing = settings.framing
     live, of_the_others = live_channels(excerpt.samples, indices)
@@ -111,7 +111,7 @@ def _count_from_microphones(
     fetch = faults.taken_out(lambda start, stop: as_recorded(start, stop)[live], length, framing)
     samples = Excerpt.of(fetch, length, framing).samples if faults.are_any else excerpt.samples[live]
     spectra = framing.spectra(samples)
-    rows, survey = without_strangers(spectra, framing.bins.start, indices[live], warn)
+    rows, survey = drop_unrelated_channels(spectra, framing.bins.start, indices[live], warn)
 
     def by_delays() -> Estimate:
         chosen = thinned(rows, spectra)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.network import Inputs
+from sedan_cli.estimators.methods.network import Features
 from sedan_cli.estimators.methods.wideband.delays import Likelihood, best_delays, likeness
-from sedan_cli.estimators.methods.wideband.features import Profiles, evidence
+from sedan_cli.estimators.methods.wideband.features import Profiles, wideband_features
 from sedan_cli.estimators.methods.wideband.stft import FRAMES_PER_BLOCK, Cells, direct_cells
 
-MOST_PICKS, MOST_PROPOSALS, MOST_VOTERS = 8, 24, 96
+MAX_PICKS, MAX_PROPOSALS, MAX_VOTERS = 8, 24, 96
 # Picking stops below this share of the first pick's gain.
-LEAST_GAIN = 0.004
+MIN_GAIN = 0.004
 SAME_DELAYS, VERY_SAME = 0.93, 0.995
 STRETCHES = 3
 
@@ -35,7 +35,7 @@ def pick_sources(model: Likelihood) -> list[Pick]:
     bounds = [np.inf] * len(proposals)
     density, unexplained = np.ones((2, len(cells.weights)), np.float32)
     picks: list[Pick] = []
-    while len(picks) < MOST_PICKS:
+    while len(picks) < MAX_PICKS:
         # A weak or steady source may win no block, and shows only in longer stretches of what is left.
         stretches = cells.blocks * (STRETCHES if len(picks) % 2 else 1) // cells.n_blocks
         for delays in best_delays(cells, cells.weights * unexplained / density, stretches)[0]:
@@ -47,7 +47,7 @@ def pick_sources(model: Likelihood) -> list[Pick]:
             bounds[best] = model.gains(proposals[best][1], density)[0].sum()
             weighed.add(best)
         pick = _refined(model, *proposals[best], density)
-        if pick.gains.sum() <= (LEAST_GAIN * picks[0].gains.sum() if picks else 0):
+        if pick.gains.sum() <= (MIN_GAIN * picks[0].gains.sum() if picks else 0):
             break
         picks.append(pick)
         density, unexplained = pick.added_to(density, cells), (1 - pick.shares[cells.blocks]) * unexplained
@@ -56,13 +56,13 @@ def pick_sources(model: Likelihood) -> list[Pick]:
 
 def _most_voted(cells: Cells) -> list[Array]:
     """The blocks with most direct sound vote for their delays. The middle one of alike delays stands for all."""
-    voters = np.sort(cells.by_block(cells.weights).argsort()[-MOST_VOTERS:])
+    voters = np.sort(cells.by_block(cells.weights).argsort()[-MAX_VOTERS:])
     groups = np.where(np.isin(cells.blocks, voters), voters.searchsorted(cells.blocks), -1)
     delays, deviations = best_delays(cells, cells.weights, groups)
     alike = likeness(delays, delays, cells.band)
     votes = np.maximum(deviations - 2, 0)
     proposals: list[Array] = []
-    while len(proposals) < MOST_PROPOSALS and votes.any():
+    while len(proposals) < MAX_PROPOSALS and votes.any():
         best = ((np.maximum(alike - 0.6, 0) ** 2) @ votes * (votes > 0)).argmax()
         proposals.append(delays[best])
         votes = np.where(alike[best] > SAME_DELAYS, 0, votes)
@@ -105,13 +105,13 @@ def _reconsidered(model: Likelihood, picks: list[Pick]) -> list[Pick]:
 
 class Candidates(NamedTuple):
     delays: Array  # candidates × channels, in frames
-    inputs: Inputs  # of the network
+    features: Features  # of the network
     activity: Array  # candidates × blocks: the weight of the cells that are each one's
     totals: Array  # for each block, the weight of all its cells
     model: Likelihood
 
 
-def listen(spectra: Array, first_bin: int) -> Candidates | None:
+def find_candidates(spectra: Array, first_bin: int) -> Candidates | None:
     cells = direct_cells(spectra, first_bin)
     if cells is None:
         return None
@@ -126,7 +126,7 @@ def listen(spectra: Array, first_bin: int) -> Candidates | None:
     silent_blocks = math.ceil(spectra.shape[1] / FRAMES_PER_BLOCK) - cells.n_blocks
     return Candidates(
         delays=profiles.delays,
-        inputs=evidence(profiles),
+        features=wideband_features(profiles),
         activity=np.pad(profiles.activity, [(0, 0), (0, silent_blocks)]),
         totals=np.pad(profiles.block_mass, (0, silent_blocks)),
         model=model,

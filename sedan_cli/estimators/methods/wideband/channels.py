@@ -23,12 +23,12 @@ from sedan_cli.estimators.methods.wideband.stft import (
 )
 from sedan_cli.estimators.spectra.channels import survey_channels
 
-LOUD_SHARE, MOST_CELLS = 0.15, 2000
+LOUD_SHARE, MAX_CELLS = 0.15, 2000
 # A cell of one source is real but for a common phase.
-LEAST_REALNESS = 0.998
+MIN_REALNESS = 0.998
 # Cells within the first angle share a direction, if they lie this much denser there than out to the second.
 NEAR, AROUND, CONTRAST = np.radians(1.5), np.radians(7), 4.0
-LEAST_VOTES, LEAST_VOTE_SHARE = 25, 0.04
+MIN_VOTES, MIN_VOTE_SHARE = 25, 0.04
 
 
 def panned_directions(spectra: Array) -> int:
@@ -38,14 +38,14 @@ def panned_directions(spectra: Array) -> int:
     loud = power > np.quantile(power, 1 - LOUD_SHARE)
     cells = cells[:, loud] / np.sqrt(power[loud])
     squares = (cells**2).sum(axis=0)
-    alone = np.abs(squares) > LEAST_REALNESS
-    directions = (cells[:, alone] / np.sqrt(squares[alone])).real[:, :: int(alone.sum()) // MOST_CELLS + 1]
+    alone = np.abs(squares) > MIN_REALNESS
+    directions = (cells[:, alone] / np.sqrt(squares[alone])).real[:, :: int(alone.sum()) // MAX_CELLS + 1]
     directions /= np.linalg.norm(directions, axis=0)
     cosines = np.abs(directions.T @ directions)
     near, around = cosines > np.cos(NEAR), cosines > np.cos(AROUND)
     votes = near.sum(axis=1)
     is_peak = votes / NEAR > CONTRAST * (around.sum(axis=1) - votes) / (AROUND - NEAR)
-    votes = votes * (is_peak & (votes >= max(LEAST_VOTES, LEAST_VOTE_SHARE * len(votes))))
+    votes = votes * (is_peak & (votes >= max(MIN_VOTES, MIN_VOTE_SHARE * len(votes))))
     found = 0
     while votes.any():
         found, votes = found + 1, votes * ~around[votes.argmax()]
@@ -53,9 +53,9 @@ def panned_directions(spectra: Array) -> int:
 
 
 # A microphone shares at least this much as the usual one with its best partner, where the usual one shares enough.
-LEAST_SHARE, USUAL_COHERENCE = 0.15, 0.05
+MIN_SHARE, USUAL_COHERENCE = 0.15, 0.05
 # Delays show as coherence in quadrature: at least this much, by this many deviations.
-LEAST_QUADRATURE, SIGNIFICANCE = 0.002, 5.0
+MIN_QUADRATURE, SIGNIFICANCE = 0.002, 5.0
 # Distances between microphones, as the bin at which a diffuse field's coherence first reaches 0.
 FIRST_ZEROS = np.geomspace(2, 1000, 90)
 CLEARLY_BETTER = 0.8  # as a ratio of squared misfits
@@ -67,13 +67,13 @@ class Survey:
     def __init__(self, spectra: Array, first_bin: int) -> None:
         self._spectra, self._bins = spectra, first_bin + np.arange(spectra.shape[2])
 
-    def strangers(self) -> Array:
+    def unrelated(self) -> Array:
         """The channels that have far less in common with the others than those have among themselves."""
         first, second = self._coherence
         shared = (first * second.conj()).real * (1 - np.eye(len(self._spectra)))
         best = np.maximum(shared[: len(shared) // 8].mean(axis=0), shared.mean(axis=0)).max(axis=1)
         usual = np.sort(best)[len(best) // 2]
-        return np.flatnonzero(best < LEAST_SHARE * usual) if usual > USUAL_COHERENCE else np.empty(0, int)
+        return np.flatnonzero(best < MIN_SHARE * usual) if usual > USUAL_COHERENCE else np.empty(0, int)
 
     def is_mixed_without_delays(self) -> bool:
         """True if the channels have something in common, and all of it is in phase."""
@@ -86,7 +86,7 @@ class Survey:
         first, second = (whitener.T @ half @ whitener for half in self._covariances)
         first, second = _normalised(first, second, floor=1e-3)
         quadrature = (first.imag * second.imag).sum(axis=(1, 2)) / len(whitener)
-        return not quadrature.mean() > max(LEAST_QUADRATURE, SIGNIFICANCE * quadrature.std() / np.sqrt(len(quadrature)))
+        return not quadrature.mean() > max(MIN_QUADRATURE, SIGNIFICANCE * quadrature.std() / np.sqrt(len(quadrature)))
 
     def looks_diffuse(self) -> bool:
         """True if the coherence falls with frequency as sin(x)/x does, and not only where sound sinks into hiss."""
@@ -132,7 +132,7 @@ def _normalised(first: Array, second: Array, floor: float) -> tuple[Array, Array
     return first / scale, second / scale
 
 
-MOST_CHANNELS = 8
+MAX_CHANNELS = 8
 
 
 def live_channels(excerpt: Array, indices: Array) -> tuple[Array, list[str]]:
@@ -146,34 +146,34 @@ def live_channels(excerpt: Array, indices: Array) -> tuple[Array, list[str]]:
     return channels.usable, list(channels.warnings(indices))
 
 
-def without_strangers(spectra: Array, first_bin: int, indices: Array, warn: Warn) -> tuple[Array, Survey]:
+def drop_unrelated_channels(spectra: Array, first_bin: int, indices: Array, warn: Warn) -> tuple[Array, Survey]:
     """The rows that belong together, and their survey."""
     survey, rows = Survey(spectra, first_bin), np.arange(len(spectra))
-    strangers = survey.strangers()
-    if not 0 < len(strangers) < len(rows) - 1:
+    unrelated = survey.unrelated()
+    if not 0 < len(unrelated) < len(rows) - 1:
         return rows, survey
-    rows = np.delete(rows, strangers)
+    rows = np.delete(rows, unrelated)
     warn(
-        f"dropped {numbered('channel', indices[strangers] + 1)} (counting from 1), as unrelated to the array's "
+        f"dropped {numbered('channel', indices[unrelated] + 1)} (counting from 1), as unrelated to the array's "
         f"microphones; the count is as with --channels {','.join(map(str, indices[rows] + 1))}"
     )
     return rows, Survey(spectra[rows], first_bin)
 
 
 def thinned(rows: Array, spectra: Array) -> Array:
-    """At most `MOST_CHANNELS` of the rows, in an order of their own, so that the file's order changes nothing."""
+    """At most `MAX_CHANNELS` of the rows, in an order of their own, so that the file's order changes nothing."""
     ordered = rows[np.abs(spectra[rows]).sum(axis=(1, 2), dtype=float).argsort()]
-    return ordered[np.linspace(0, len(rows) - 1, min(len(rows), MOST_CHANNELS)).round().astype(int)]
+    return ordered[np.linspace(0, len(rows) - 1, min(len(rows), MAX_CHANNELS)).round().astype(int)]
 
 
 CHANNELS = (4, 9, 16, 25)  # of orders 1 to 4; the first four are used
 # The virtual microphones lie at the corners of an octahedron. Its radius is a delay in frames: 4.4 cm in air.
 CORNERS, RADIUS = np.vstack([np.eye(3), -np.eye(3)]), 0.004
 # The velocity's power over the pressure's is 1, 2 or 3 by the convention, and 3 for four like microphones.
-LEAST_RATIO, NOT_THREE, MOST_RATIO = 0.4, 2.4, 5.0
+MIN_RATIO, NOT_THREE, MAX_RATIO = 0.4, 2.4, 5.0
 # Of the reverberation at low frequencies, where microphones that lie close together hear the same.
-MOST_COHERENCE, MOST_IF_THREE = 0.75, 0.4
-LEAST_IN_PHASE = 0.1  # it is 0 for phases at random
+MAX_COHERENCE, MAX_IF_THREE = 0.75, 0.4
+MIN_IN_PHASE = 0.1  # it is 0 for phases at random
 
 
 def is_ambisonic(samples: Array, framing: Framing) -> bool:
@@ -182,7 +182,7 @@ def is_ambisonic(samples: Array, framing: Framing) -> bool:
         return False
     spectra = _spectra(samples, framing)
     powers = (np.abs(spectra) ** 2).mean(axis=(1, 2))
-    if not LEAST_RATIO * powers[0] < powers[1:].sum() < MOST_RATIO * powers[0]:
+    if not MIN_RATIO * powers[0] < powers[1:].sum() < MAX_RATIO * powers[0]:
         return False
     power = mean_power(spectra) + np.float32(1e-20)
     direct, products = directness(power), spectra[1:] * spectra[0].conj()
@@ -190,12 +190,12 @@ def is_ambisonic(samples: Array, framing: Framing) -> bool:
     coherence = np.average(
         phases_of(products[..., low]).real, axis=(1, 2), weights=decay_weights(power)[:, low] + 1e-20
     )
-    if np.abs(coherence).max() > (MOST_COHERENCE if powers[1:].sum() < NOT_THREE * powers[0] else MOST_IF_THREE):
+    if np.abs(coherence).max() > (MAX_COHERENCE if powers[1:].sum() < NOT_THREE * powers[0] else MAX_IF_THREE):
         return False
     clearness = (direct**3 * power / (power + QUIET * np.percentile(power, 95, axis=0) + 1e-30))[:, high]
     clearest = products[..., high][:, clearness >= np.quantile(clearness, 0.95)]
     in_phase = (clearest**2).real.sum(axis=0) / ((np.abs(clearest) ** 2).sum(axis=0) + 1e-30)
-    return bool(in_phase.mean() > LEAST_IN_PHASE)
+    return bool(in_phase.mean() > MIN_IN_PHASE)
 
 
 def virtual_spectra(framing: Framing, samples: Array) -> Array:

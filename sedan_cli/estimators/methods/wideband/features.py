@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.network import Inputs
+from sedan_cli.estimators.methods.network import Features
 from sedan_cli.estimators.methods.wideband.delays import likeness, steering
 from sedan_cli.estimators.methods.wideband.stft import Cells
 
@@ -74,7 +74,7 @@ class Profiles:
 COMB_BINS = 8
 
 
-def rival_inputs(picks: Profiles) -> dict[str, Array]:
+def rival_features(picks: Profiles) -> dict[str, Array]:
     return _standing(picks) | _against_all_stronger(picks) | _against_the_likest(picks) | _against_one_in_line(picks)
 
 
@@ -123,8 +123,8 @@ def _against_one_in_line(picks: Profiles) -> dict[str, Array]:
     is_narrower = picks.width < picks.width[:, None]
     distance = np.log(1.001 - picks.cosines) + np.where(is_narrower, 3, 0)
     rival = np.where(could_be_its_source, distance, 5).argmin(axis=1)
-    inputs = _against(picks, rival) | {"gain over": gain - gain[rival], "likeness": picks.likeness[order, rival]}
-    return _named(inputs, "most in line")
+    features = _against(picks, rival) | {"gain over": gain - gain[rival], "likeness": picks.likeness[order, rival]}
+    return _named(features, "most in line")
 
 
 def _against(picks: Profiles, rival: Array) -> dict[str, Array]:
@@ -137,8 +137,8 @@ def _against(picks: Profiles, rival: Array) -> dict[str, Array]:
     }
 
 
-def _named(inputs: dict[str, Array], rival: str) -> dict[str, Array]:
-    return {f"{name}, {rival}": values for name, values in inputs.items()}
+def _named(features: dict[str, Array], rival: str) -> dict[str, Array]:
+    return {f"{name}, {rival}": values for name, values in features.items()}
 
 
 def _turns(cells: Cells, own: Array, rival: Array) -> dict[str, Array]:
@@ -176,7 +176,7 @@ def _repeats(excess: Array, mass: Array) -> Array:
 
 
 BANDS = ("low", "middle", "high")
-# The first pick is the likeliest to be a source, so these inputs of it show what a source looks like here.
+# The first pick is the likeliest to be a source, so these features of it show what a source looks like here.
 OF_THE_FIRST_PICK = (
     "gain over all sound",
     "gain over all sound, best blocks",
@@ -187,7 +187,7 @@ OF_THE_FIRST_PICK = (
 )
 
 
-def evidence(picks: Profiles) -> Inputs:
+def wideband_features(picks: Profiles) -> Features:
     own = (
         _strength(picks)
         | _loudness(picks)
@@ -198,7 +198,7 @@ def evidence(picks: Profiles) -> Inputs:
     )
     return {
         **own,
-        **rival_inputs(picks),
+        **rival_features(picks),
         **_coding(picks),
         **_array(picks),
         **_room(picks),
@@ -231,15 +231,15 @@ def _loudness(picks: Profiles) -> dict[str, Array]:
     }
 
 
-def _coding(picks: Profiles) -> Inputs:
+def _coding(picks: Profiles) -> Features:
     """A stereo codec that is short of bits gives both channels the same cell, which no room does so exactly."""
     cells = picks.cells
     differences = np.abs(cells.phases - cells.phases[:, :1]).max(axis=1)
-    inputs: Inputs = {}
+    features: Features = {}
     for name, limit in (("identical", 0.01), ("nearly identical", 0.05)):
-        inputs[f"share of own cells {name}"] = np.log(picks.mean(differences < limit) + 0.01)
-        inputs[f"share of all cells {name}"] = np.log((differences < limit) @ cells.weights / picks.total_mass + 0.01)
-    return inputs
+        features[f"share of own cells {name}"] = np.log(picks.mean(differences < limit) + 0.01)
+        features[f"share of all cells {name}"] = np.log((differences < limit) @ cells.weights / picks.total_mass + 0.01)
+    return features
 
 
 def _presence(picks: Profiles) -> dict[str, Array]:
@@ -262,13 +262,13 @@ def _fit_across_bands(picks: Profiles) -> dict[str, Array]:
     """True delays hold at all frequencies, and hold closely."""
     cells = picks.cells
     band_of_cell = (len(BANDS) * ((cells.bins - cells.first_bin) / len(cells.band)) ** 0.7).astype(int)
-    inputs = {}
+    features = {}
     for index, band in enumerate(BANDS):
         in_band = band_of_cell == index
         share = (picks.weights @ in_band + 0.5) / (cells.weights @ in_band + 0.5)
-        inputs[f"agreement, {band} band"] = picks.mean(picks.agreement, in_band)
-        inputs[f"share against own mean, {band} band"] = np.log(share * picks.total_mass / picks.mass)
-    return inputs
+        features[f"agreement, {band} band"] = picks.mean(picks.agreement, in_band)
+        features[f"share against own mean, {band} band"] = np.log(share * picks.total_mass / picks.mass)
+    return features
 
 
 def _directness(picks: Profiles) -> dict[str, Array]:
@@ -289,7 +289,7 @@ def _one_sidedness(picks: Profiles) -> dict[str, Array]:
     }
 
 
-def _array(picks: Profiles) -> Inputs:
+def _array(picks: Profiles) -> Features:
     """Few channels tell less, and on a line all delays are multiples of each other."""
     return {
         "channels": np.log(picks.cells.channels),
@@ -298,10 +298,10 @@ def _array(picks: Profiles) -> Inputs:
     }
 
 
-def _room(picks: Profiles) -> Inputs:
+def _room(picks: Profiles) -> Features:
     """How much sound there is to judge by, and how much of it is noise and reverberation."""
     cells = picks.cells
-    inputs: Inputs = {
+    features: Features = {
         "all sound": np.log(picks.total_mass),
         "blocks": np.log(cells.n_blocks),
         "bins": np.log(len(cells.band)),
@@ -310,8 +310,8 @@ def _room(picks: Profiles) -> Inputs:
     }
     pairs = cells.channels * (cells.channels - 1)
     for band, background in zip(BANDS, np.array_split(cells.background, len(BANDS)), strict=True):
-        inputs[f"background's coherence, {band} band"] = (background.mean(axis=0).sum() - cells.channels) / pairs
-    return inputs
+        features[f"background's coherence, {band} band"] = (background.mean(axis=0).sum() - cells.channels) / pairs
+    return features
 
 
 def _in_best_blocks(values: Array) -> Array:

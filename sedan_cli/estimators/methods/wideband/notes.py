@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.estimators.methods.wideband.stft import Framing, Settings, mean_power, phases_of
+from sedan_cli.estimators.methods.wideband.stft import Framing, WidebandSettings, mean_power, phases_of
 from sedan_cli.estimators.result import Estimate, runner_up_and_clarity
 
 OUTSIDE_THE_BAND = 0.9
@@ -22,22 +22,24 @@ NEARLY_THE_SAME, CODED = 0.97, 0.1
 HIDDEN = 0.5
 
 
-def with_remarks(result: Estimate, excerpt: Array, settings: Settings) -> Estimate:
+def with_notes(result: Estimate, excerpt: Array, settings: WidebandSettings) -> Estimate:
     framing, is_mixed = (
         settings.framing,
         bool(result.count) and result.activity is not None and not len(result.activity),
     )
     power = mean_power(framing._replace(bins=range(framing.hop)).spectra(excerpt[:2]))
     # A count of mixed sources takes in the tones too.
-    unheard = [*([] if is_mixed else _tone_remarks(power, framing, result.count)), *_band_remarks(power, framing)]
-    doubts = []
+    unheard = [*([] if is_mixed else _tone_notes(power, framing, result.count)), *_band_notes(power, framing)]
+    hidden = []
     if not result.count:
-        unheard += [] if unheard else _brief_sound_remarks(power, framing)
+        unheard += [] if unheard else _brief_sound_notes(power, framing)
         if unheard:  # the fitted probabilities know nothing of what was left out
             result = replace(result, runner_up=1, clarity=0.0, probabilities=None)
-    elif result.count != settings.max_sources and (doubts := list(_doubts(result.count, excerpt, framing, is_mixed))):
+    elif result.count != settings.max_sources and (
+        hidden := list(_hidden_source_notes(result.count, excerpt, framing, is_mixed))
+    ):
         result = _allowing_one_more(result)
-    return replace(result, notes=(*result.notes, *unheard, *doubts))
+    return replace(result, notes=(*result.notes, *unheard, *hidden))
 
 
 def _allowing_one_more(result: Estimate) -> Estimate:
@@ -48,7 +50,7 @@ def _allowing_one_more(result: Estimate) -> Estimate:
     return replace(result, runner_up=runner_up, clarity=clarity, probabilities=probabilities)
 
 
-def _doubts(count: int, excerpt: Array, framing: Framing, is_mixed: bool) -> Iterator[str]:
+def _hidden_source_notes(count: int, excerpt: Array, framing: Framing, is_mixed: bool) -> Iterator[str]:
     """Reasons for which a further source could go unseen."""
     if excerpt.shape[1] < SHORT_FRAMES * framing.hop:
         yield f"{excerpt.shape[1] / framing.rate:.2g} s is too short to be sure of hearing every source"
@@ -73,18 +75,18 @@ def _loud_cells(spectra: Array) -> Array:
     return np.ascontiguousarray(evened[:, power >= np.quantile(power, 0.9)])
 
 
-def _brief_sound_remarks(power: Array, framing: Framing) -> Iterator[str]:
+def _brief_sound_notes(power: Array, framing: Framing) -> Iterator[str]:
     moments = power[:, framing.bins].sum(axis=1)
     if moments.max() > STANDS_OUT * np.median(moments):
         yield "a sound rises above the background, but it is too brief or too reverberant to show a direction"
 
 
-def _band_remarks(power: Array, framing: Framing) -> Iterator[str]:
+def _band_notes(power: Array, framing: Framing) -> Iterator[str]:
     if not framing.is_chosen and power[:, framing.bins.stop :].sum() > OUTSIDE_THE_BAND * power.sum():
         yield f"most of the power lies above the {framing.hertz(framing.bins[-1]):.0f} Hz that were used; see --band"
 
 
-def _tone_remarks(power: Array, framing: Framing, count: int) -> Iterator[str]:
+def _tone_notes(power: Array, framing: Framing, count: int) -> Iterator[str]:
     """A tone has a phase, but no delay, so it cannot be counted here. ``power`` is frames × all bins."""
     mean = power.mean(axis=0)
     stands_out = _peaks(mean, SHARP)

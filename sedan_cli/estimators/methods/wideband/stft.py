@@ -18,7 +18,7 @@ BAND = (200.0, 7000.0)
 AUDIO_RATES, USUAL_RATE = (6000.0, 400_000.0), 16_000.0
 # Above this share of the rate, filters and resamplers have left little but aliases.
 HIGHEST_SHARE = 0.45
-FEWEST_FRAMES, FEWEST_BINS = 16, 12
+MIN_FRAMES, MIN_BINS = 16, 12
 
 
 class Framing(NamedTuple):
@@ -41,8 +41,8 @@ class Framing(NamedTuple):
         speed = min(max(speed, high / (USUAL_RATE / 2)), high / 1000) if band else speed
         size = 2 * round(FRAME_SECONDS * rate / speed / 2)
         bins = range(max(math.ceil(low * size / rate), 1), min(math.floor(high * size / rate + 0.01) + 1, size // 2))
-        if len(bins) < FEWEST_BINS:
-            width = (FEWEST_BINS + 1) * rate / size
+        if len(bins) < MIN_BINS:
+            width = (MIN_BINS + 1) * rate / size
             raise InputError(
                 f"the band is too narrow to show delays: it needs {width:.3g} Hz; for one frequency, use --frequency"
             )
@@ -53,8 +53,8 @@ class Framing(NamedTuple):
         return self.size // 2
 
     @property
-    def fewest_samples(self) -> int:
-        return (FEWEST_FRAMES + 1) * self.hop
+    def min_samples(self) -> int:
+        return (MIN_FRAMES + 1) * self.hop
 
     def hertz(self, index: int) -> float:
         return index * self.rate / self.size
@@ -212,7 +212,7 @@ NAME = "wideband"
 Fetch = Callable[[int, int], Array]  # channels × the samples from start to stop
 
 
-class Settings(NamedTuple):
+class WidebandSettings(NamedTuple):
     framing: Framing
     max_sources: int | None
     dynamic_range_db: float | None

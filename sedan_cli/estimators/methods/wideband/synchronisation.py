@@ -82,20 +82,20 @@ def _resampled(channel: Array, middles: Array, hop: int) -> Array:
     return (frames[:-1, hop:] + frames[1:, :hop]).ravel()
 
 
-BLOCK_FRAMES, MOST_BLOCKS, FEWEST_BLOCKS = 8, 48, 6
+BLOCK_FRAMES, MAX_BLOCKS, MIN_BLOCKS = 8, 48, 6
 FASTEST, COARSE = 200e-6, 1.4
 # Shifts over the whole stretch, in periods of the highest frequency: the step and the end of the search, and the
 # least that counts, since talkers who sit still move by nearly as much.
-STEP, FURTHEST, LEAST = 0.25, 14.0, 0.125
+STEP, FURTHEST, MIN_SHIFT = 0.25, 14.0, 0.125
 # What a drift must add to the likeness of the moments: as a share of that, and of what a single jump would add.
-LEAST_GAIN, OF_A_JUMP = 0.01, 0.9
+MIN_GAIN, OF_A_JUMP = 0.01, 0.9
 DRIFT_SIGNIFICANCE = 10.0
 
 
 def find_drifts(spectra: Array, times: Array, bins: range) -> Array:
     """Each channel's, in samples per sample. ``times`` are the frames', in frames' lengths."""
     drifts = np.zeros(len(spectra))
-    if spectra.shape[1] < FEWEST_BLOCKS * BLOCK_FRAMES:
+    if spectra.shape[1] < MIN_BLOCKS * BLOCK_FRAMES:
         return drifts
     moments = _Moments(spectra, times, np.array(bins))
     for _ in range(len(spectra) - 1):
@@ -124,7 +124,7 @@ class _Moments:
         # High frequencies show a small shift best, and differ most between sources.
         weights = (directness(mean_power(spectra)) ** 2 * bins).astype(np.float32)
         frames = np.arange(blocks * BLOCK_FRAMES).reshape(blocks, BLOCK_FRAMES)
-        frames = frames[np.sort(weights[frames].sum(axis=(1, 2)).argsort()[-MOST_BLOCKS:])]
+        frames = frames[np.sort(weights[frames].sum(axis=(1, 2)).argsort()[-MAX_BLOCKS:])]
         phases = phases_of(spectra[:, frames])
         crosses = (phases[self._firsts] * phases[self._seconds].conj() * weights[frames]).sum(axis=2)
         self._crosses = crosses / (np.linalg.norm(crosses, axis=(0, 2), keepdims=True) + 1e-20)
@@ -137,9 +137,9 @@ class _Moments:
     def likeliest_drift(self) -> tuple[Array, float]:
         """Whether each channel is on the other clock, and that clock's drift."""
         # Moments that lie close together are alike for a wide range of drifts, so a coarse search comes near.
-        fastest = max(min(FURTHEST * self._unit, FASTEST), LEAST * self._unit)
+        fastest = max(min(FURTHEST * self._unit, FASTEST), MIN_SHIFT * self._unit)
         drifts = np.geomspace(
-            LEAST * self._unit, fastest, 1 + math.ceil(math.log(fastest / (LEAST * self._unit), COARSE))
+            MIN_SHIFT * self._unit, fastest, 1 + math.ceil(math.log(fastest / (MIN_SHIFT * self._unit), COARSE))
         )
         ways = self._ways(self._devices)
         still = np.tensordot(ways == 0, self._likenesses(0 * self._times), 1)
@@ -156,7 +156,7 @@ class _Moments:
         return device, float(found)
 
     def is_clear(self, device: Array, drift: float) -> bool:
-        if abs(drift) < LEAST * self._unit:
+        if abs(drift) < MIN_SHIFT * self._unit:
             return False
         before, after = self._together(device, 0 * self._times), self._together(device, drift * self._times)
         # In noise alone, two moments are as often unlike as alike.
@@ -164,7 +164,7 @@ class _Moments:
         if _score(after) - _score(-after) < DRIFT_SIGNIFICANCE * chance:
             return False
         gain = _score(after) - _score(before)
-        return bool(gain > LEAST_GAIN * _score(after) and gain > OF_A_JUMP * self._gain_of_a_jump(device, drift))
+        return bool(gain > MIN_GAIN * _score(after) and gain > OF_A_JUMP * self._gain_of_a_jump(device, drift))
 
     def take_out(self, device: Array, drift: float) -> None:
         self._crosses = self._turned(self._ways(device)[:, None] * drift * self._times)
@@ -313,7 +313,7 @@ def _spread_spectra(fetch: Fetch, start: int, span: int, framing: Framing) -> tu
     """Of short excerpts from all over the span, and each frame's time in frames' lengths."""
     frames = 16
     length = (frames + 1) * framing.hop
-    starts = np.linspace(start, start + span - length, MOST_BLOCKS).astype(int)
+    starts = np.linspace(start, start + span - length, MAX_BLOCKS).astype(int)
     spectra = np.concatenate([framing.spectra(fetch(first, first + length)) for first in starts.tolist()], axis=1)
     return spectra, (starts[:, None] / framing.size + np.arange(frames) / 2).ravel()
 

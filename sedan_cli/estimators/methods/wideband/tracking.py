@@ -10,7 +10,7 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.text import plural
 from sedan_cli.estimators.methods.network import fitted_network
-from sedan_cli.estimators.methods.wideband.candidates import MOST_PICKS, Candidates, listen
+from sedan_cli.estimators.methods.wideband.candidates import MAX_PICKS, Candidates, find_candidates
 from sedan_cli.estimators.methods.wideband.delays import LONGEST, likeness
 from sedan_cli.estimators.methods.wideband.levels import Level, levels
 from sedan_cli.estimators.methods.wideband.stft import (
@@ -20,7 +20,7 @@ from sedan_cli.estimators.methods.wideband.stft import (
     Cells,
     Fetch,
     Framing,
-    Settings,
+    WidebandSettings,
     decay_weights,
     mean_power,
     phases_of,
@@ -29,7 +29,7 @@ from sedan_cli.estimators.result import Estimate, levels_db, runner_up_and_clari
 from sedan_cli.estimators.verdict import capped
 
 SPACINGS = np.geomspace(LONGEST / 250, LONGEST, 80)  # as the time that sound takes, in frames
-LEAST_COHERENCE = 0.1
+MIN_COHERENCE = 0.1
 HALF_COHERENCE = 0.3  # the spacing, in periods, at which reverberation has that
 # Nearer to a pair's axis than this sine, a small error in its spacing would make a large one in the angle.
 STEEPEST = 0.85
@@ -50,7 +50,7 @@ def spacings(cells: Cells, delays: Array) -> Array:
         sizes = (rest**2).sum(axis=1) + 1e-12
         fits = rest @ (coherence[:, first, second] * weights)
         best = (fits / np.sqrt(sizes)).argmax()
-        if fits[best] > LEAST_COHERENCE * sizes[best]:
+        if fits[best] > MIN_COHERENCE * sizes[best]:
             found[first, second] = found[second, first] = SPACINGS[best]
     return np.minimum(found, _widest(coherence, cells.band))
 
@@ -96,13 +96,13 @@ SAME_SOURCE, STAND_IN = 0.7, 0.25
 # Log odds. A candidate below the first can join a track, but begins none. One above the second is no stand-in.
 DOUBTFUL, SURE, SUREST = -3.0, 7.0, 8.0
 # While a talker is silent, another's reflection may come from the same place, so a segment's doubt weighs only so much.
-MOST_DOUBT = -2.0
+MAX_DOUBT = -2.0
 # A source is heard where, over so many blocks, it has this share of all direct sound, and of its own at its fullest.
 BLOCKS_HEARD, SHARE_OF_ALL, SHARE_OF_OWN = 5, 0.08, 0.1
 BLOCKS_OF_A_PHRASE = 31  # two seconds
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     """One candidate in one segment."""
 
     segment: int
@@ -119,29 +119,29 @@ class Sighting(NamedTuple):
 
 
 class Track:
-    def __init__(self, first: Sighting) -> None:
-        self.first, self.delays, self.sightings = first, first.delays, {first.segment: first}
+    def __init__(self, first: Detection) -> None:
+        self.first, self.delays, self.detections = first, first.delays, {first.segment: first}
         self.may_be_a_shift = False  # of another track's talker
 
-    def add(self, sighting: Sighting) -> None:
-        if sighting.log_odds > self.sightings.setdefault(sighting.segment, sighting).log_odds:
-            self.sightings[sighting.segment] = sighting
+    def add(self, detection: Detection) -> None:
+        if detection.log_odds > self.detections.setdefault(detection.segment, detection).log_odds:
+            self.detections[detection.segment] = detection
 
     @property
     def believed_in(self) -> set[int]:
-        return {segment for segment, sighting in self.sightings.items() if sighting.log_odds > 0}
+        return {segment for segment, detection in self.detections.items() if detection.log_odds > 0}
 
     @property
     def power(self) -> float:
         """Each segment counts by the sound that it holds."""
-        powers = np.array([item.power for item in self.sightings.values()])
-        energies = powers * [item.seconds for item in self.sightings.values()]
+        powers = np.array([item.power for item in self.detections.values()])
+        energies = powers * [item.seconds for item in self.detections.values()]
         return max(float(powers @ (energies / (energies.sum() or 1))), 1e-300)
 
     @property
     def seconds(self) -> float:
         """For which it sounds at that power."""
-        return sum(item.power * item.seconds for item in self.sightings.values()) / self.power
+        return sum(item.power * item.seconds for item in self.detections.values()) / self.power
 
     def overlap_with(self, other: "Track") -> float:
         """The share of their sound that falls in the same few seconds, from 0 to 1."""
@@ -149,16 +149,16 @@ class Track:
         return sum(float(np.minimum(ours[segment], theirs[segment]).sum()) for segment in ours.keys() & theirs.keys())
 
     def _shares_of_sound(self) -> dict[int, Array]:
-        total = sum(item.mass for item in self.sightings.values())
+        total = sum(item.mass for item in self.detections.values())
         window = np.ones(BLOCKS_OF_A_PHRASE) / (BLOCKS_OF_A_PHRASE * total)
-        return {segment: np.convolve(item.activity, window) for segment, item in self.sightings.items()}
+        return {segment: np.convolve(item.activity, window) for segment, item in self.detections.items()}
 
     def absorb(self, other: "Track") -> None:
-        """Where both were seen in one segment, the surer sighting is then heard at the times of either."""
-        for segment, theirs in other.sightings.items():
-            ours = self.sightings.get(segment, theirs)
+        """Where both were seen in one segment, the surer detection is then heard at the times of either."""
+        for segment, theirs in other.detections.items():
+            ours = self.detections.get(segment, theirs)
             self.add(theirs)
-            self.sightings[segment] = self.sightings[segment]._replace(
+            self.detections[segment] = self.detections[segment]._replace(
                 activity=np.maximum(ours.activity, theirs.activity),
                 heard=ours.heard | theirs.heard,
                 power=max(ours.power, theirs.power),
@@ -168,15 +168,15 @@ class Track:
     def log_odds(self, segments: int) -> float:
         """A reflection is doubted in most of the segments that hold it. Each further segment is a further chance
         for a stray one, so a track that is in few of them pays for that."""
-        odds, masses = np.array([(item.log_odds, item.mass) for item in self.sightings.values()]).T
-        mean = np.maximum(odds, min(MOST_DOUBT, odds.max())) @ masses / masses.sum()
+        odds, masses = np.array([(item.log_odds, item.mass) for item in self.detections.values()]).T
+        mean = np.maximum(odds, min(MAX_DOUBT, odds.max())) @ masses / masses.sum()
         return float(mean) - 0.5 * math.log(segments / len(odds))
 
 
-def sightings(found: Candidates, segment: int, loudness: float) -> list[Sighting]:
+def detections(found: Candidates, segment: int, loudness: float) -> list[Detection]:
     """``loudness`` is the segment's power, which its spectra no longer show."""
     everyones, result = _smoothed(found.totals), []
-    scores = np.clip(fitted_network("wideband").scores(found.inputs), -SUREST, SUREST)
+    scores = np.clip(fitted_network("wideband").scores(found.features), -SUREST, SUREST)
     possible = np.flatnonzero(scores > DOUBTFUL).tolist()
     level_of: dict[int, Level] = {}
     if possible:
@@ -189,35 +189,35 @@ def sightings(found: Candidates, segment: int, loudness: float) -> list[Sighting
         own = _smoothed(activity)
         heard = (own > SHARE_OF_ALL * everyones) & (own > SHARE_OF_OWN * np.quantile(own, 0.95)) & (index in possible)
         power, seconds = level_of.get(index, Level())
-        result.append(Sighting(segment, log_odds, delays, activity, heard, loudness * power, seconds))
+        result.append(Detection(segment, log_odds, delays, activity, heard, loudness * power, seconds))
     return result
 
 
-def join(seen: list[Sighting], band: Array) -> list[Track]:
-    """The surest sightings begin the tracks, so that no track's delays are a reflection's."""
+def join(seen: list[Detection], band: Array) -> list[Track]:
+    """The surest detections begin the tracks, so that no track's delays are a reflection's."""
     tracks: list[Track] = []
-    for sighting in sorted(seen, key=lambda item: -item.log_odds):
-        free = [track for track in tracks if sighting.segment not in track.sightings]
-        if (track := _likest(sighting.delays, free, band, SAME_SOURCE)) is not None:
-            track.add(sighting)
-            if sighting.log_odds > 0:
-                track.delays = track.delays + (sighting.delays - track.delays) / len(track.sightings)
-        elif sighting.log_odds > DOUBTFUL:
-            tracks.append(Track(sighting))
+    for detection in sorted(seen, key=lambda item: -item.log_odds):
+        free = [track for track in tracks if detection.segment not in track.detections]
+        if (track := _likest(detection.delays, free, band, SAME_SOURCE)) is not None:
+            track.add(detection)
+            if detection.log_odds > 0:
+                track.delays = track.delays + (detection.delays - track.delays) / len(track.detections)
+        elif detection.log_odds > DOUBTFUL:
+            tracks.append(Track(detection))
     return _without_stand_ins(tracks, band)
 
 
 def _without_stand_ins(tracks: list[Track], band: Array) -> list[Track]:
     """A track that is believed only where a like and stronger one is not, is that one."""
     kept: list[Track] = []
-    for track in sorted(tracks, key=lambda track: -sum(max(item.log_odds, 0) for item in track.sightings.values())):
+    for track in sorted(tracks, key=lambda track: -sum(max(item.log_odds, 0) for item in track.detections.values())):
         own, is_unsure = track.believed_in, 0 < track.first.log_odds < SURE
         apart = [other for other in kept if is_unsure and own.isdisjoint(other.believed_in)]
         if (same := _likest(track.delays, apart, band, STAND_IN)) is None:
             kept.append(track)
         else:
-            for sighting in track.sightings.values():
-                same.add(sighting)
+            for detection in track.detections.values():
+                same.add(detection)
     return kept
 
 
@@ -235,7 +235,7 @@ def _smoothed(blocks: Array) -> Array:
 SHIFT_DEG = 8.0
 # Places that the array can hardly tell apart share their cells, and so overlap in time by about a half even where one
 # follows the other. Talkers who speak at once overlap by about 0.8.
-MOST_OVERLAP = 2 / 3
+MAX_OVERLAP = 2 / 3
 # The angle is known only roughly, so up to this one a further source is not sure.
 DOUBTFUL_DEG = 15.0
 
@@ -264,22 +264,24 @@ def without_shifts(tracks: list[Track], spacings: Array) -> list[Track]:
 
 def _is_a_shift(track: Track, other: Track, spacings: Array, degrees: float) -> bool:
     are_neighbours = bool(other.believed_in) and angle_between(track.delays, other.delays, spacings) < degrees
-    return are_neighbours and track.overlap_with(other) < MOST_OVERLAP
+    return are_neighbours and track.overlap_with(other) < MAX_OVERLAP
 
 
 # Another segment's pauses can hold a source that is too faint to matter, such as a fan.
 FAINTEST_DB = 30.0
 BRIEF_SECONDS, FAINT_DB = 0.7, 12.0
-MOST_TRACKS, MOST_DOUBTFUL = 4 * MOST_PICKS, 2
+MAX_TRACKS, MAX_DOUBTFUL = 4 * MAX_PICKS, 2
 IF_A_SHIFT = 0.7  # the chance of a source that may be another one in a new place
-MOST_MEASURED = 7  # segments, for the spacings
-MOST_COMPARED = 4 * MOST_TRACKS  # with each other
+MAX_MEASURED = 7  # segments, for the spacings
+MAX_COMPARED = 4 * MAX_TRACKS  # with each other
 
 Segments = list[tuple[int, int]]
 ToSpectra = Callable[[Framing, Array], Array]
 
 
-def count_by_delays(fetch: Fetch, length: int, settings: Settings, to_spectra: ToSpectra = Framing.spectra) -> Estimate:
+def count_by_delays(
+    fetch: Fetch, length: int, settings: WidebandSettings, to_spectra: ToSpectra = Framing.spectra
+) -> Estimate:
     """``to_spectra`` is for channels that are not those of microphones."""
     framing = settings.framing
     segments = _segments(length, framing)
@@ -292,11 +294,11 @@ def count_by_delays(fetch: Fetch, length: int, settings: Settings, to_spectra: T
     if (are_unsure & is_loud).any():
         chances = np.where(are_unsure, np.minimum(chances, IF_A_SHIFT), chances)
         notes.append("two sources lie close together and are heard at different times, so they may be one that moved")
-    kept = np.array([index for index in np.argsort(-chances, kind="stable") if is_loud[index]][:MOST_TRACKS], int)
+    kept = np.array([index for index in np.argsort(-chances, kind="stable") if is_loud[index]][:MAX_TRACKS], int)
     probabilities = _count_probabilities(chances[kept], settings.max_sources)
     count = int(probabilities.argmax())
 
-    if count >= (settings.max_sources or MOST_PICKS):
+    if count >= (settings.max_sources or MAX_PICKS):
         notes.append(f"{count} is the most that {NAME} can answer at one time here; there may be more sources")
     activity, times = _activity([tracks[index] for index in kept], segments, framing)
     runner_up, clarity = runner_up_and_clarity(probabilities, count)
@@ -325,22 +327,22 @@ def _segments(length: int, framing: Framing) -> Segments:
 
 def _tracks(fetch: Fetch, segments: Segments, framing: Framing, to_spectra: ToSpectra) -> list[Track]:
     """The likeliest first. Only one segment is in memory at a time."""
-    seen: list[Sighting] = []
+    seen: list[Detection] = []
     measured: list[Array] = []
     for segment, (start, stop) in enumerate(segments):
         samples = fetch(start, stop)
-        if found := listen(to_spectra(framing, samples), framing.bins.start):
-            own = sightings(found, segment, framing.power(samples[0]) if len(segments) > 1 else 1)
+        if found := find_candidates(to_spectra(framing, samples), framing.bins.start):
+            own = detections(found, segment, framing.power(samples[0]) if len(segments) > 1 else 1)
             seen += own
             sources = [item.delays for item in own if item.log_odds > 0]
-            if sources and len(measured) < MOST_MEASURED:
+            if sources and len(measured) < MAX_MEASURED:
                 measured.append(spacings(found.model.cells, np.array(sources)))
 
     def by_odds(tracks: list[Track]) -> list[Track]:
         return sorted(tracks, key=lambda track: -track.log_odds(len(segments)))
 
     tracks = by_odds(join(seen, np.array(framing.bins)))
-    return by_odds(without_shifts(tracks[:MOST_COMPARED], np.median(measured, axis=0))) if measured else tracks
+    return by_odds(without_shifts(tracks[:MAX_COMPARED], np.median(measured, axis=0))) if measured else tracks
 
 
 def _without_the_faint(tracks: list[Track], chances: Array, range_db: float | None) -> tuple[Array, Array, list[str]]:
@@ -367,7 +369,7 @@ def _without_the_faint(tracks: list[Track], chances: Array, range_db: float | No
 def _count_probabilities(chances: Array, max_sources: int | None) -> Array:
     """Of each count from 0, where each track is a source with its own chance."""
     # A long recording has many doubtful tracks, mostly reflections, which must not add up to a source.
-    considered = chances[: np.count_nonzero(chances > 0.5) + MOST_DOUBTFUL]
+    considered = chances[: np.count_nonzero(chances > 0.5) + MAX_DOUBTFUL]
     probabilities = np.array([1.0, 0])
     for chance in considered:
         probabilities = np.convolve(probabilities, [1 - chance, chance])
@@ -380,7 +382,7 @@ def _activity(tracks: list[Track], segments: Segments, framing: Framing) -> tupl
     blocks = math.ceil((segments[-1][1] - framing.hop) / block)
     activity = np.zeros((len(tracks), blocks), bool)
     for row, track in zip(activity, tracks, strict=True):
-        for segment, sighting in track.sightings.items():
+        for segment, detection in track.detections.items():
             first = segments[segment][0] // block
-            row[first : first + len(sighting.heard)] = sighting.heard
+            row[first : first + len(detection.heard)] = detection.heard
     return activity, (np.arange(blocks) + 0.5) * block / framing.rate
