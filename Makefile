@@ -7,7 +7,7 @@ CONFIGS := case1 case2 case3 weaker_gmn field stress hardware nested paths
 REAL_SETS := usrp_wifi powder intel_wifi rfsoc rfsoc_sums radar_noise amino_emission amino_excitation \
 	submarine sonar_covariances radar_reflectors
 
-.PHONY: install test reproduce score bench studies fit gallery docs
+.PHONY: install test quick reproduce score bench studies fit gallery docs
 
 install: .venv/installed
 
@@ -28,6 +28,9 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 reproduce: .venv/installed
 	$(BIN)/sedan run $(CONFIGS:%=configs/%.yaml) --fresh --trials $(TRIALS) --out "$(OUT)"

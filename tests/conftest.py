@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from sedan_cli.commands import main
 from sedan_cli.experiment.pool import LocalPool
-from tests.helpers import HANG_SECONDS, ROOT
+from tests.helpers import HANG_SECONDS
 
 settings.register_profile(
     "seeded",
@@ -22,6 +22,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpool_limits(1)
+PUBLIC_DATA = Path(os.environ["SEDAN_TEST_DATA"]).resolve() if os.environ.get("SEDAN_TEST_DATA") else None
 
 
 @pytest.fixture(autouse=True)
@@ -32,9 +33,9 @@ def in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def blind_to_the_machines_speed(monkeypatch):
     """No line of progress appears, and no wait for a cluster ends, merely because the machine is slow."""
-    for name in ("base.progress.FIRST_WAIT_SECONDS", "experiment.scheduler.CONNECT_SECONDS"):
-        monkeypatch.setattr(f"sedan_cli.{name}", HANG_SECONDS)
-    monkeypatch.setattr("sedan_cli.experiment.cluster.ANSWER_SECONDS", HANG_SECONDS)
+    monkeypatch.setattr("sedan_cli.base.progress.FIRST_WAIT_SECONDS", HANG_SECONDS)
+    for name in ("CONNECT_SECONDS", "ANSWER_SECONDS"):
+        monkeypatch.setattr(f"sedan_cli.experiment.cluster.{name}", HANG_SECONDS)
 
 
 class LastingPool(LocalPool):
@@ -78,10 +79,9 @@ def sedan():
 
 @pytest.fixture
 def public_data():
-    folder = Path(os.environ.get("SEDAN_TEST_DATA", ROOT.parent / "shared" / "data"))
-    if not (folder / "data5.mat").exists():
+    if PUBLIC_DATA is None or not (PUBLIC_DATA / "data5.mat").exists():
         pytest.skip("the public recordings are other people's files; set SEDAN_TEST_DATA to their folder")
-    return folder
+    return PUBLIC_DATA
 
 
 @pytest.fixture

@@ -23,8 +23,8 @@ PATIENT = f"""
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would ignore it
 from sedan_cli.commands import main
-from sedan_cli.experiment import cluster, interrupts, scheduler
-interrupts.GRACE_SECONDS = scheduler.CONNECT_SECONDS = cluster.ANSWER_SECONDS = {HANG_SECONDS}
+from sedan_cli.experiment import cluster, interrupts
+interrupts.GRACE_SECONDS = cluster.CONNECT_SECONDS = cluster.ANSWER_SECONDS = {HANG_SECONDS}
 {{}}
 main(prog_name="sedan")
 """

@@ -36,6 +36,7 @@ def anchors_of(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+@pytest.mark.slow
 def test_the_tutorial_gives_what_it_shows():
     outputs = list(tutorial.follow(Path()))
     assert len(outputs) == 3

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import os
 import subprocess
 import sys
@@ -34,9 +35,9 @@ def test_help_imports_nothing_heavy():
     assert all(name in result.stdout for name in COMMANDS)
 
 
-def imported(folder):
-    """Every module that the folder's files name, at any depth."""
-    files = folder.rglob("*.py")
+def imported(path):
+    """Every module that a file, or a folder's files at any depth, name."""
+    files = path.rglob("*.py") if path.is_dir() else [path]
     nodes = [node for file in files for node in ast.walk(ast.parse(file.read_bytes()))]
     plain = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     froms = [node for node in nodes if isinstance(node, ast.ImportFrom)]
@@ -49,6 +50,7 @@ def test_every_module_is_in_a_layer():
     assert {file.name for file in package.glob("*.py")} == {"__init__.py", "__main__.py"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "folder, unknown", [("sedan_cli", {"training", "benchmarks", "tests"}), ("training", {"benchmarks", "tests"})]
 )
@@ -65,6 +67,18 @@ def test_imports_run_one_way(layer):
     }
     assert layer in layers
     assert layers & {*MAY_IMPORT, "commands"} <= MAY_IMPORT[layer] | {layer}
+
+
+@pytest.mark.slow
+def test_no_modules_import_each_other_in_a_circle():
+    files = [file for file in (ROOT / "sedan_cli").rglob("*.py") if file.stem != "__init__"]
+    modules = {".".join(file.relative_to(ROOT).with_suffix("").parts): imported(file) for file in files}
+    graph = {
+        module: modules.keys() & {part for name in names for part in (name, name.rpartition(".")[0])}
+        for module, names in modules.items()
+    }
+    assert "sedan_cli.scenes.scene" in graph["sedan_cli.scenes.drawing"]
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 @pytest.mark.parametrize("layer", ["estimators", "scenes"])
@@ -88,6 +102,7 @@ def test_init_keeps_edited_configs(sedan):
     assert Path("mine/case1.yaml").read_text() == "edited"
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout():
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--no-index"]
     subprocess.run([*pip, "--target", "site", ROOT], check=True, capture_output=True)

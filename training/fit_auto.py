@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from sedan_cli.estimators.method import Settings
 from sedan_cli.estimators.methods.auto.features import auto_features
 from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
 from sedan_cli.estimators.spectra.linalg import adjoint
@@ -39,7 +40,7 @@ def of_family(family: str, rng: Generator, seed: int, index: int) -> Example | N
         case, subarrays, forward_backward = draw_smoothed_case(seed, index)
     else:
         case = DRAWS[family](seed, index)
-    data = smoothed(_as_given(rng, case), subarrays, forward_backward)
+    data = smoothed(_as_given(rng, case), Settings(smoothing=subarrays, forward_backward=forward_backward))
     weak_sources = rng.random() < 1 / 6
     truth = case.scene.sources + weak_sources * case.companions
     if data.noise_free or truth >= data.rank:

@@ -65,8 +65,8 @@ def fit(examples: list[Example], seed: int, plan: Plan) -> Network:
     mean, spread = sample.mean(axis=0), sample.std(axis=0) + 0.01
     widths = [len(mean), *plan.hidden, 1]
     layers = [
-        np.vstack([rng.normal(0, math.sqrt(1 / features), (features, outputs)), np.zeros(outputs)]).astype(np.float32)
-        for features, outputs in itertools.pairwise(widths)
+        np.vstack([rng.normal(0, math.sqrt(1 / inputs), (inputs, outputs)), np.zeros(outputs)]).astype(np.float32)
+        for inputs, outputs in itertools.pairwise(widths)
     ]
     first, second = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
     batches = len(examples) // BATCH

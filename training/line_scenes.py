@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from sedan_cli.estimators.method import Settings
 from sedan_cli.estimators.spectra.decomposition import decompose
 from sedan_cli.estimators.spectra.smoothing import smoothed
 from sedan_cli.scenes.drawing import draw_matrix
@@ -73,7 +74,9 @@ def draw_smoothed_case(seed: int, index: int) -> tuple[Case, int, bool]:
         phases = np.exp(2j * np.pi * rng.random(sources) * (rng.random() < 0.7))
         errors = 1 + (rng.random() < 0.15) * log_uniform(rng, 0.003, 0.05) * white(rng, sensors, 1)
         signal = scene.mixing() * phases @ white(rng, groups.max() + 1, snapshots)[groups]
-        powers = smoothed(decompose(signal), subarrays, forward_backward).eigenvalues[0]
+        powers = smoothed(
+            decompose(signal), Settings(smoothing=subarrays, forward_backward=forward_backward)
+        ).eigenvalues[0]
         weakest = max(powers[:sources][-1], 1e-8 * powers[0])
         needed = 10 ** ((wide_family.faintest_db(scene, noise) + 3) / 10) / weakest
         x = x + math.sqrt(max(needed, 10 ** rng.uniform(-1, 3.5))) * errors * signal

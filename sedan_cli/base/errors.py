@@ -19,7 +19,7 @@ class RunError(RuntimeError):
 
 
 def describe(error: BaseException) -> str:
-    """One line for an exception from code that is not ours."""
+    """Describe in one line an exception from code that is not ours."""
     return " ".join(f"{type(error).__name__}: {error}".split())
 
 
@@ -33,7 +33,7 @@ def error_context(where: object) -> Iterator[None]:
 
 
 def locate(error: BaseException) -> str:
-    """The file and line of an error in a user's code: the last on its way that is neither ours nor a library's."""
+    """Name the file and line of an error in a user's code: the last on its way that is neither ours nor a library's."""
     ours = f"{OUR_FOLDER}{os.sep}"
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
     own = [frame for frame in frames if frame.filename == frames[0].filename or not is_library(frame.filename)]

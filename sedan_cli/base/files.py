@@ -29,7 +29,7 @@ class NotTextError(InputError):
 
 
 def decode(raw: bytes) -> str:
-    """Text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252 into text with ``\\n`` line ends."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     head = raw[:4096]
     if encoding is None and head.count(0) > len(head) / 4:
@@ -58,7 +58,7 @@ def read_text(path: Path, limit: int) -> str:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that takes the place of ``path`` once it is whole."""
+    """Give a scratch path that takes the place of ``path`` once it is whole."""
     make_folder(path.parent)
     scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:

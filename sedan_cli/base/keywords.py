@@ -22,7 +22,7 @@ def parsers_of(options: type) -> dict[str, Parser]:
 
 
 def from_keywords(options: type[Options], keywords: Mapping[str, Any]) -> Options:
-    """A keyword that is None is not given."""
+    """Build the options from keywords. A keyword that is None is not given."""
     parsers = parsers_of(options)
     values = {}
     for keyword, value in keywords.items():
@@ -34,7 +34,7 @@ def from_keywords(options: type[Options], keywords: Mapping[str, Any]) -> Option
 
 
 def given_names(options: Any) -> set[str]:
-    """Of the fields that are set, where the defaults are None and False."""
+    """Name the fields that are set, where the defaults are None and False."""
     return {item.name for item in fields(options) if getattr(options, item.name) is not item.default}
 
 
@@ -73,7 +73,7 @@ def path(value: Any) -> Path:
 
 
 def several(parser: Parser) -> Parser:
-    """For a flag that may be repeated: one value or a list of them. None of them is None."""
+    """Make the parser of a flag that may be repeated, for one value or a list. An empty list gives None."""
 
     def parse(value: Any) -> tuple[Any, ...] | None:
         is_single = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
@@ -83,7 +83,7 @@ def several(parser: Parser) -> Parser:
 
 
 def unchecked(value: Any) -> Any:
-    """For a value that can be checked only together with others."""
+    """Pass on a value that can be checked only together with others."""
     return value
 
 

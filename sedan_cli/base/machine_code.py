@@ -19,7 +19,10 @@ from sedan_cli.base.errors import RunError, describe
 
 
 def machine_code(function: Callable[..., Any], signature: str, fastmath: bool, announce: Callable[[], None]) -> Any:
-    """``announce`` is called if there is compiling to wait for."""
+    """Load a function's machine code from the cache, or compile it.
+
+    ``announce`` is called if there is compiling to wait for.
+    """
     options = {"fastmath": fastmath, "nogil": True, "error_model": "numpy"}
     if numba.config.DISABLE_JIT:
         return function

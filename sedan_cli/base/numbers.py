@@ -36,13 +36,13 @@ class Number:
         return self.checked(self._decimal(text))
 
     def ranges(self, typed: str) -> list[Range]:
-        """A value, a range, or several of them."""
+        """Read a value, a range, or several of them."""
         text = re.sub(r"\s*:\s*", ":", self._without_unit(typed))
         # Levels and angles may be a MATLAB vector. Elsewhere a space could as well be a thousands separator.
         return [self.range(word.split(":")) for word in (text.split() if self.unit and text else [text])]
 
     def range(self, parts: list[str]) -> Range:
-        """From a start, perhaps a step, and a stop."""
+        """Read a range from a start, perhaps a step, and a stop."""
         if len(parts) > 3:
             raise InputError(f"{':'.join(parts)!r} is not a range; write start:stop or start:step:stop")
         start, stop = self._decimal(parts[0]), self._decimal(parts[-1])

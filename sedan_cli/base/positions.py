@@ -14,7 +14,7 @@ GRID_TOLERANCE = 0.02
 
 
 def as_points(positions: ArrayLike) -> Array:
-    """Sensors × (x, y), from a caller's x, or (x, y), for each sensor."""
+    """Turn a caller's x, or (x, y), for each sensor into sensors × (x, y)."""
     try:
         points = np.asarray(positions).astype(float, casting="same_kind")
     except (TypeError, ValueError) as error:
@@ -71,7 +71,7 @@ class Layout:
 
     @cached_property
     def lags(self) -> int:
-        """L, the first lag on the grid that no pair of sensors has; 0 where there is no grid."""
+        """The first lag L on the grid that no pair of sensors has; 0 where there is no grid."""
         if self.is_uniform_line:
             return len(self.points)
         try:

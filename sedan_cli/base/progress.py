@@ -68,5 +68,5 @@ def clear_of_bars() -> AbstractContextManager[None]:
 
 
 def _is_watched() -> bool:
-    """A notebook is no terminal, but redraws a line as one does."""
+    """Tell whether a person sees stderr. A notebook is no terminal, but redraws a line as one does."""
     return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")

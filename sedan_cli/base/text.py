@@ -23,7 +23,7 @@ def plain(text: str) -> str:
 
 
 def cell_text(value: object) -> str:
-    """A scene's value as it is written in a CSV or a message."""
+    """Write a scene's value as a CSV or a message has it."""
     if isinstance(value, tuple):
         return f"[{' '.join(map(cell_text, value))}]"
     if isinstance(value, bool):
@@ -36,13 +36,13 @@ def cell_text(value: object) -> str:
 
 
 def abridged(value: object, longest: int = 200) -> str:
-    """`cell_text`, or for a long list its start and a hash that tells it from others."""
+    """Write a value as `cell_text` does, but a long list as its start and a hash that tells it from others."""
     text = cell_text(value)
     return text if len(text) <= longest else f"{text[:12]}… #{hashlib.sha256(text.encode()).hexdigest()[:6]}"
 
 
 def plural(count: int, noun: str) -> str:
-    """As in "1 frame" and "2 frames"."""
+    """Write a count with its noun, as in "1 frame" and "2 frames"."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
@@ -56,13 +56,13 @@ def size_text(size: float) -> str:
 
 
 def numbered(noun: str, numbers: Iterable[int]) -> str:
-    """As in "row 3" and "rows 3, 4"."""
+    """Write numbers after their noun, as in "row 3" and "rows 3, 4"."""
     given = list(numbers)
     return f"{noun}{'' if len(given) == 1 else 's'} {in_ranges(given)}"
 
 
 def in_ranges(numbers: Iterable[int]) -> str:
-    """As in "1, 2, 7-306", with a range for each run of five or more."""
+    """List numbers as in "1, 2, 7-306", with a range for each run of five or more."""
     texts: list[str] = []
     for _, pairs in itertools.groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
         run = [str(number) for _, number in pairs]
@@ -85,7 +85,7 @@ def fold(name: str) -> str:
 
 
 def resolve(typed: str, known: Iterable[str], what: str, aliases: Mapping[str, str] | None = None) -> str:
-    """The known name that ``typed`` spells, or an error that suggests the nearest."""
+    """Return the known name that ``typed`` spells, or raise an error that suggests the nearest."""
     names = list(known)
     if typed in names:
         return typed
@@ -100,7 +100,10 @@ def resolve(typed: str, known: Iterable[str], what: str, aliases: Mapping[str, s
 
 
 def _is_misspelt(typed: str, name: str) -> bool:
-    """A name that merely shares some letters has another meaning, and to suggest it would mislead."""
+    """Tell whether ``typed`` is a slip for ``name``.
+
+    A name that merely shares some letters has another meaning, and to suggest it would mislead.
+    """
     start = _shared_start(typed, name)
     end = _shared_start(typed[start:][::-1], name[start:][::-1])
     wrong, right = typed[start : len(typed) - end], name[start : len(name) - end]
@@ -123,5 +126,5 @@ def listed(names: Sequence[str], most: int = 20) -> str:
 
 
 def natural_order(name: str) -> list[str | int]:
-    """A key that puts ch2 before ch10."""
+    """Return a key that puts ch2 before ch10."""
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))]

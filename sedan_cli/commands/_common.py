@@ -32,7 +32,7 @@ class GroupedCommand(click.Command):
 
 
 def group(title: str) -> Callable[..., Callable[[Callable[..., Any]], Callable[..., Any]]]:
-    """Gives a `click.option` whose flags stand under this title."""
+    """Make a `click.option` whose flags stand under this title."""
     return partial(click.option, cls=GroupedOption, title=title)
 
 

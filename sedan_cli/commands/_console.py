@@ -28,7 +28,10 @@ def spell_out_missing_characters() -> None:
 
 
 def write_data_in_utf8() -> None:
-    """A table that goes to a file or a program keeps users' text whole, as the files that we write do."""
+    """Write stdout in UTF-8, unless it is a terminal.
+
+    A table that goes to a file or a program keeps users' text whole, as the files that we write do.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", errors=_HANDLER)
 
@@ -39,7 +42,7 @@ def _spelt_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def _in_ascii(character: str) -> str:
-    """A Greek letter by its name, and a character with no plain form by its code, so that nothing is lost."""
+    """Spell a Greek letter by its name, and a character with no plain form by its code, so that nothing is lost."""
     plain, name = unicodedata.normalize("NFKC", character), unicodedata.name(character, "")
     if name.startswith("GREEK SMALL LETTER") and " WITH " not in name:
         return name.split()[-1].lower().replace("lamda", "lambda")

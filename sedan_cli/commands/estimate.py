@@ -111,7 +111,7 @@ def estimate(files: tuple[Path, ...], as_json: bool, **flags: Any) -> None:
 
 
 def _with_own_plot(request: Request, number: int, paths: Sequence[Path]) -> Request:
-    """Among several recordings, each plot's name gets its file's number and name."""
+    """Put a file's number and name into the name of its plot, where there are several recordings."""
     plot = request.counting.plot
     if plot is None:
         return request

@@ -32,7 +32,7 @@ class Formula:
 
 
 def combined(build: Callable[..., Any], parts: list[Any], text: str) -> Any:
-    """``build`` of the parts: now, or as a formula if any of them is one."""
+    """Apply ``build`` to the parts: now, or as a formula if any of them is one."""
     formulas = [part for part in parts if isinstance(part, Formula)]
     if not formulas:
         return build(*parts)
@@ -45,7 +45,7 @@ def evaluated(value: Any, known: Values) -> Any:
 
 
 def parse(typed: str, resolve_name: Callable[[str], str]) -> Formula:
-    """A formula whose value is an exact fraction."""
+    """Parse a formula whose value is an exact fraction."""
     text = " ".join(plain(typed).split())
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula has at most {MAX_LENGTH} characters")

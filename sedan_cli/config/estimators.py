@@ -57,7 +57,7 @@ class EstimatorSpec:
 def read_estimators(
     listed: Node | None, further: Node | None, limits: Mapping[str, int], plugins: Sequence[Plugin]
 ) -> list[EstimatorSpec]:
-    """The listed estimators, any ``further`` ones, and those of each plugin from which none is listed."""
+    """Read the listed estimators, any ``further`` ones, and those of each plugin from which none is listed."""
     custom = load_methods(plugins)
     origins = {method.name: plugin for plugin in plugins for method in load_methods([plugin])}
     estimators: dict[str, EstimatorSpec] = {}

@@ -89,8 +89,8 @@ class Axis:
     listed: tuple[Any, ...] = ()  # as they were typed, where that was a list of single values
 
 
-def read_axes(nodes: Mapping[str, Node], reader: ValueReader, inherited: Mapping[str, Axis]) -> dict[str, Axis]:
-    """The scene keys among ``nodes``, laid over the inherited ones."""
+def _read_axes(nodes: Mapping[str, Node], reader: ValueReader, inherited: Mapping[str, Axis]) -> dict[str, Axis]:
+    """Read the scene keys among ``nodes``, and lay them over the inherited ones."""
     own = {}
     for key in filter(KEYS.__contains__, nodes):
         with nodes[key].error_context(key):
@@ -115,8 +115,8 @@ def read_axes(nodes: Mapping[str, Node], reader: ValueReader, inherited: Mapping
 def read_grids(
     top: Mapping[str, Node], reader: ValueReader, sweep: Mapping[str, Variable]
 ) -> dict[str, dict[str, Axis]]:
-    """The axes of each labelled scenario; without ``scenarios``, one grid with no label."""
-    base = read_axes(top, reader, {})
+    """Read the axes of each labelled scenario; without ``scenarios``, one grid with no label."""
+    base = _read_axes(top, reader, {})
     if "scenarios" not in top:
         _check_grid(base, sweep, None, 0)
         return {"": base}
@@ -131,7 +131,7 @@ def read_grids(
                 label = read_label(nodes["label"])
                 if label in grids:
                     raise InputError(f"duplicate label {label!r}; give each scenario its own")
-            grids[label] = read_axes(nodes, reader, base)
+            grids[label] = _read_axes(nodes, reader, base)
             total = _check_grid(grids[label], sweep, item.line, total)
     return grids
 
@@ -189,7 +189,7 @@ def _scene(given: Mapping[str, Any], label: str, variables: Variables, axes: Map
 
 
 def _derived_keys(axes: Mapping[str, Axis], sweep: Mapping[str, Variable]) -> list[str]:
-    """The keys with formulas, each after those that it needs."""
+    """List the keys with formulas, each after those that it needs."""
     needs = {key: names for key, axis in axes.items() if (names := names_in(axis.values))}
     for key, names in needs.items():
         for name in sorted(names - sweep.keys()):
@@ -206,7 +206,10 @@ def _derived_keys(axes: Mapping[str, Axis], sweep: Mapping[str, Variable]) -> li
 
 
 def _range_in_a_list(key: str, node: Node, values: object) -> str:
-    """A range among single values makes more sources, though a sweep was probably meant."""
+    """Warn of a range inside a list for the sources.
+
+    A range among single values makes more sources, though a sweep was probably meant.
+    """
     if not isinstance(values, tuple) or not node.items:
         return ""
     typed = [item.text or "{start: …, stop: …}" for item in node.items]

@@ -71,7 +71,7 @@ def load_from_python(
     *,
     scenes_only: bool = False,
 ) -> Experiment:
-    """A function anywhere in the arguments is a plugin, and stands for its name."""
+    """Read a config that a program gives. A function anywhere in the arguments is a plugin, and stands for its name."""
     functions: dict[Callable[..., Any], PluginFunction] = {}
 
     def name_of(function: Callable[..., Any]) -> str:
@@ -130,7 +130,10 @@ def _read(
 
 
 def _require_free_names(sweep: Mapping[str, Variable], columns: Iterable[str]) -> None:
-    """Some columns are written only where a config asks for them, and are free for a variable otherwise."""
+    """Refuse a variable that has a column's name.
+
+    Some columns are written only where a config asks for them, and are free for a variable otherwise.
+    """
     taken = set(map(fold, columns))
     for name, variable in sweep.items():
         if fold(name) in taken:
@@ -155,7 +158,7 @@ def _read_name(node: Node) -> str:
 
 
 def checked_name(name: str) -> str:
-    """A result's name, which its files get."""
+    """Check a result's name, which its files get."""
     if re.search(r"[/\\]|^\.|^[A-Za-z]:", name) or not name.isprintable() or len(name.encode()) > 150:
         raise InputError(
             f"{name[:60]!r} must be a plain file name of at most 150 bytes, with no folder or leading dot; "

@@ -58,13 +58,13 @@ Z_95 = 1.959963984540054
 
 
 def wilson(correct: int, trials: int) -> tuple[float, float]:
-    """Wilson's 95% interval for a proportion."""
+    """Return Wilson's 95% interval for a proportion."""
     centre = (correct + Z_95**2 / 2) / (trials + Z_95**2)
     half = Z_95 * math.sqrt(correct * (trials - correct) / trials + Z_95**2 / 4) / (trials + Z_95**2)
     return (centre - half if correct else 0.0), (centre + half if correct < trials else 1.0)
 
 
 def result_digest(labels: Iterable[str], correct: Iterable[float]) -> str:
-    """Tells whether a file of times belongs to these rows, in this order."""
+    """Hash the rows, to tell whether a file of times belongs to them in this order."""
     rows = [(label, int(count)) for label, count in zip(labels, correct, strict=True)]
     return hashlib.sha256(repr(rows).encode()).hexdigest()[:16]

@@ -21,7 +21,7 @@ def describe_scene(scene: Scene) -> str:
 def pick_scenarios(
     experiment: Experiment, label: str | None, identity: str | None, keys: Mapping[str, str], several: bool
 ) -> list[Scenario]:
-    """Those with this label, the start of this identity, and these values as a config would spell them.
+    """Pick the scenarios with this label, the start of this identity, and these values as a config spells them.
 
     Each scene comes once. Unless ``several`` may match, exactly one must.
     """

@@ -59,13 +59,13 @@ class Node:
         return self.text.strip()
 
     def each(self) -> tuple["Node", ...]:
-        """The items of a list, or the node itself."""
+        """Return the items of a list, or the node itself."""
         if self.items == ():
             raise InputError("the list is empty; give at least one value")
         return self.items or (self,)
 
     def mapping(self, keys: Iterable[str], what: str, aliases: Mapping[str, str] | None = None) -> dict[str, "Node"]:
-        """The values by their keys' proper names. Keys written here win over those merged in with ``<<``."""
+        """Return the values by their keys' proper names. Keys written here win over those merged in with ``<<``."""
         if self.pairs is None:
             raise InputError("expected 'key: value' pairs, with a space after each colon")
         keys = list(keys)
@@ -90,7 +90,7 @@ class Node:
         return merged | values
 
     def find(self, *names: str) -> "Node | None":
-        """The value of one key, before the other keys are known."""
+        """Return the value of one key, before the other keys are known."""
         for key, value in self.pairs or ():
             if (key.text or "").strip().lower() in names:
                 return value
@@ -170,7 +170,10 @@ def read_label(node: Node) -> str:
 
 
 def as_node(value: Any, name_of: Callable[[Callable[..., Any]], str], depth: int = 0) -> Node:
-    """A function stands for the name that ``name_of`` gives it."""
+    """Turn a Python value into the tree that its YAML would give.
+
+    A function stands for the name that ``name_of`` gives it.
+    """
     if depth > MAX_DEPTH:
         raise InputError(f"the config is nested deeper than the limit of {MAX_DEPTH} levels")
     if isinstance(value, np.ndarray | np.generic):

@@ -57,7 +57,7 @@ class ValueReader:
                 return self._noises(node, key)
 
     def numbers(self, number: Number, node: Node, key: str) -> list[Any]:
-        """A value, a range or a formula, or a list of them."""
+        """Read a value, a range or a formula, or a list of them."""
         values: list[Any] = []
         for item in node.each():
             with item.error_context(key):
@@ -160,7 +160,7 @@ class ValueReader:
 
 
 def settled(value: Any, known: Values) -> Any:
-    """A value with each formula in it, at any depth, worked out."""
+    """Work out each formula in a value, at any depth."""
     if isinstance(value, tuple):
         return tuple(map(partial(settled, known=known), value))
     return arithmetic.evaluated(value, known)
@@ -173,7 +173,7 @@ def names_in(value: Any) -> frozenset[str]:
 
 
 def read_ranges(number: Number, node: Node, earlier: int = 0) -> list[float]:
-    """A value or a range, with no formula."""
+    """Read a value or a range, with no formula."""
     ranges = _ranges(number, node)
     if earlier + sum(item.length for item in ranges) > MAX_SCENARIOS:
         raise InputError(f"more values than the limit of {MAX_SCENARIOS:,}; use a coarser step")
@@ -181,7 +181,7 @@ def read_ranges(number: Number, node: Node, earlier: int = 0) -> list[float]:
 
 
 def _joined(parts: Iterable[list[Any]]) -> list[Any]:
-    """Stops as soon as they are too many."""
+    """Join lists of values, and stop as soon as they are too many."""
     values: list[Any] = []
     for part in parts:
         values += part
@@ -195,7 +195,10 @@ def require_small(scenarios: int) -> None:
 
 
 def _checked_result(number: Number, value: Fraction) -> float:
-    """A name such as 1/3 was rounded when it got its value, which must not make a result unwhole or out of range."""
+    """Check a formula's result.
+
+    A name such as 1/3 was rounded when it got its value, which must not make a result unwhole or out of range.
+    """
     decimal = Decimal(value.numerator) / value.denominator
     try:
         return number.checked(decimal)

@@ -52,7 +52,10 @@ def config_warnings(experiment: Experiment) -> Iterator[str]:
 
 
 def _lists_meant_per_source(experiment: Experiment) -> Iterator[str]:
-    """A sweep rises and repeats nothing, while a list for the sources is as long as they are many."""
+    """Warn of a sweep that looks like a value for each source.
+
+    A sweep rises and repeats nothing, while a list for the sources is as long as they are many.
+    """
     for label, axes in experiment.grids.items():
         counts = {item.scene.sources for item in experiment.scenarios if item.label == label}
         for key, advice in _FOR_EACH_SOURCE.items():
@@ -65,7 +68,7 @@ def _lists_meant_per_source(experiment: Experiment) -> Iterator[str]:
 
 
 def _angles_that_look_alike(scenes: Iterable[Scene]) -> Iterator[str]:
-    """The first case only, since one convention is behind them all."""
+    """Warn of angles that the array cannot tell apart. The first case will do, since one convention is behind all."""
     for layout, angles in dict.fromkeys((scene.layout, scene.angles_deg) for scene in scenes if scene.sources):
         if angles is not None and (fault := _behind_a_line(layout, angles) or _aliased(layout, angles)):
             yield f"angles_deg: {fault}. {CONVENTION}"
@@ -73,7 +76,7 @@ def _angles_that_look_alike(scenes: Iterable[Scene]) -> Iterator[str]:
 
 
 def _behind_a_line(layout: Layout, angles: Angles) -> str | None:
-    """A line hears a source behind it as its mirror image in front."""
+    """Warn of a source behind a line. A line hears a source behind it as its mirror image in front."""
     _, extents, (_, normal) = np.linalg.svd(layout.points - layout.points.mean(axis=0), full_matrices=False)
     if extents[1] > 1e-9 * extents[0]:
         return None

@@ -76,7 +76,7 @@ def estimate_covariance(
 
 
 def explain(data: Decomposition, method: Method, settings: Settings, directions: bool = False) -> Estimate:
-    """The count of a stack of one, with its evidence."""
+    """Count a stack of one, and return the count with its evidence."""
     verdict = decide(data, method, settings)
     count = int(verdict.counts[0])
     waves, on_directions = _directions(data, method, verdict, directions)
@@ -110,7 +110,10 @@ class _Request(NamedTuple):
 
     @classmethod
     def of(cls, method: Method, positions: Any, directions: Any, options: Mapping[str, OptionValue]) -> "_Request":
-        """A user's estimator may have an option with the name of one of these arguments, and then it gets that."""
+        """Check a caller's arguments.
+
+        A user's estimator may have an option with the name of one of these arguments, and then it gets that.
+        """
         given = {"positions": positions, "directions": directions}
         own = {name: given.pop(name) for name in list(given) if name in method.options and given[name] is not None}
         if given.get("directions") not in (None, True, False):
@@ -128,7 +131,7 @@ class _Request(NamedTuple):
 def _directions(
     data: Decomposition, method: Method, verdict: Verdict, are_asked: bool
 ) -> tuple[Waves | None, tuple[str, ...]]:
-    """The method's own, or else those of maximum likelihood, with notes on them."""
+    """Return the method's own directions, or else those of maximum likelihood, with notes on them."""
     count, notes = int(verdict.counts[0]), []
     if (waves := verdict.own_waves(0)) is None:
         if not are_asked or method.counts_waves:

@@ -29,15 +29,15 @@ class _Parts(NamedTuple):
     angles: Any = None
 
 
-def single_verdict(name: str, answer: Any) -> Verdict:
+def _single_verdict(name: str, answer: Any) -> Verdict:
     count, scores, angles = _parts(answer, is_pair=isinstance(answer, tuple) and len(answer) == 2)
     counts = _counts(name, count, 1)
     waves = None if angles is None else [_waves(name, angles, counts[0])]
     return Verdict(counts, [np.array(() if scores is None else scores, float)], 1, None, waves=waves)
 
 
-def stack_verdict(name: str, answer: Any, trials: int) -> Verdict:
-    """Scores and angles, if there are any, have an entry for each trial."""
+def _stack_verdict(name: str, answer: Any, trials: int) -> Verdict:
+    """Check a batched estimator's answer. Scores and angles, if there are any, have an entry for each trial."""
     # A tuple of two numbers is the counts of two trials.
     is_pair = isinstance(answer, tuple) and len(answer) == 2 and not isinstance(answer[1], Real)
     given, scores, angles = _parts(answer, is_pair)
@@ -57,7 +57,7 @@ def _parts(answer: Any, is_pair: bool) -> _Parts:
 
 
 def _counts(name: str, given: Any, trials: int) -> Array:
-    """From a number, a list, or an array of NumPy or of another library."""
+    """Check the counts in a number, a list, or an array of NumPy or of another library."""
     is_number = isinstance(given, Real) and not isinstance(given, bool)
     values = np.asarray(float(given) if is_number else given)
     if values.dtype.kind in "iuf" and values.size != trials:
@@ -148,7 +148,7 @@ def estimator(name: Any = None, *, assumes: str = "not stated", batched: bool = 
 
 
 def method_of(function: Callable[..., Any], name: str | None = None) -> Method:
-    """The estimator that a function stands for, whether decorated or not."""
+    """Return the estimator that a function stands for, whether decorated or not."""
     _, own_name, assumes, batched = getattr(function, "sedan_method", (None, "custom", "not stated", False))
     return as_method(function, name or own_name, assumes, batched)
 
@@ -198,6 +198,6 @@ def as_method(function: Callable[..., Any], name: str, assumes: str, batched: bo
         if wants_cap:
             settings["max_sources"] = max_sources
         answer = function(Observation(data, batched), **settings)
-        return stack_verdict(name, answer, data.trials) if batched else single_verdict(name, answer)
+        return _stack_verdict(name, answer, data.trials) if batched else _single_verdict(name, answer)
 
     return Method(name, call, name, assumes, "a plugin", options, is_plugin=True, is_batched=batched, needs="snapshots")

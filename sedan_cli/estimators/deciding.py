@@ -61,7 +61,7 @@ def decide(data: Decomposition, method: Method, settings: Settings) -> Verdict:
 
 
 def attempt(data: Decomposition, method: Method, settings: Settings) -> Verdict | str:
-    """The verdict, or else the message of the estimator's error."""
+    """Return the verdict, or else the message of the estimator's error."""
     try:
         return decide(data, method, settings)
     except (Exception, SystemExit) as error:
@@ -72,7 +72,10 @@ def attempt(data: Decomposition, method: Method, settings: Settings) -> Verdict 
 
 
 def _is_the_machines_fault(error: BaseException, method: Method) -> bool:
-    """Such an error would not recur elsewhere or later, so it must not be stored as the estimator's failure."""
+    """Tell a lack of memory, space or a package from an estimator's own error.
+
+    Such an error would not recur elsewhere or later, so it must not be stored as the estimator's failure.
+    """
     if isinstance(error, OSError):
         # A user's estimator may well time out, or miss a solver's output, on a hard trial.
         return not method.is_plugin or error.errno in _EXHAUSTED
@@ -80,7 +83,7 @@ def _is_the_machines_fault(error: BaseException, method: Method) -> bool:
 
 
 def count_each(data: Decomposition, method: Method, settings: Settings) -> Counts:
-    """A stack that fails is done again trial by trial."""
+    """Count each trial, and mark those that fail. A stack that fails is done again trial by trial."""
     if data.trials == 1 or method.is_batched:
         outcome = attempt(data, method, settings)
         if isinstance(outcome, Verdict):

@@ -30,7 +30,7 @@ class Option:
     high: float = math.inf
 
     def from_text(self, name: str, text: str, quoted: bool = False) -> OptionValue:
-        """The value of a flag or a config key, typed by what the option takes."""
+        """Read the value of a flag or a config key, typed by what the option takes."""
         if not quoted and text.lower() in ("", "~", "null") and self.default is None:
             return None
         value: OptionValue = text

@@ -53,7 +53,7 @@ RESERVED_NAMES = {fold(method.name): method.name for method in _RESERVED}
 
 
 def find_method(name: str, plugins: Iterable[Method] = ()) -> Method:
-    """A built-in estimator, one of ``plugins``, or an installed package's. A package is imported only if named."""
+    """Find a built-in estimator, one of ``plugins``, or an installed package's. A package is imported only if named."""
     spelling = fold(name)
     if spelling in RESERVED_NAMES:
         return BUILT_IN[RESERVED_NAMES[spelling]]

@@ -57,5 +57,5 @@ def runner_up_and_clarity(probabilities: Array, count: int) -> tuple[int, float]
 
 
 def levels_db(powers: Array) -> Array:
-    """Relative to the strongest along the last axis."""
+    """Convert powers to dB, relative to the strongest along the last axis."""
     return 10 * np.log10(powers / powers.max(axis=-1, keepdims=True, initial=0))

@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
     costs: Array | None = None  # what the rule minimised, for each count that it considered from ``first``
 
     def own_waves(self, trial: int) -> Waves | None:
-        """As many as were counted."""
+        """Return the method's own directions for a trial, as many as were counted."""
         waves = self.waves[trial] if self.waves else None
         return waves and waves.strongest(int(self.counts[trial]))
 
@@ -47,14 +47,17 @@ def leading_above_one(scores: Array, max_sources: int) -> Verdict:
 
 
 def capped(probabilities: Array, largest: Array | int) -> Array:
-    """``probabilities``, with the weight of all larger counts moved to ``largest``, which may differ between trials."""
+    """Move the probability of all larger counts to ``largest``, which may differ between trials."""
     counts, cap = np.arange(probabilities.shape[1]), np.reshape(largest, (-1, 1))
     beyond = (probabilities * (counts > cap)).sum(axis=1, keepdims=True)
     return (probabilities * (counts <= cap) + beyond * (counts == cap))[:, : cap.max() + 1]
 
 
 def at_least(verdict: Verdict, floor: int) -> Verdict:
-    """The best count from ``floor`` on, by the method's own measure. Without one, a lower count becomes ``floor``."""
+    """Choose the best count from ``floor`` on, by the method's own measure.
+
+    Without one, a lower count becomes ``floor``.
+    """
     best, probabilities = np.full(len(verdict.counts), floor), verdict.probabilities
     if probabilities is not None:
         probabilities = np.pad(probabilities, [(0, 0), (0, max(floor + 1 - probabilities.shape[1], 0))])

@@ -144,6 +144,6 @@ def _overridden(experiment: Experiment, trials: object, seed: object) -> Experim
 
 
 def _whole(like: str, name: str, value: object) -> int:
-    """A number that is checked as the config key ``like`` is."""
+    """Check a number as the config key ``like`` is checked."""
     with error_context(name):
         return int(RUN_NUMBERS[like].one(str(value)))

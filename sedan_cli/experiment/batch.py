@@ -183,7 +183,7 @@ class _Work:
 
 @lru_cache(maxsize=1)
 def _thread_pools(loaded_modules: int) -> ThreadpoolController:
-    """Finding the libraries takes milliseconds, and only an import can add one."""
+    """Find the libraries that have threads. That takes milliseconds, and only an import can add one."""
     return ThreadpoolController()
 
 

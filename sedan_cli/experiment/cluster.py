@@ -28,8 +28,8 @@ CONNECT_SECONDS = 4
 _CERTIFICATES = "distributed.comm.tls.ca-file, client.cert and client.key in Dask's configuration"
 
 
-def scheduler_address(typed: str) -> str:
-    """An address as it is, or that in a scheduler file, as dask-jobqueue and dask-mpi write."""
+def _scheduler_address(typed: str) -> str:
+    """Return an address as it is, or that in a scheduler file, as dask-jobqueue and dask-mpi write."""
     if "://" in typed or (":" in typed and not os.path.exists(typed)):
         return typed
     if not os.path.exists(typed):
@@ -45,7 +45,7 @@ def scheduler_address(typed: str) -> str:
     return address
 
 
-def require_same_python(who: str, versions: dict[str, Any]) -> None:
+def _require_same_python(who: str, versions: dict[str, Any]) -> None:
     """Refuse another minor version of Python. Functions travel as bytecode, which would crash it."""
     ours = "{}.{}".format(*sys.version_info)
     theirs = ".".join(versions.get("host", {}).get("python", ours).split(".")[:2])
@@ -53,7 +53,7 @@ def require_same_python(who: str, versions: dict[str, Any]) -> None:
         raise InputError(f"{who} runs Python {theirs} and this machine Python {ours}; use the same version on both")
 
 
-def scheduler_versions(address: str) -> dict[str, Any]:
+def _scheduler_versions(address: str) -> dict[str, Any]:
     """Ask for them in the simplest way. A client that fails to start takes long to give up, and hides the cause."""
     from distributed import Security
     from distributed.comm.addressing import get_address_host_port
@@ -128,7 +128,7 @@ class Cluster:
         with ExitStack() as stack:
             stack.enter_context(_NO_LOGS)
             with error_context(f"--scheduler {address}"):
-                self._address = scheduler_address(address)
+                self._address = _scheduler_address(address)
                 self._client = _connect(distributed, self._address)
             stack.callback(self._disconnect)
             self._survey()
@@ -193,7 +193,7 @@ class Cluster:
         except Exception as error:
             raise self._lost() from error
         for worker, theirs in versions.items():
-            require_same_python(f"the Dask worker {worker}", theirs)
+            _require_same_python(f"the Dask worker {worker}", theirs)
         if not threads and self._threads != {}:
             print(f"\nwaiting for a worker to join {self._address}", file=sys.stderr)
         self._threads, self._surveyed_at = threads, time.monotonic()
@@ -203,8 +203,8 @@ class Cluster:
 
 
 def _connect(distributed: Any, address: str) -> Any:
-    versions = scheduler_versions(address)
-    require_same_python("the scheduler", versions)
+    versions = _scheduler_versions(address)
+    _require_same_python("the scheduler", versions)
     theirs = versions["packages"]["distributed"]
     client = distributed.Client.__new__(distributed.Client)
     try:

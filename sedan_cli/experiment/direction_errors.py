@@ -13,7 +13,7 @@ CUT_OFF_DEG = 10.0
 
 
 def direction_errors(data: Decomposition, counted: Counts, true_angles: Array) -> Array:
-    """For each trial, the mean squared error if the count is right and else NaN, and the OSPA distance.
+    """Return each trial's mean squared error, or NaN if its count is wrong, and its OSPA distance.
 
     A trial with fewer sources than others has NaN among its ``true_angles``.
     """

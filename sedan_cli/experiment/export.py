@@ -99,12 +99,12 @@ def result_text(experiment: Experiment, tallies: Tallies) -> str:
 
 
 def as_table(file: Path | io.StringIO) -> "pd.DataFrame":
-    """A CSV that was just written, for a Python caller."""
+    """Read a CSV that was just written, for a Python caller."""
     import pandas as pd
 
     texts = dict.fromkeys([*LABEL_COLUMNS, "estimator", "noise", "estimator_options", "histogram"], str)
     table = pd.read_csv(file, dtype=texts, keep_default_na=False, na_values=[""])
-    for column in table.columns.intersection(LABEL_COLUMNS):
+    for column in table.columns.intersection(list(LABEL_COLUMNS)):
         if guarded := {cell: unguard(cell) for cell in table[column].dropna().unique() if unguard(cell) != cell}:
             table[column] = table[column].replace(guarded)
     return table
@@ -138,7 +138,7 @@ def later_keys(experiment: Experiment) -> list[str]:
 
 
 def extra_columns(experiment: Experiment) -> dict[str, str]:
-    """The variables, and the parameters of users' noise models, each with its label."""
+    """Return the variables, and the parameters of users' noise models, each with its label."""
     parameters = (name for scenario in experiment.scenarios for name, _ in scenario.scene.noise.parameters)
     own = {_column_of(name, experiment.scenarios[0]): name for name in parameters if name not in NOISE_PARAMETERS}
     return {name: variable.label for name, variable in experiment.sweep.items()} | own
@@ -159,8 +159,11 @@ def scene_cells(scenario: Scenario) -> dict[str, str]:
     return {name: cell_text(value) for name, value in values.items()}
 
 
-def trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Iterator[str]:
-    """The per-trial CSV, a stretch at a time. A count is blank where the estimator failed, or it was not stored."""
+def _trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Iterator[str]:
+    """Yield the per-trial CSV, a stretch at a time.
+
+    A count is blank where the estimator failed, or it was not stored.
+    """
     columns = _scene_columns(experiment)
     yield _line([*columns, "estimator", "estimator_label", "trial", "count", "format_version"]) + "\n"
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
@@ -179,7 +182,9 @@ def trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Itera
 def truth_table(
     experiment: Experiment, scenarios: Sequence[Scenario], seed: Seed, indices: Sequence[int]
 ) -> "pd.DataFrame":
-    """Scene after scene, with the per-trial CSV's columns, but each source's own angle and SNR."""
+    """Tabulate the trials scene after scene, with the per-trial CSV's columns, but each source's own angle and SNR."""
+    import pandas as pd
+
     columns = _scene_columns(experiment)
     lines, angles, levels = [_line([*columns, "trial"])], [], []
     for scenario in scenarios:
@@ -188,7 +193,9 @@ def truth_table(
         angles_deg, snr_db = trials.truth()
         angles += _per_source(angles_deg)
         levels += _per_source(snr_db)
-    table = as_table(io.StringIO("\n".join(lines))).assign(angles_deg=angles, source_snr_db=levels)
+    table = as_table(io.StringIO("\n".join(lines))).assign(
+        angles_deg=pd.Series(angles), source_snr_db=pd.Series(levels)
+    )
     return table.drop(columns=[name for name in table if name not in MAIN_KEYS and table[name].isna().all()])
 
 
@@ -204,7 +211,7 @@ def _scene_columns(experiment: Experiment) -> list[str]:
 
 
 def _scene_lines(scenario: Scenario, trials: Trials, columns: Sequence[str]) -> list[str]:
-    """A random key has the value that each trial drew."""
+    """Write each trial's scene. A random key has the value that each trial drew."""
     cells, keys = scene_cells(scenario), scenario.scene.random_keys
     if not keys:
         return [_line(cells.get(name, "") for name in columns)] * len(trials.indices)
@@ -244,7 +251,7 @@ def require_replaceable(paths: Iterable[Path]) -> None:
 
 
 def earlier_record(paths: Outputs) -> dict[str, Any]:
-    """The record of the run whose files these are, if there is one."""
+    """Return the record of the run whose files these are, if there is one."""
     with suppress(OSError, ValueError):
         if paths.csv.exists() and isinstance(record := json.loads(paths.record.read_bytes()), dict):
             return record
@@ -311,7 +318,7 @@ def _time_a_trial(store: Store, series: bytes, trials: int) -> list[float | None
 
 def export_trials(experiment: Experiment, tallies: Tallies, store: Store, paths: Outputs) -> None:
     with replacing(paths.trials) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        file.writelines(trial_lines(experiment, tallies, store))
+        file.writelines(_trial_lines(experiment, tallies, store))
 
 
 def has_other_trials(experiment: Experiment, tallies: Tallies, store: Store, paths: Outputs) -> bool:
@@ -319,7 +326,7 @@ def has_other_trials(experiment: Experiment, tallies: Tallies, store: Store, pat
     if not paths.trials.is_file():
         return False
     with paths.trials.open(encoding="utf-8", errors="replace", newline="") as file:
-        return any(file.read(len(part)) != part for part in trial_lines(experiment, tallies, store)) or bool(
+        return any(file.read(len(part)) != part for part in _trial_lines(experiment, tallies, store)) or bool(
             file.read(1)
         )
 

@@ -32,7 +32,10 @@ class Difference(NamedTuple):
 def paired_differences(
     experiment: Experiment, tallies: Tallies, store: Store, against: EstimatorSpec
 ) -> list[list[Difference | None]]:
-    """By scenario, then by estimator: its PCD minus that of ``against``. None where the two share no trial."""
+    """Return each estimator's PCD minus that of ``against``, by scenario and then by estimator.
+
+    It is None where the two share no trial.
+    """
     rows = []
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
         right = [
@@ -45,7 +48,7 @@ def paired_differences(
 
 
 def mean_difference(experiment: Experiment, differences: Sequence[Difference | None]) -> Difference | None:
-    """Over the scenarios. Those with one scene share their trials, so their errors add up in full."""
+    """Average over the scenarios. Those with one scene share their trials, so their errors add up in full."""
     known = [(s.scene, item) for s, item in zip(experiment.scenarios, differences, strict=True) if item is not None]
     if not known:
         return None

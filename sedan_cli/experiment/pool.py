@@ -35,7 +35,7 @@ Answer = BatchResult | RunError | str | None  # a text is a note for the user, a
 
 
 def usable_cpus() -> int:
-    """The CPUs that this process may use, under both its affinity and a container's quota."""
+    """Count the CPUs that this process may use, under both its affinity and a container's quota."""
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with suppress(OSError, ValueError):
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()

@@ -62,8 +62,8 @@ def computed_by_other_code(store: Store, experiment: Experiment, tallies: Tallie
     ]
 
 
-def review_points(experiment: Experiment) -> Iterator[int]:
-    """The trial counts at which a scenario may stop: 100, then a quarter more each time, in whole hundreds."""
+def _review_points(experiment: Experiment) -> Iterator[int]:
+    """Yield the trial counts at which a scenario may stop: 100, then a quarter more each time, in whole hundreds."""
     trials = 100
     while experiment.precision is not None and trials < experiment.trials:
         yield trials
@@ -71,9 +71,9 @@ def review_points(experiment: Experiment) -> Iterator[int]:
     yield experiment.trials
 
 
-def target_trials(store: Store, experiment: Experiment, scene: Scene, at_least: int = 0) -> int:
-    """The first review point that is precise enough, or that the stored trials do not reach."""
-    for trials in review_points(experiment):
+def _target_trials(store: Store, experiment: Experiment, scene: Scene, at_least: int = 0) -> int:
+    """Return the first review point that is precise enough, or that the stored trials do not reach."""
+    for trials in _review_points(experiment):
         if at_least <= trials < experiment.trials:
             assert experiment.precision is not None
             tallies = [store.tally(series, trials) for series in all_series(experiment, scene)]
@@ -82,8 +82,8 @@ def target_trials(store: Store, experiment: Experiment, scene: Scene, at_least: 
     return experiment.trials
 
 
-def missing_batches(store: Store, experiment: Experiment, scene: Scene, trials: int) -> list[Batch]:
-    """The gaps below ``trials``, each with just the estimators that lack it."""
+def _missing_batches(store: Store, experiment: Experiment, scene: Scene, trials: int) -> list[Batch]:
+    """Return the gaps below ``trials``, each with just the estimators that lack it."""
     distinct = {series_key(scene, experiment.seed, estimator): estimator for estimator in experiment.estimators}
     gaps = [(estimator, store.missing(series, trials)) for series, estimator in distinct.items()]
     edges = sorted({edge for _, ranges in gaps for gap in ranges for edge in (gap.start, gap.stop)})
@@ -96,17 +96,20 @@ def missing_batches(store: Store, experiment: Experiment, scene: Scene, trials: 
 
 
 def stored_tallies(store: Store, experiment: Experiment) -> tuple[list[list[Tally]], bool]:
-    """Each scenario's tally for each estimator, and whether all are complete."""
+    """Return each scenario's tally for each estimator, and whether all are complete."""
     rows, complete = [], True
     for scenario in experiment.scenarios:
-        trials = target_trials(store, experiment, scenario.scene)
+        trials = _target_trials(store, experiment, scenario.scene)
         rows.append(_tallies(store, experiment, scenario.scene, trials))
         complete &= all(tally.trials == trials for tally in rows[-1])
     return rows, complete
 
 
 def _tallies(store: Store, experiment: Experiment, scene: Scene, trials: int) -> list[Tally]:
-    """Where the true count is random, it is drawn again for the confusion, as far as trials are stored."""
+    """Tally a scene's trials.
+
+    Where the true count is random, it is drawn again for the confusion, as far as trials are stored.
+    """
     every_series = all_series(experiment, scene)
     tallies = [store.tally(series, trials) for series in every_series]
     if not isinstance(scene.sources, Uniform):
@@ -135,7 +138,7 @@ Finished = tuple[Batch, BatchResult | RunError | None]  # None where the worker 
 
 class Workers(Protocol):
     def capacity(self) -> int:
-        """How many batches may be in flight."""
+        """Say how many batches may be in flight."""
 
     def submit(self, batch: Batch) -> None: ...
 
@@ -157,7 +160,7 @@ class Runner:
     def __init__(
         self, experiment: Experiment, store: Store, workers: Workers, seen_versions: list[dict[str, str]]
     ) -> None:
-        """``seen_versions`` gains each set of library versions that a worker reports."""
+        """Prepare a run. ``seen_versions`` gains each set of library versions that a worker reports."""
         self._seen_versions = seen_versions
         self._experiment, self._store, self._workers = experiment, store, workers
         self._scenes = {scenario.scene: _SceneState() for scenario in experiment.scenarios}
@@ -188,13 +191,13 @@ class Runner:
         return computed
 
     def _trials_to_cap(self, scene: Scene) -> int:
-        return _length(missing_batches(self._store, self._experiment, scene, self._experiment.trials))
+        return _length(_missing_batches(self._store, self._experiment, scene, self._experiment.trials))
 
     def _plan(self, scene: Scene) -> bool:
         """Queue what the scene lacks up to its next review point; False if it is finished."""
         state = self._scenes[scene]
-        state.target = target_trials(self._store, self._experiment, scene, state.target)
-        batches = missing_batches(self._store, self._experiment, scene, state.target)
+        state.target = _target_trials(self._store, self._experiment, scene, state.target)
+        batches = _missing_batches(self._store, self._experiment, scene, state.target)
         self._plans[scene, state.target] += 1
         if self._plans[scene, state.target] > MAX_REPEATS:
             raise trials_vanish(self._store)

@@ -48,7 +48,7 @@ class SceneRecord(NamedTuple):
 
     @classmethod
     def of(cls, experiment: Experiment, scenarios: Sequence[Scenario], training: bool) -> "SceneRecord":
-        """Labels and variables tell scenes apart, so a single one goes without them."""
+        """Describe the scenes. Labels and variables tell scenes apart, so a single one goes without them."""
         own = extra_columns(experiment) if len(scenarios) > 1 else {}
         labels = {name: label for name, label in own.items() if name not in (*SCORE_COLUMNS, CONFUSION)}
         kept = {*COLUMNS, *later_keys(experiment), *labels}
@@ -68,7 +68,7 @@ class SceneRecord(NamedTuple):
 
     @classmethod
     def in_file(cls, path: Path) -> "SceneRecord | None":
-        """None for a file that is no export of ours, whose variable of that name may hold anything."""
+        """Read a file's record; None if it is no export of ours, whose variable of that name may hold anything."""
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, NotImplementedError):
             stored = json.loads(_stored_text(path))
             if stored["format_version"] in (ONE_SCENE, SEVERAL_SCENES):
@@ -143,7 +143,7 @@ class Simulation:
         return math.prod(self.shape(name)) * np.dtype(self.variables[name]).itemsize
 
     def parts(self, name: str) -> Iterator[Array]:
-        """A variable, some trials at a time."""
+        """Yield a variable, some trials at a time."""
         size = max(STACK_ENTRIES // (int(np.prod(self._shape_of_a_trial(name))) + _STREAM_ENTRIES), 1)
         for number, scenario in enumerate(self.scenarios):
             for start in range(0, len(self.indices), size):

@@ -116,7 +116,7 @@ class Chunk(NamedTuple):
         return self._replace(checksum=self._crc())
 
     def stretch(self, start: int, stop: int) -> Stretch:
-        """Its trials from ``start`` to ``stop``."""
+        """Return its trials from ``start`` to ``stop``."""
         wanted = slice(start - self.start, stop - self.start)
         counts = None if self.counts is None else _inflate(self.counts, "<i4")[wanted]
         errors = None if self.errors is None else _inflate(self.errors, "<i8").reshape(-1, 2)[wanted]
@@ -127,7 +127,10 @@ class Chunk(NamedTuple):
 
     @property
     def is_sound(self) -> bool:
-        """Without a checksum, zlib's own guards the values, and their number guards the range of trials."""
+        """Whether it is as it was written.
+
+        Without a checksum, zlib's own guards the values, and their number guards the range of trials.
+        """
         if self.checksum is not None:
             return self.checksum == self._crc()
         has_its_types = all(isinstance(getattr(self, name), kind) for name, kind in Chunk.__annotations__.items())
@@ -154,7 +157,7 @@ _CHECKSUM = Chunk._fields.index("checksum")
 INSERT = f"INSERT OR IGNORE INTO chunks VALUES ({', '.join('?' * len(Chunk._fields))})"
 
 
-def migrate(db: sqlite3.Connection, version: int) -> None:
+def _migrate(db: sqlite3.Connection, version: int) -> None:
     for statement in itertools.chain(*MIGRATIONS[version:]):
         db.execute(statement)
     if version < FORMAT_VERSION:
@@ -209,7 +212,7 @@ def connect(path: Path) -> Connection:
     return db
 
 
-def require_file_locks(probe: Path) -> None:
+def _require_file_locks(probe: Path) -> None:
     """Try a lock on a file beside the store. SQLite takes a lack of locks for a busy store or a failing disk."""
     if sys.platform == "win32":
         return
@@ -232,10 +235,10 @@ class DamageError(sqlite3.DatabaseError):
     """Damage that SQLite itself does not notice."""
 
 
-def require_sound(db: sqlite3.Connection) -> None:
-    """Reads the whole store, so that no run builds on a part of it that is damaged."""
+def _require_sound(db: sqlite3.Connection) -> None:
+    """Read the whole store, so that no run builds on a part of it that is damaged."""
     with closing(sqlite3.connect(":memory:")) as model:
-        migrate(model, 0)
+        _migrate(model, 0)
         if _columns_of(db) != _columns_of(model):
             raise DamageError("its table has other columns than it should")
     if db.execute("PRAGMA integrity_check(1)").fetchall() != [("ok",)]:
@@ -247,8 +250,11 @@ def require_sound(db: sqlite3.Connection) -> None:
         last_key = chunk[:3]
 
 
-def rebuild(path: Path) -> Path | None:
-    """Returns the name under which the damaged file is kept, or None if it holds nothing sound and was left alone."""
+def _rebuild(path: Path) -> Path | None:
+    """Save a damaged store's sound trials into a new one.
+
+    Returns the name under which the old file is kept, or None if it holds nothing sound and was left alone.
+    """
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         chunks = set(_sound_chunks(_with_a_new_first_page(path, Path(folder) / "copy")))
     if not chunks:
@@ -263,12 +269,15 @@ def rebuild(path: Path) -> Path | None:
 
 def _write_store(path: Path, chunks: Iterable[Chunk]) -> None:
     with closing(sqlite3.connect(path)) as db, db:
-        migrate(db, 0)
+        _migrate(db, 0)
         db.executemany(INSERT, chunks)
 
 
 def _with_a_new_first_page(path: Path, copy: Path) -> Path:
-    """That page holds only the header and the table's definition. The rows begin on the second, in every format."""
+    """Copy a store with a sound first page.
+
+    That page holds only the header and the table's definition. The rows begin on the second, in every format.
+    """
     _write_store(copy, ())
     with path.open("rb") as damaged, copy.open("r+b") as file:
         page_size = int.from_bytes(file.read(18)[16:], "big")
@@ -280,7 +289,7 @@ def _with_a_new_first_page(path: Path, copy: Path) -> Path:
 
 
 def _sound_chunks(path: Path) -> Iterator[Chunk]:
-    """A damaged page ends a scan, so there is one from each end."""
+    """Yield the chunks that can still be read. A damaged page ends a scan, so there is one from each end."""
     with closing(connect(path)) as db:
         for order in ("", "ORDER BY series DESC, start DESC, stop DESC"):
             chunks = map(Chunk._make, _readable_rows(db, f"SELECT * FROM chunks {order}"))
@@ -340,7 +349,7 @@ class Store:
         make_folder(folder)
         if not (folder / ".gitignore").exists():
             write_text(folder / ".gitignore", "*\n")
-        require_file_locks(folder / ".gitignore")
+        _require_file_locks(folder / ".gitignore")
         self.path = folder / "checkpoints.sqlite"
         self._pending: dict[bytes, list[Chunk]] = defaultdict(list)
         self._committed_at = time.monotonic()
@@ -348,7 +357,7 @@ class Store:
             self._open()
         except DamagedStoreError as error:
             self.close()
-            if (kept_as := rebuild(self.path)) is None:
+            if (kept_as := _rebuild(self.path)) is None:
                 raise InputError(f"{error}, and no trial in it can be read; move it away to start afresh") from error
             warn(f"{error}. Its intact trials were kept, and the rest are computed again; the old file is {kept_as}")
             self._open()
@@ -363,8 +372,8 @@ class Store:
                         f"{self.path}: store format {version} is newer than this sedan reads ({FORMAT_VERSION}), or "
                         "the store is damaged; upgrade sedan, or choose another --out"
                     )
-                migrate(self._db, version)
-                require_sound(self._db)
+                _migrate(self._db, version)
+                _require_sound(self._db)
 
     def add(self, series: bytes, start: int, computed: Computed) -> None:
         self._pending[series].append(Chunk.of(series, start, computed))
@@ -394,7 +403,7 @@ class Store:
                 self._db.execute(f"DELETE {rows}", (old,))
 
     def missing(self, series: bytes, trials: int) -> list[range]:
-        """The gaps among the first ``trials`` trials."""
+        """Return the gaps among the first ``trials`` trials."""
         gaps, reached = [], 0
         for chunk in self._chunks(series, trials):
             if chunk.start > reached:
@@ -403,7 +412,7 @@ class Store:
         return [*gaps, range(reached, trials)] if reached < trials else gaps
 
     def stretches(self, series: bytes, trials: int) -> Iterator[Stretch]:
-        """The first ``trials`` trials in order, or as many as are stored without a gap."""
+        """Yield the first ``trials`` trials in order, or as many as are stored without a gap."""
         reached = 0
         for chunk in self._chunks(series, trials):
             if chunk.start <= reached < min(chunk.stop, trials):

@@ -112,7 +112,7 @@ def paired_lines(
 
 
 def _scenario_names(experiment: Experiment) -> list[str]:
-    """Each scenario's label, or else what tells it from the others of that label."""
+    """Return each scenario's label, or else what tells it from the others of that label."""
     described = [
         dict(item.variables) | {key: getattr(item.scene, key) for key in KEYS} for item in experiment.scenarios
     ]
@@ -127,7 +127,10 @@ def _scenario_names(experiment: Experiment) -> list[str]:
 def _first_failures(
     experiment: Experiment, tallies: Sequence[Sequence[Tally]]
 ) -> Iterator[tuple[str, Scenario, Failure]]:
-    """That some scenes are too small for an estimator is no fault, unless all are."""
+    """Yield each estimator's first failure.
+
+    That some scenes are too small for an estimator is no fault, unless all are.
+    """
     for estimator, column in zip(experiment.estimators, zip(*tallies, strict=True), strict=True):
         too_small = _too_small(experiment, estimator)
         for scenario, tally, is_too_small in zip(experiment.scenarios, column, too_small, strict=True):

@@ -74,7 +74,7 @@ class Tally:
 
     @property
     def mean_count(self) -> float | None:
-        """Over the trials that gave a count."""
+        """The mean over the trials that gave a count."""
         if not self.histogram:
             return None
         return sum(count * times for count, times in self.histogram.items()) / (self.trials - self.failed)
@@ -87,7 +87,7 @@ def outcomes_of(counts: Array, sources: Array | int) -> Array:
 
 
 def tally_of(stretches: Iterable[Stretch], sources: Array | None = None) -> Tally:
-    """With each trial's true count in ``sources``, the tally has the confusion too."""
+    """Add up the trials. With each trial's true count in ``sources``, the tally has the confusion too."""
     totals = np.zeros(len(Outcome), int)
     histogram: Counter[int] = Counter()
     confusion: Counter[tuple[int, int]] = Counter()

@@ -163,7 +163,10 @@ def _installed_in(folder: Path) -> set[str]:
 
 @cache
 def _listen_for_executed_code() -> None:
-    """Every way to import a file ends in `exec`. An audit hook cannot be removed, so it is idle outside a recording."""
+    """Install the hook that records imports.
+
+    Every way to import a file ends in `exec`. An audit hook cannot be removed, so it is idle outside a recording.
+    """
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
         if event != "exec" or (files := _recording.get()) is None:

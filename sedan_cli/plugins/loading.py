@@ -74,7 +74,7 @@ class Plugin:
 
     @property
     def late_imports(self) -> str | None:
-        """Those files and their hashes as JSON, which the store keeps with the trials. Paths are relative."""
+        """The files that were imported late, with their hashes, as JSON for the store. Paths are relative."""
         files = {_relative(file, self.folder): digest for file, digest in sorted(self._imported_late.items())}
         return json.dumps(files) if files else None
 
@@ -180,7 +180,7 @@ def load_methods(plugins: Iterable[Plugin]) -> list[Method]:
 
 
 def noise_plugins(plugins: Iterable[Plugin]) -> dict[str, Plugin]:
-    """The plugin of each of the users' noise models."""
+    """Return the plugin of each of the users' noise models."""
     found: dict[str, Plugin] = {}
     for plugin in plugins:
         for name in plugin.contents.noise_models:

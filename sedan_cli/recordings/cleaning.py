@@ -27,7 +27,10 @@ class Cleaned:
 
 
 def clean(x: Array, indices: Array, options: CountOptions, warn: Warn, first_snapshot: int) -> Cleaned:
-    """``indices`` are the channels' in the file, from 0. Positions in messages count from 1."""
+    """Drop bad channels and snapshots, with a warning for each.
+
+    ``indices`` are the channels' in the file, from 0. Positions in messages count from 1.
+    """
     sums, rows = _channel_sums(x), np.arange(len(x))
     if not np.isfinite(sums).all():
         rows = _finite_channels(x, indices, options.drop_nan, warn)
@@ -55,7 +58,10 @@ def clean(x: Array, indices: Array, options: CountOptions, warn: Warn, first_sna
 
 
 def clean_vector(x: Array, options: CountOptions) -> Cleaned:
-    """One snapshot, or one channel's time series. No entry can be told dead or copied, and none can be left out."""
+    """Check one snapshot, or one channel's time series.
+
+    No entry can be told dead or copied, and none can be left out.
+    """
     if not (finite := np.isfinite(x).ravel()).all():
         raise NonFiniteError(
             f"NaN or infinity at entry {finite.argmin() + 1} (counting from 1); a single snapshot or time series is "
@@ -78,7 +84,7 @@ def clean_covariance(matrix: Array, indices: Array, warn: Warn) -> Cleaned:
 
 
 def clean_waveforms(x: Array, indices: Array, options: CountOptions, warn: Warn, first_sample: int) -> Array:
-    """Samples cannot be left out of a waveform, so those that are not finite become silence."""
+    """Silence the samples that are not finite, since none can be left out of a waveform."""
     finite = np.isfinite(x)
     if finite.all():
         return x
@@ -93,7 +99,7 @@ def clean_waveforms(x: Array, indices: Array, options: CountOptions, warn: Warn,
 
 
 def _with_rows(x: Array, rows: Array) -> Array:
-    """Without a copy where all are kept."""
+    """Keep these rows, without a copy where they are all."""
     return x if len(rows) == len(x) else x[rows]
 
 
@@ -103,7 +109,7 @@ def _channel_sums(x: Array) -> Array:
 
 
 def _finite_channels(x: Array, indices: Array, drop: bool, warn: Warn) -> Array:
-    """All but those that have no number at all; or, where snapshots may be dropped, that would cost most of them."""
+    """Keep the channels that have any number; or, where snapshots may be dropped, that would not cost most of them."""
     shares = np.isfinite(x).mean(axis=1)
     lost = shares < 0.5 * np.median(shares) if drop else shares == 0
     if not lost.any() or lost.all():
@@ -133,7 +139,7 @@ def _without_non_finite(x: Array, indices: Array, drop: bool, warn: Warn, first_
 
 
 def _has_offset(x: Array, sums: Array) -> bool:
-    """True if some channel has a mean too large for chance. With few snapshots the bar rises, as in a t-test."""
+    """Tell whether some channel has a mean too large for chance. With few snapshots the bar rises, as in a t-test."""
     if min(x.shape) < 2:
         return False
     sample = as_double(x[:, :: max(1, x.shape[1] // (16 * GLANCE))])

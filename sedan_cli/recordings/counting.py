@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.compiled import Workload, working_on
@@ -99,20 +99,9 @@ class Counted:
     data: Decomposition | None = None  # where snapshots were counted
 
 
-class RecordingCounter(Protocol):
-    """A method at work on one recording."""
-
-    name: str
-    title: str
-
-    def require_window(self, length: int) -> None:
-        """Refuse a length at which no window could have a count."""
-
-    def count(self, start: int, stop: int) -> Counted:
-        """Read, clean and count these snapshots."""
-
-
 class SnapshotCounter:
+    """Counts the narrowband sources in a recording's snapshots."""
+
     def __init__(self, recording: Recording, request: Request, warn: Warn) -> None:
         self._recording, self._request, self._warn = recording, request, warn
         self.name = request.method.name
@@ -164,7 +153,7 @@ class SnapshotCounter:
         return cleaned
 
     def _warn_if_no_snapshots(self, cleaned: Cleaned) -> None:
-        """In waveforms, one source fills several components."""
+        """Warn where the samples are waveforms, in which one source fills several components."""
         recording = self._recording
         if recording.is_one_bin and (recording.is_audio or fluctuates(cleaned.x)):
             self._warn(
@@ -207,7 +196,7 @@ class SnapshotCounter:
         return data
 
     def _layout(self, sensors: int) -> Layout:
-        """Positions may be given for the chosen channels, or for all of the file's."""
+        """Place the sensors. Positions may be given for the chosen channels, or for all of the file's."""
         recording, positions = self._recording, self._request.positions
         if positions is None:
             return Layout.line(sensors, self._request.spacing)
@@ -227,7 +216,7 @@ class SnapshotCounter:
 
 
 def _way_out(x: Array) -> str:
-    """For data that are too small."""
+    """Give advice for data that are too small."""
     advice = ONE_SNAPSHOT if min(x.shape) == 1 and x.dtype.kind == "c" else ""
     if len(x) == 1:
         flags = "--method paths" if x.dtype.kind == "c" else "--analytic --method paths"
@@ -239,6 +228,8 @@ def _way_out(x: Array) -> str:
 
 
 class WaveformCounter:
+    """Counts the broadband sources in a recording's waveforms."""
+
     name = title = NAME
 
     def __init__(self, recording: Recording, request: Request, warn: Warn) -> None:
@@ -285,8 +276,8 @@ class SecondOpinions(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def ask_others(counted: Counted, request: Request, everyone: bool) -> SecondOpinions:
-    """All that apply to these data, or a useful few."""
+def _ask_others(counted: Counted, request: Request, everyone: bool) -> SecondOpinions:
+    """Count with the other estimators: all that apply to these data, or a useful few."""
     data, exact = counted.data, request.counting.exact
     counts: dict[str, int] = {}
     if data is None:
@@ -315,7 +306,7 @@ def _workload(data: Decomposition, exact: bool) -> Workload:
 
 
 def _known_geometries(data: Decomposition, request: Request) -> tuple[str, ...]:
-    """None, unless the user has said something of the array."""
+    """List what the array can serve as: nothing, unless the user has said something of it."""
     if not (request.describes_the_array or request.method.geometry or request.settings.smooths):
         return ()
     return ("any", "grid", "line") if data.layout.is_uniform_line else ("any", "grid")
@@ -329,7 +320,7 @@ def count_file(paths: Sequence[Path], request: Request, warn: WarningLog, ask_ev
     with open_recording(paths, request.reading, warn) as recording:
         counter = _choose_counter(recording, recording.snapshots, request, warn)
         counted = counter.count(0, recording.snapshots)
-    others = ask_others(counted, request, ask_everyone)
+    others = _ask_others(counted, request, ask_everyone)
     if request.counting.plot:
         from sedan_cli.report.evidence import draw_evidence
 
@@ -413,8 +404,10 @@ def open_windows(paths: Sequence[Path], request: Request, warn: Warn) -> Iterato
         yield Windows(_short_name(paths), recording, request, warn)
 
 
-def _choose_counter(recording: Recording, length: int, request: Request, warn: Warn) -> RecordingCounter:
-    """For stretches of ``length`` snapshots."""
+def _choose_counter(
+    recording: Recording, length: int, request: Request, warn: Warn
+) -> SnapshotCounter | WaveformCounter:
+    """Choose between `wideband` and a narrowband method, for stretches of ``length`` snapshots."""
     if request.wideband == "asked" or (request.wideband == "if it suits" and _suits_wideband(recording, length)):
         return WaveformCounter(recording, request, warn)
     return SnapshotCounter(recording, request, warn)

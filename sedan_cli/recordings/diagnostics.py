@@ -17,7 +17,10 @@ SIGNIFICANCE, MARGIN = 6.0, 3.0
 
 
 def warn_of_lags(x: Array, numbers: Array, warn: Warn) -> None:
-    """``numbers`` are the channels', from 0. Lags of up to a third of the stretch are found."""
+    """Warn of channels that are out of step.
+
+    ``numbers`` are the channels', from 0. Lags of up to a third of the stretch are found.
+    """
     if x.shape[1] < MIN_SNAPSHOTS or len(x) < 2:
         return
     longest = min(x.shape[1], max(SHORTEST, SHARE * x.shape[1]), LONGEST)
@@ -63,7 +66,7 @@ def _lags(x: Array) -> list[tuple[int, int]]:
 
 
 def looks_narrowband(x: Array) -> bool:
-    """True for real samples in which some channels are others a quarter turn later, as a narrowband source makes them.
+    """Recognise real samples in which some channels are others a quarter turn later, as a narrowband source makes them.
 
     Sources that are only mixed onto the channels have no such part.
     """
@@ -81,13 +84,13 @@ def looks_narrowband(x: Array) -> bool:
 
 
 def _is_one_sided(x: Array) -> bool:
-    """True for intensities, such as spectra, which rise from a baseline where a waveform swings about its mean."""
+    """Recognise intensities, such as spectra, which rise from a baseline where a waveform swings about its mean."""
     deviations = x - x.mean(axis=1, keepdims=True)
     deviations /= np.abs(deviations).max() or 1
     return bool(abs((deviations**3).mean()) > 0.25 * np.abs(deviations**3).mean())
 
 
 def fluctuates(x: Array) -> bool:
-    """True for snapshots whose power comes and goes, as speech's does; that of steady noise has a kurtosis of 2."""
+    """Recognise snapshots whose power comes and goes, as speech's does; that of steady noise has a kurtosis of 2."""
     power = np.abs(x[0] / (np.abs(x[0]).max() or 1)) ** 2
     return bool((power**2).mean() > 4 * power.mean() ** 2)

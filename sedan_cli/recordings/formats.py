@@ -42,7 +42,7 @@ HEAD_BYTES = 1024
 
 @contextmanager
 def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn) -> Iterator[Recording]:
-    """One file, or with ``channel_files`` one file for each sensor."""
+    """Open one file, or with ``channel_files`` one file for each sensor."""
     with ExitStack() as open_files:
         opening = Opening(options, open_files, warn)
         with _without_garbage_collection():
@@ -68,7 +68,7 @@ def open_recording(paths: Sequence[Path], options: ReadOptions, warn: Warn) -> I
 
 @contextmanager
 def open_variables(path: Path, warn: Warn) -> Iterator[dict[str, Variable]]:
-    """A file's numeric arrays by name, as they are stored. A table of text is one array."""
+    """Open a file's numeric arrays by name, as they are stored. A table of text is one array."""
     with ExitStack() as open_files, _explained("a NumPy, MATLAB, HDF5 or text"):
         path = unpacking.unpacked(path, open_files, False, unpacking.MAX_UNPACKED_BYTES)
         opening = Opening(ReadOptions(), open_files, warn)
@@ -198,7 +198,10 @@ def _with_channels(recording: Recording, numbers: tuple[int, ...], is_covariance
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """Thousands of parts make many objects that all stay in use. Searching them again and again doubles the time."""
+    """Pause the garbage collector.
+
+    Thousands of parts make many objects that all stay in use. Searching them again and again doubles the time.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -210,7 +213,10 @@ def _without_garbage_collection() -> Iterator[None]:
 
 @contextmanager
 def _explained(a_kind: str) -> Iterator[None]:
-    """The libraries report a damaged file with almost any exception."""
+    """Turn a library's error into one that names the format.
+
+    The libraries report a damaged file with almost any exception.
+    """
     try:
         with NO_WARNINGS:
             yield

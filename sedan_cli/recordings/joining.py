@@ -25,7 +25,7 @@ def part(recording: Recording, start: int, length: int) -> Recording:
 
 
 def in_sequence(frames: Sequence[Recording]) -> Recording:
-    """It is described as the first is."""
+    """Join recordings one after the other. The result is described as the first is."""
     if len(sizes := {frame.sensors for frame in frames}) > 1:
         raise InputError(f"its parts have {' or '.join(map(str, sorted(sizes)))} sensors, so they are not one capture")
     starts = [0, *itertools.accumulate(frame.snapshots for frame in frames)]
@@ -48,7 +48,7 @@ def in_sequence(frames: Sequence[Recording]) -> Recording:
 
 
 def side_by_side(members: Mapping[str, Recording], warn: Warn) -> Recording:
-    """Channels by their names. Where they give the receiver's clock, they are aligned by it."""
+    """Join named channels into one recording. Where they give the receiver's clock, they are aligned by it."""
     _require_alike("sample rates", {name: member.sample_rate for name, member in members.items()})
     _require_alike(
         "frequencies", {name: item.frequency for name, item in members.items() if item.frequency is not None}
@@ -75,7 +75,7 @@ def side_by_side(members: Mapping[str, Recording], warn: Warn) -> Recording:
 
 
 def hertz(frequency: float | None) -> str:
-    """Without a space, so that it can be a name."""
+    """Write a frequency without a space, so that it can be a name."""
     if frequency is None:
         return "none"
     return f"{frequency / 1e6:.12g}MHz" if abs(frequency) >= 1e6 else f"{frequency:.12g}Hz"
@@ -102,7 +102,7 @@ def _aligned(channels: Sequence[Recording], clocks: Sequence[Spans]) -> list[Rec
 
 
 def _overlaps(ours: Spans, theirs: Spans) -> Iterator[tuple[int, int]]:
-    """Both are in order of time, so one pass finds them all."""
+    """Yield the spans that two lists have in common. Both are in order of time, so one pass finds them all."""
     i = j = 0
     while i < len(ours) and j < len(theirs):
         start, our_end, their_end = max(ours[i][0], theirs[j][0]), sum(ours[i]), sum(theirs[j])
@@ -115,7 +115,7 @@ def _overlaps(ours: Spans, theirs: Spans) -> Iterator[tuple[int, int]]:
 
 
 def _during(wanted: Spans, channel: Recording, clock: Spans) -> Recording:
-    """Each wanted span lies within one of the channel's own."""
+    """Cut a channel down to the wanted spans. Each lies within one of the channel's own."""
     starts = [start for start, _ in clock]
     positions = [0, *itertools.accumulate(length for _, length in clock)]
     parts = []

@@ -16,7 +16,7 @@ MARGIN = 512
 
 
 def stft_bin(waveforms: Recording, frequency: float, size: int) -> Recording:
-    """The STFT bin nearest ``frequency``, with Hann frames of ``size`` samples that overlap by half."""
+    """Take the STFT bin nearest ``frequency``, with Hann frames of ``size`` samples that overlap by half."""
     rate = waveforms.sample_rate
     if not rate:
         raise InputError("--frequency needs a sample rate, which this file does not give; pass --sample-rate")
@@ -54,7 +54,7 @@ def stft_bin(waveforms: Recording, frequency: float, size: int) -> Recording:
 
 
 def analytic(waveforms: Recording) -> Recording:
-    """The positive frequencies of real samples, in which a narrowband source is one component and not two.
+    """Keep the positive frequencies of real samples, in which a narrowband source is one component and not two.
 
     Half the samples hold all of that, and are independent where the noise is white.
     """

@@ -38,7 +38,7 @@ _OVERRULED_BY = (
 
 
 def _numbering(value: Any) -> tuple[int, ...]:
-    """Channels or axes from 1: a list, or text such as 2-5,7."""
+    """Read channels or axes from 1: a list, or text such as 2-5,7."""
     is_list = isinstance(value, Iterable) and not isinstance(value, str)
     numbers: list[int] = []
     for part in map(str, value) if is_list else plain(str(value)).split(","):
@@ -56,7 +56,7 @@ def _numbering(value: Any) -> tuple[int, ...]:
 
 
 def _hertz(value: Any) -> float:
-    """As in 48000, 2.4e6 or 48k."""
+    """Read a frequency such as 48000, 2.4e6 or 48k."""
     found = re.fullmatch(r"(\d+\.?\d*(?:[eE][+-]?\d{1,2})?) ?([kMG]?)(?:[Hh]z)?", str(value).strip(), re.ASCII)
     if not found:
         raise InputError(f"{value!r} is not a frequency such as 48000 or 2.4M")
@@ -77,7 +77,7 @@ def _band(value: Any) -> tuple[float, float]:
 
 
 def _dtype(value: Any) -> str:
-    """A name, or one of NumPy's types."""
+    """Read a name, or one of NumPy's types."""
     if not isinstance(value, type | np.dtype):
         return text(value)
     if np.dtype(value).byteorder == ">":
@@ -90,7 +90,7 @@ def _method(value: Any) -> str | Callable[..., Any]:
 
 
 def _method_options(value: Any) -> Mapping[str, Any] | None:
-    """A mapping, or texts such as covariance=tyler."""
+    """Read a mapping, or texts such as covariance=tyler."""
     return (value if isinstance(value, Mapping) else key_values(several(text)(value) or ())) or None
 
 

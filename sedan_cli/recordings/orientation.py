@@ -26,7 +26,7 @@ def oriented(array: StoredArray, options: ReadOptions, warn: Warn) -> Recording:
 
 
 def along(array: StoredArray, sensor_axes: Sequence[int], description: str) -> Recording:
-    """The recording whose sensors lie along those axes, counted from 0."""
+    """Make the recording whose sensors lie along those axes, counted from 0."""
     slowest_first = sorted(range(len(array.shape)), reverse=array.first_axis_fastest)
     across = [axis for axis in slowest_first if axis in sensor_axes]
     in_time = [axis for axis in slowest_first if axis not in sensor_axes]
@@ -48,7 +48,7 @@ def along(array: StoredArray, sensor_axes: Sequence[int], description: str) -> R
 
 
 def axes_holding(shape: Sequence[int], sensors: int) -> list[tuple[int, ...]]:
-    """The fewest axes, counted from 0, that together have so many entries; each such choice."""
+    """Find the fewest axes, counted from 0, that together have so many entries; each such choice."""
     long = [axis for axis, length in enumerate(shape) if length != 1]
     for size in range(1, min(len(long), 4)):
         if found := [
@@ -80,7 +80,7 @@ def _boxes(lengths: Sequence[int], start: int, stop: int) -> Iterator[tuple[slic
 
 
 def _at_least_a_matrix(array: StoredArray) -> StoredArray:
-    """A vector becomes a row."""
+    """Turn a vector into a row."""
     added = max(2 - len(array.shape), 0)
     if not added:
         return array

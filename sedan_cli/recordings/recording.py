@@ -41,7 +41,7 @@ class Recording:
             raise UnreadableError(str(error)) from error
 
     def elapsed(self, snapshot: int) -> float:
-        """The time from the file's first sample to that snapshot, in sampling intervals."""
+        """Return the time from the file's first sample to that snapshot, in sampling intervals."""
         return snapshot if self.clock is None else self.clock(snapshot)
 
     @property
@@ -88,7 +88,7 @@ def shape_text(shape: tuple[int, ...]) -> str:
 
 
 def start_times(durations: Sequence[float], stamps: Sequence[float | None]) -> Iterator[float]:
-    """From 0. Each part follows the one before it at once, unless its time stamp shows a gap."""
+    """Yield each part's start, from 0. It follows the one before at once, unless its time stamp shows a gap."""
     end, first_stamp = 0.0, None
     for duration, stamp in zip(durations, stamps, strict=True):
         start = end
@@ -100,10 +100,10 @@ def start_times(durations: Sequence[float], stamps: Sequence[float | None]) -> I
 
 
 def starting_at(recording: Recording, start: float) -> Recording:
-    """``start`` is in sampling intervals."""
+    """Set a recording's clock to begin at ``start``, in sampling intervals."""
     return replace(recording, clock=lambda snapshot: start + snapshot)
 
 
 def slowed_clock(recording: Recording, step: int) -> Callable[[int], float]:
-    """The clock of snapshots that are made from each ``step`` samples."""
+    """Return the clock of snapshots that are made from each ``step`` samples."""
     return lambda snapshot: recording.elapsed(snapshot * step) / step

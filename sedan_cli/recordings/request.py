@@ -27,7 +27,7 @@ _COORDINATE = Number(-1e12, 1e12)
 
 
 def read_positions(given: Any) -> Array:
-    """From an array, a file with a row a sensor, or text."""
+    """Read positions from an array, a file with a row a sensor, or text."""
     if not isinstance(given, str | os.PathLike):
         return as_points(given)
     if not os.path.isfile(given):
@@ -38,7 +38,7 @@ def read_positions(given: Any) -> Array:
 
 
 def _from_text(typed: str) -> Array:
-    """``0,0.5,1.5`` or ``0:0.5:3`` along a line, or ``0,0; 0.5,0; 0,0.5`` in a plane."""
+    """Read ``0,0.5,1.5`` or ``0:0.5:3`` along a line, or ``0,0; 0.5,0; 0,0.5`` in a plane."""
     if re.search(r"[a-df-zA-DF-Z/]", typed):
         raise InputError(f"{typed[:60]!r} is neither a file nor a list of numbers such as 0,0.5,1.5")
     rows = [_numbers(row) for row in typed.strip("[] ;").split(";")]
@@ -83,7 +83,7 @@ class Request:
 
     @property
     def spacing(self) -> float:
-        """Of a uniform line, in wavelengths."""
+        """The spacing of a uniform line, in wavelengths."""
         return self.counting.spacing / (self.counting.wavelength or 1) if self.counting.spacing else 0.5
 
     @property
@@ -123,7 +123,7 @@ def _options(keywords: Mapping[str, Any]) -> tuple[ReadOptions, CountOptions]:
 
 
 def _named_method(counting: CountOptions) -> Method | None:
-    """None where none is named, or wideband is. A user's estimator of that name goes first."""
+    """Find the method; None where none is named, or wideband is. A user's estimator of that name goes first."""
     plugins, typed = load_methods(read_plugins(counting.plugin or ())), counting.method
     if typed is None:
         return None

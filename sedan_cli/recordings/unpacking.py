@@ -33,7 +33,10 @@ def scratch_folder(open_files: ExitStack) -> Path:
 
 
 def unpacked(path: Path, open_files: ExitStack, may_be_raw: bool, limit: int = MAX_UNPACKED_BYTES) -> Path:
-    """``path`` itself, unless it is compressed. Raw samples can begin with any bytes, so there the name decides."""
+    """Unpack a compressed file, and return any other as it is.
+
+    Raw samples can begin with any bytes, so there the name decides.
+    """
     with path.open("rb") as file:
         head = file.read(10)
     is_named = path.suffix.lower() in SUFFIXES
@@ -53,12 +56,12 @@ def unpacked(path: Path, open_files: ExitStack, may_be_raw: bool, limit: int = M
 
 
 def zip_files(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    """Without those that macOS adds."""
+    """List an archive's files, without those that macOS adds."""
     return [item for item in archive.infolist() if not item.is_dir() and not item.filename.startswith("__MACOSX/")]
 
 
 def zip_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    """Its files, if they can be unpacked."""
+    """List an archive's files, if they can be unpacked."""
     members = zip_files(archive)
     if any(item.flag_bits & 1 for item in members):
         raise InputError("it is a zip archive with a password; unpack it first")

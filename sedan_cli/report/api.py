@@ -129,7 +129,7 @@ def _folder_for(result: Path, options: PlotOptions) -> Path:
 
 
 def _unused(wanted: Path, taken: set[Path]) -> Path:
-    """Keeps plots with like names from overwriting each other, also where a file system ignores case."""
+    """Number a name that is taken, so that no plot overwrites another, also where a file system ignores case."""
     stem, number = wanted, 1
     while stem.with_name(stem.name.casefold()) in taken:
         number += 1
@@ -139,7 +139,7 @@ def _unused(wanted: Path, taken: set[Path]) -> Path:
 
 
 def _failures(rows: pd.DataFrame) -> Iterator[str]:
-    """That an estimator does not apply to some scenes is no fault, and the plots show it."""
+    """Warn of failed trials. That an estimator does not apply to some scenes is no fault, and the plots show it."""
     for label, title in estimator_titles(rows, mark_failures=False).items():
         own = rows[rows["estimator_label"] == label]
         is_expected = inapplicable(own)

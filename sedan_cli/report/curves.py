@@ -34,7 +34,7 @@ def draw_curves(spec: PlotSpec, options: PlotOptions) -> Figure:
     panels = list(groups(spec.frame, spec.keys))
     titles = estimator_titles(spec.frame)
     styles = estimator_styles(titles)
-    bands = spec.frame["low"].notna().any() and not options.no_bands
+    bands = bool(spec.frame["low"].notna().any()) and not options.no_bands
     caption = f"{spec.caption}, with {spec.metric.bands}" if bands else spec.caption
     with page_of(len(panels), caption, options) as page:
         keys: dict[str, Artist] = {}
@@ -101,7 +101,10 @@ def _scale_y(axes: Axes, spec: PlotSpec, options: PlotOptions) -> None:
 def _mark_zeros(
     axes: Axes, curve: pd.DataFrame, spec: PlotSpec, style: Style, order: int
 ) -> Iterator[tuple[str, Artist]]:
-    """A logarithmic axis has no place for 0, so it gets an arrowhead at the foot, at a height of the curve's own."""
+    """Mark each 0 with an arrowhead at the foot, at a height of the curve's own.
+
+    A logarithmic axis has no place for it.
+    """
     x = curve[spec.swept][curve["value"] == 0].to_numpy(float)
     if len(x):
         heights = np.full(len(x), 0.03 * (order % 5))
@@ -112,7 +115,7 @@ def _mark_zeros(
 def _draw_curve(
     axes: Axes, curve: pd.DataFrame, spec: PlotSpec, style: Style, order: int, bands: bool
 ) -> Iterator[tuple[str, Artist]]:
-    """Yields the legend's key to each further mark that it used."""
+    """Draw one estimator's curve, and yield the legend's key to each further mark that it used."""
     x, y = curve[spec.swept].to_numpy(float), curve["value"].to_numpy(float)
     inside = _within_range(curve) if spec.metric.best == "highest" else np.ones(len(x), bool)
     if bands:
@@ -135,7 +138,7 @@ def _draw_curve(
 
 
 def _within_range(rows: pd.DataFrame) -> Array:
-    """Where the estimator could have given the true count at all."""
+    """Mark where the estimator could have given the true count at all."""
     never_zero = rows[METHOD].isin([name for name, method in BUILT_IN.items() if not method.answers_zero])
     sources = pd.to_numeric(rows["sources"], errors="coerce")
     impossible = (sources > rows["max_count"]) | (never_zero & (sources == 0))

@@ -25,7 +25,7 @@ _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
 
 
 def draw_bars(spec: PlotSpec, options: PlotOptions) -> Figure:
-    """A panel for each scene, with the estimators' bars side by side."""
+    """Draw a panel for each scene, with the estimators' bars side by side."""
     panels, titles = list(groups(spec.frame, spec.keys)), estimator_titles(spec.frame)
     styles, step = estimator_styles(titles), 0.8 / len(titles)
     with page_of(len(panels), spec.caption, options) as page:
@@ -52,7 +52,7 @@ def draw_bars(spec: PlotSpec, options: PlotOptions) -> Figure:
 
 
 def draw_shares_along(spec: PlotSpec, options: PlotOptions) -> Figure:
-    """A panel for each estimator: the swept key across, the counts upwards, and their shares as shades."""
+    """Draw a panel for each estimator: the swept key across, the counts upwards, and their shares as shades."""
     titles = estimator_titles(spec.frame)
     with page_of(len(titles), spec.caption, options) as page:
         for index, (axes, (label, title)) in enumerate(zip(page.panels, titles.items(), strict=True)):
@@ -72,12 +72,12 @@ def draw_shares_along(spec: PlotSpec, options: PlotOptions) -> Figure:
 
 
 def _true_counts(rows: pd.DataFrame) -> list[float]:
-    """A row that pools several has none."""
+    """List the rows' true counts. A row that pools several has none."""
     return [sources for sources in rows["sources"] if not isinstance(sources, str)]
 
 
 def _shares(rows: pd.DataFrame, span_of: pd.DataFrame | None = None) -> tuple[Array, Array]:
-    """The counts from the least to the most that occur, and each row's share of trials with each."""
+    """Return the counts from the least to the most that occur, and each row's share of trials with each."""
     whole = rows if span_of is None else span_of
     seen = [*_true_counts(whole), *(count for histogram in whole["histogram"] for count, _ in histogram)] or [0]
     # A plugin may answer anything, and what lies far out is drawn at the edge.
@@ -102,7 +102,7 @@ class _Matrices(NamedTuple):
 
 
 def draw_confusion(spec: PlotSpec, options: PlotOptions) -> Figure:
-    """A panel for each estimator, with each row in percent of its trials."""
+    """Draw a panel for each estimator, with each row in percent of its trials."""
     matrices, titles = _matrices(spec.frame), estimator_titles(spec.frame)
     with page_of(len(titles), f"{spec.caption}; rows in percent", options) as page:
         # The room that three digits have in a cell.

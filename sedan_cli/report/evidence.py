@@ -24,7 +24,7 @@ SPECTRUM_POINTS, SPECTRUM_RANGE_DB = 1441, 40
 
 
 def draw_evidence(name: str, method: str, data: Decomposition | None, estimate: Estimate, path: Path) -> None:
-    """``data`` is None where waveforms were counted."""
+    """Draw the evidence for one recording's count. ``data`` is None where waveforms were counted."""
     title = f"{name}: count {estimate.count}, by {method}"
     figure = _draw_activity(title, estimate) if data is None else _draw_components(title, data, estimate)
     save_figure(figure, [path])
@@ -51,7 +51,7 @@ def _draw_components(title: str, data: Decomposition, estimate: Estimate) -> Fig
 
 
 def _draw_activity(title: str, estimate: Estimate) -> Figure:
-    """Who was heard when, with the likeliest source that was not counted below them."""
+    """Draw who was heard when, with the likeliest source that was not counted below them."""
     assert estimate.activity is not None and estimate.times is not None
     shown = min(estimate.count + 1, len(estimate.activity))
     with drawing(7.2, 1.3 + 0.45 * shown if shown else 3.2) as figure:
@@ -82,7 +82,7 @@ def draw_counts_over_time(
     unit: str,
     path: Path,
 ) -> None:
-    """With the directions below the counts, where any window has some."""
+    """Draw each window's count, with the directions below, where any window has some."""
     points = [(middle, angle) for middle, own in zip(middles, angles, strict=True) if own is not None for angle in own]
     with drawing(7.2, 5 if points else 2.8) as figure:
         axes, *below = figure.subplots(2 if points else 1, sharex=True, squeeze=False)[:, 0]

@@ -77,7 +77,7 @@ _SPARE_DASHES = tuple((0, dashes) for dashes in [(7, 2), (5, 1, 1, 1, 1, 1), (2,
 
 
 def estimator_styles(labels: Iterable[str]) -> dict[str, Style]:
-    """A label has the same style in every figure, unless two users' labels in one figure would clash."""
+    """Give each label a style. It is the same in every figure, unless two users' labels in one figure would clash."""
     styles: dict[str, Style] = {}
     for label in sorted(labels):
         if label in _FIXED:
@@ -144,7 +144,7 @@ class StyledFigure(Figure):
 
 @contextmanager
 def drawing(width: float, height: float, points: int = 9, math: bool = False) -> Iterator[Figure]:
-    """A figure of exactly that size in inches. Without ``math`` a $ is a dollar sign."""
+    """Give a figure of exactly that size in inches. Without ``math`` a $ is a dollar sign."""
     with _SETTINGS_LOCK:
         figure = _new_figure(figsize=(width, height), layout="constrained")
     figure.points = points
@@ -179,7 +179,10 @@ def png_and_pdf(folder: Path, stem: str) -> list[Path]:
 
 
 def _new_figure(**settings: Any) -> StyledFigure:
-    """A notebook shows the figures that pyplot knows of. Elsewhere pyplot would only keep them from being freed."""
+    """Make a figure, through pyplot only in a notebook.
+
+    A notebook shows the figures that pyplot knows of. Elsewhere pyplot would only keep them from being freed.
+    """
     if "ipykernel" not in sys.modules or not sys.modules["IPython"].get_ipython():
         return StyledFigure(**settings)
     from matplotlib import pyplot
@@ -214,7 +217,7 @@ class Page:
         return wrapped(text, max(8, int(inches / (LETTER_WIDTH * self.points))))
 
     def name_panel(self, index: int, title: str, x: str, y: str) -> None:
-        """All panels have the same axes, so only the outer ones name them."""
+        """Title a panel. All panels have the same axes, so only the outer ones name them."""
         axes, room = self.panels[index], max(self.panel_width - 0.6, 0.85 * self.panel_width)
         if 1 < len(self.panels) <= len(string.ascii_lowercase):
             title = f"({string.ascii_lowercase[index]}) {title}"
@@ -262,7 +265,7 @@ def _panel_height(width: float, rows: int) -> float:
 
 
 def _label_logarithmic_axes(axes: Axes) -> None:
-    """The usual labels are mathematics, which may be switched off."""
+    """Label the ticks in plain text. The usual labels are mathematics, which may be switched off."""
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             axis.set_major_formatter(_power_of_ten)

@@ -28,7 +28,7 @@ _SPANS = (
 
 
 def wrapped(text: str, letters: int) -> str:
-    """Between clauses where they fit on a line, not inside "SNR = 0 dB" where that does, and never inside $…$."""
+    """Break lines between clauses where they fit, not inside "SNR = 0 dB" where that does, and never inside $…$."""
     held = re.sub(r"\$[^$]*\$", lambda found: found[0].replace(" ", _HELD), text)
     for span in _SPANS:
         held = re.sub(span, lambda found: found[0].replace(" ", _HELD) if len(found[0]) <= letters else found[0], held)
@@ -51,7 +51,10 @@ def estimator_title(name: str, label: str | None = None, options: str = "") -> s
 
 
 def estimator_titles(frame: pd.DataFrame, mark_failures: bool = True) -> dict[str, str]:
-    """By label, in the order of the rows. That an estimator does not apply to some scenes is no failure."""
+    """Return the titles by label, in the order of the rows.
+
+    That an estimator does not apply to some scenes is no failure.
+    """
     titles = {}
     for label, own in frame.groupby("estimator_label", sort=False):
         never, excused = own["failed"] == own["trials"], inapplicable(own)
@@ -62,7 +65,7 @@ def estimator_titles(frame: pd.DataFrame, mark_failures: bool = True) -> dict[st
             mark = " (failed)"
         elif (never & ~excused).any():
             mark = " (failed at some points)"
-        titles[label] = own["title"].iloc[0] + (mark if mark_failures else "")
+        titles[str(label)] = own["title"].iloc[0] + (mark if mark_failures else "")
     return titles
 
 
@@ -71,7 +74,7 @@ def axis_title(key: str, frame: pd.DataFrame) -> str:
 
 
 def file_stem(parts: Sequence[str]) -> str:
-    """A name that is safe on every file system, whatever the labels hold."""
+    """Make a name that is safe on every file system, whatever the labels hold."""
     stem = "_".join(re.sub(r"[^\w.+-]+", "-", part).strip(".") for part in parts if part)
     return stem.encode()[:180].decode(errors="ignore") or "result"
 
@@ -103,7 +106,7 @@ def phrase(key: str, value: Any, frame: pd.DataFrame | None = None) -> str:
 
 
 def _noise(text: str) -> str:
-    """A model's name may be followed by its unusual parameters, as in "dcn beta=0.8"."""
+    """Put a noise model in words. A model's name may be followed by its unusual parameters, as in "dcn beta=0.8"."""
     model, *parameters = re.split(r" (?=\w+=)", text)
     title = NOISE_MODELS[model].title if model in NOISE_MODELS else model
     pairs = (parameter.split("=", 1) for parameter in parameters)
@@ -112,7 +115,7 @@ def _noise(text: str) -> str:
 
 
 def _name_of_key(key: str) -> tuple[str, str]:
-    """From its axis title: the symbol that ends it, or else the title as it stands in a sentence."""
+    """Name a key by the symbol that ends its axis title, or else by that title as it stands in a sentence."""
     name, unit = _name_and_unit(AXIS_TITLES.get(key) or key)
     if name[-2:-1] == " ":
         return name[-1], unit
@@ -125,7 +128,7 @@ def _name_and_unit(title: str) -> tuple[str, str]:
 
 
 def _equation(name: str, unit: str, text: str) -> str:
-    """``text`` is a cell of a result: a number, a formula, a list of those, or a random span."""
+    """Write "name = value". ``text`` is a cell of a result: a number, a formula, a list of those, or a random span."""
     if found := re.fullmatch(r"random (\[.*\])(?: apart (.+))?", text):
         apart = f", at least {_quantity(found[2], unit)} apart" if found[2] not in (None, "0.0") else ""
         return f"random {name} in {_quantity(found[1], unit)}{apart}"
@@ -158,7 +161,7 @@ class Choice:
         return cls(only, dict(_old_and_new(typed, every_result) for typed in options.rename or ()))
 
     def rows(self, results: pd.DataFrame) -> pd.DataFrame:
-        """Those of the chosen estimators, in the order given, with each one's ``title``."""
+        """Keep the rows of the chosen estimators, in the order given, and add each one's ``title``."""
         if self.only:
             labels = [label for typed in self.only for label in _labels_meant(typed, results)]
             results = _in_order(results, list(dict.fromkeys(labels)))
@@ -179,7 +182,7 @@ class Choice:
 
 
 def _labels_meant(typed: str, results: pd.DataFrame) -> list[str]:
-    """The estimators that a name means: that of its label or title, or else all variants of that method or label."""
+    """Find the estimators that a name means: that of its label or title, or all variants of that method or label."""
     exact, loose, variants = [], [], []
     columns = ["estimator", METHOD, "estimator_label", "estimator_options"]
     for name, method, label, options in results.drop_duplicates("estimator_label")[columns].to_numpy():
@@ -196,7 +199,10 @@ def _labels_meant(typed: str, results: pd.DataFrame) -> list[str]:
 
 
 def _in_order(results: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
-    """The scenes keep their order. Each begins where the first estimator comes round again."""
+    """Sort each scene's rows as the labels are.
+
+    The scenes keep their order. Each begins where the first estimator comes round again.
+    """
     results = results[results["estimator_label"].isin(labels)]
     if results.empty:
         return results
@@ -206,7 +212,10 @@ def _in_order(results: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
 
 
 def _listed(text: str, results: pd.DataFrame) -> Iterator[str]:
-    """A label may hold commas itself, so the longest run of parts that is one goes first."""
+    """Split a list of estimators.
+
+    A label may hold commas itself, so the longest run of parts that is one goes first.
+    """
     parts = text.split(",")
     while parts:
         runs = (",".join(parts[:length]).strip() for length in range(len(parts), 0, -1))
@@ -216,7 +225,7 @@ def _listed(text: str, results: pd.DataFrame) -> Iterator[str]:
 
 
 def _old_and_new(text: str, results: pd.DataFrame) -> tuple[str, str]:
-    """Either name may hold an equals sign."""
+    """Split OLD=NEW. Either name may hold an equals sign."""
     places = [index for index, letter in enumerate(text) if letter == "="]
     if not places or not text[places[-1] + 1 :].strip():
         raise InputError(f"--rename {text}: write OLD=NEW")
@@ -225,7 +234,7 @@ def _old_and_new(text: str, results: pd.DataFrame) -> tuple[str, str]:
 
 
 def _known(typed: str, results: pd.DataFrame) -> str:
-    """The name, or an error that suggests the nearest label."""
+    """Return the name, or raise an error that suggests the nearest label."""
     if _labels_meant(typed.strip(), results):
         return typed.strip()
     return resolve(typed.strip(), results["estimator_label"].unique(), "estimator")

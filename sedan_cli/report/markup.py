@@ -51,12 +51,12 @@ def latex_text(text: str) -> str:
     return re.sub("-(?=-)", "-{}", "".join(map(_escaped, characters)))
 
 
-def definitions_for(latex: str) -> list[str]:
+def _definitions_for(latex: str) -> list[str]:
     return [_DEFINITION] if _OTHER in latex else []
 
 
 def _escaped(character: str) -> str:
-    """One character, perhaps with an accent after it."""
+    """Escape one character, perhaps with an accent after it."""
     if character in _RESERVED:
         return _RESERVED[character]
     if _PLAIN.fullmatch(character):
@@ -125,7 +125,7 @@ def as_markdown(table: Table, math: bool = False) -> str:
 
 
 def as_latex(table: Table, math: bool = False) -> str:
-    """A float that needs no package."""
+    """Write a float that needs no package."""
     escape = _sparing_math(latex_text) if math else latex_text
     width = len(table.headers[-1])
     lines = [
@@ -146,4 +146,4 @@ def as_latex(table: Table, math: bool = False) -> str:
             rf"\textbf{{{escape(cell)}}}" if (row, i) in table.bold else escape(cell) for i, cell in enumerate(cells)
         ]
         lines.append(" & ".join(shown) + r" \\")
-    return "\n".join([*definitions_for("".join(lines)), *lines, r"\hline", r"\end{tabular}", r"\end{table*}", ""])
+    return "\n".join([*_definitions_for("".join(lines)), *lines, r"\hline", r"\end{tabular}", r"\end{table*}", ""])

@@ -49,7 +49,7 @@ def metric_for(name: str | None, rows: pd.DataFrame) -> Metric:
 
 
 def measured(rows: pd.DataFrame, metric: Metric) -> pd.DataFrame:
-    """With the columns value, low and high. An estimator that failed on every trial has no value."""
+    """Add the columns value, low and high. An estimator that failed on every trial has no value."""
     values, answered = rows[metric.column], rows["failed"].fillna(0) < rows["trials"]
     if metric is TIME:
         return rows.assign(**rows[list(TIMES[:3])].set_axis(["value", "low", "high"], axis=1).where(answered))

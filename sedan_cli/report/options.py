@@ -21,14 +21,14 @@ def _formats(value: Any) -> tuple[str, ...]:
 
 
 def _renamings(value: Any) -> Mapping[str, str] | tuple[str, ...] | None:
-    """Texts such as OLD=NEW can be split only when the labels are known."""
+    """Read --rename. Texts such as OLD=NEW can be split only when the labels are known."""
     if isinstance(value, Mapping):
         return {text(old): text(new) for old, new in value.items()}
     return several(text)(value)
 
 
 def _span(value: Any) -> tuple[float, float]:
-    """LOW:HIGH, or a pair."""
+    """Read LOW:HIGH, or a pair."""
     ends = value.split(":") if isinstance(value, str) else several(str)(value) or ()
     if len(ends) != 2:
         raise InputError(f"write LOW:HIGH, as in 0.5:1, not {value!r:.60}")

@@ -50,13 +50,13 @@ def plan(name: str, results: pd.DataFrame, options: PlotOptions) -> Iterator[Plo
 
 
 def groups(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """The rows for each combination of values, in the order of the CSV."""
+    """Yield the rows for each combination of values, in the order of the CSV."""
     for values, part in frame.groupby(list(keys), sort=False) if keys else [((), frame)]:
         yield dict(zip(keys, values, strict=True)), part
 
 
 def _by_swept_key(results: pd.DataFrame, options: PlotOptions) -> dict[str, pd.DataFrame]:
-    """Each scenario and noise model may sweep a key of its own."""
+    """Split the rows by the key along their x axis. Each scenario and noise model may sweep a key of its own."""
     if options.metric == "roc":
         return {"": results}
     wanted = options.x and _varying_key(options.x, results)
@@ -78,7 +78,7 @@ def _varying_key(typed: str, results: pd.DataFrame) -> str:
 
 
 def _derived(frame: pd.DataFrame) -> dict[str, str]:
-    """The formula of each key that follows from others in some row."""
+    """Return the formula of each key that follows from others in some row."""
     return {key: text for cell in frame["formulas"].unique() for key, text in described(cell).items()}
 
 
@@ -109,7 +109,7 @@ def _with_noise_parameters(frame: pd.DataFrame, swept: str) -> pd.DataFrame:
 
 
 def _independent_keys(frame: pd.DataFrame, swept: str) -> list[str]:
-    """The keys that tell rows apart. One that follows from earlier ones, or from the swept one, is left out."""
+    """Find the keys that tell rows apart. One that follows from earlier ones, or from the swept one, is left out."""
     keys: list[str] = []
     if swept and frame["scenario"].nunique() > 1 and frame.groupby("scenario")[swept].nunique().max() > 1:
         keys.append("scenario")  # each has a curve of its own, even where no two share a point
@@ -124,7 +124,7 @@ def _independent_keys(frame: pd.DataFrame, swept: str) -> list[str]:
 def _pages_of(
     frame: pd.DataFrame, swept: str, metric: str | None
 ) -> Iterator[tuple[Kind, list[str], pd.DataFrame, list[str]]]:
-    """Each plot's kind, the parts of its name, its rows and its keys."""
+    """Yield each plot's kind, the parts of its name, its rows and its keys."""
     keys = _independent_keys(frame, swept)
     if swept or metric in ("histogram", "roc", "confusion"):
         kind = _kind_of_panels(swept, metric)

@@ -27,13 +27,13 @@ class Reference(NamedTuple):
 
 
 def read_references(given: Any) -> tuple[Reference, ...]:
-    """From texts such as LABEL=FILE, or from a mapping of labels to files or to pairs (x, y)."""
+    """Read references from texts such as LABEL=FILE, or from a mapping of labels to files or to pairs (x, y)."""
     pairs = given.items() if isinstance(given, Mapping) else map(_label_and_file, several(text)(given) or ())
     return tuple(Reference(text(label), _points(source)) for label, source in pairs)
 
 
 def draw_references(axes: Axes, references: Sequence[Reference]) -> Iterator[tuple[str, Artist]]:
-    """Yields each label with its line. The axes keep the range of the results."""
+    """Draw the references, and yield each label with its line. The axes keep the range of the results."""
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     for number, (label, points) in enumerate(references):
         (line,) = axes.plot(*points.T, color="#444444", linewidth=0.9, linestyle=_DASHES[number % len(_DASHES)])
@@ -41,7 +41,7 @@ def draw_references(axes: Axes, references: Sequence[Reference]) -> Iterator[tup
 
 
 def _label_and_file(pair: str) -> tuple[str, str]:
-    """Either may hold an equals sign."""
+    """Split LABEL=FILE. Either may hold an equals sign."""
     splits = [(pair[:place].strip(), pair[place + 1 :].strip()) for place, letter in enumerate(pair) if letter == "="]
     if not splits or not splits[-1][0] or not splits[-1][1]:
         raise InputError(f"write LABEL=FILE, not {pair!r}")
@@ -60,7 +60,10 @@ def _points(source: Any) -> Array:
 
 
 def _parsed(content: str) -> Array:
-    """Lines without a number above the first point are a header. An empty y leaves a gap in the curve."""
+    """Read the points.
+
+    Lines without a number above the first point are a header. An empty y leaves a gap in the curve.
+    """
     points: list[tuple[float, float]] = []
     lines = [(number, plain(line).strip()) for number, line in enumerate(content.split("\n"), 1)]
     lines = [(number, line) for number, line in lines if line.strip(",;") and line[0] not in "#%"]
@@ -79,7 +82,7 @@ def _parsed(content: str) -> Array:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """Where another one separates the columns, a comma is a decimal one."""
+    """Find the delimiter. Where another one separates the columns, a comma is a decimal one."""
     numeric = "\n".join(line for line in lines if re.match(r'"?[-+.\d]', line))
     if mark := next((mark for mark in "\t;|" if mark in numeric), None):
         return mark

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -63,7 +64,7 @@ Pairs = tuple[tuple[int, int, int], ...]  # a true count, a count given or `FAIL
 
 @lru_cache(maxsize=256)
 def described(cell: str) -> dict[str, str]:
-    """The names and texts in a cell of `SWEEP_COLUMNS`."""
+    """Read the names and texts in a cell of `SWEEP_COLUMNS`."""
     with suppress(ValueError):
         texts = json.loads(cell.replace("\xa0", " ") or "{}")
         if isinstance(texts, dict) and all(isinstance(text, str) for text in texts.values()):
@@ -71,7 +72,7 @@ def described(cell: str) -> dict[str, str]:
     raise InputError(f"{cell[:60]!r} is not the JSON that a run writes there")
 
 
-def read_row(header: list[str], own: list[str], cells: list[str], decimal_comma: bool) -> dict[str, object]:
+def _read_row(header: list[str], own: list[str], cells: list[str], decimal_comma: bool) -> dict[str, object]:
     last_named = max(index for index, name in enumerate(header) if name)
     if len(cells) <= last_named or "".join(cells[len(header) :]).strip():
         raise InputError(f"has {len(cells)} cells under a header of {len(header)}")
@@ -160,7 +161,7 @@ class NotAResultError(InputError):
 
 
 def variables(results: pd.DataFrame | None) -> dict[str, str]:
-    """The label of each variable of the config's sweep."""
+    """Return the label of each variable of the config's sweep."""
     return {} if results is None or results.empty else described(results["sweep_labels"].iloc[0])
 
 
@@ -173,7 +174,7 @@ def scene_columns(results: pd.DataFrame | None) -> list[str]:
 
 
 def read_all(paths: Iterable[Path], note: Callable[[str], None]) -> tuple[dict[Path, pd.DataFrame], list[str]]:
-    """The results in the given files and folders, and an error message for each damaged one."""
+    """Read the results in the given files and folders, with an error message for each damaged one."""
     paths = list(paths)
     frames, errors = {}, []
     for path in paths:
@@ -194,7 +195,7 @@ def read_all(paths: Iterable[Path], note: Callable[[str], None]) -> tuple[dict[P
 
 
 def read_results(path: Path) -> pd.DataFrame:
-    """One row a scenario and estimator. The rates come from the counts, which no number format rounds."""
+    """Read a row for each scenario and estimator. The rates come from the counts, which no number format rounds."""
     try:
         text = read_text(path, MAX_BYTES)
     except InputError as error:
@@ -204,7 +205,7 @@ def read_results(path: Path) -> pd.DataFrame:
 
 
 def results_of(table: pd.DataFrame) -> pd.DataFrame:
-    """What `read_results` gives for the CSV of a table, such as `sedan_cli.run` returns."""
+    """Return what `read_results` gives for the CSV of a table, such as `sedan_cli.run` returns."""
     table = table.reset_index(drop=True)
     labels = {name: table[name].dropna().map(str).map(guard) for name in LABEL_COLUMNS if name in table}
     text = table.assign(**labels).to_csv(index=False, lineterminator="\n")
@@ -212,7 +213,7 @@ def results_of(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def inapplicable(rows: pd.DataFrame) -> pd.Series:
-    """Where a built-in estimator gave no count since it does not apply, as to too small an array."""
+    """Mark where a built-in estimator gave no count since it does not apply, as to too small an array."""
     return rows[METHOD].isin(BUILT_IN) & rows["max_count"].isna() & (rows["failed"] == rows["trials"])
 
 
@@ -231,7 +232,7 @@ def _parse(text: str, where: object) -> pd.DataFrame:
         rows: dict[tuple[str, ...], dict[str, object]] = {}
         for line, cells in lines:
             with error_context(f"line {line}"):
-                row = read_row(header, own, cells, decimal_comma)
+                row = _read_row(header, own, cells, decimal_comma)
                 identity = tuple(
                     str(row[name]) for name in ("estimator_label", *own, *scene_columns(None), *SPANS.values())
                 )
@@ -260,7 +261,7 @@ def _text_beside(path: Path, suffix: str) -> str:
 
 def _with_records(frame: pd.DataFrame, record: str, times: str, saved_at: float) -> pd.DataFrame:
     """Add what the JSON files beside a run's CSV say of its rows, if they are there."""
-    columns: dict[str, object] = dict.fromkeys(TIMES, math.nan) | {VERSION: "", HAS_WRONG_OSPA: False}
+    columns: dict[str, Any] = dict.fromkeys(TIMES, math.nan) | {VERSION: "", HAS_WRONG_OSPA: False}
     with suppress(ValueError, KeyError, TypeError):
         run = json.loads(record)
         versions = {item["label"]: item["version"] for item in run["estimators"]}
@@ -277,7 +278,7 @@ def _with_records(frame: pd.DataFrame, record: str, times: str, saved_at: float)
 
 
 def _named_columns(folded: list[str], lines: list[tuple[int, list[str]]]) -> tuple[list[str], list[str]]:
-    """Each column's proper name, or none for a user's own; and the names of the config's variables."""
+    """Return each column's proper name, or none for a user's own; and the names of the config's variables."""
     first = dict(zip(folded, lines[0][1], strict=False)) if lines else {}
     with error_context("column sweep_labels"):
         own = list(described(first.get(fold("sweep_labels"), "").strip()))
@@ -289,7 +290,7 @@ def _named_columns(folded: list[str], lines: list[tuple[int, list[str]]]) -> tup
 
 
 def _split(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The header's folded names, wherever it is among the first lines, and the numbered rows below it."""
+    """Return the header's folded names, wherever it is among the first lines, and the numbered rows below it."""
     lines = text.split("\n")
     for start, line in enumerate(lines[:30]):
         for delimiter in ",;\t|":

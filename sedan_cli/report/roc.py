@@ -30,8 +30,11 @@ _MIN_DECADES = 0.25
 
 
 def with_false_alarms(results: pd.DataFrame) -> pd.DataFrame:
-    """The rows with sources. ``alarms`` is the rate on the same array and noise without any, if all have such a
-    scene; else it is their own rate of overcounting."""
+    """Keep the rows with sources, and add their false ``alarms``.
+
+    That is the rate on the same array and noise without any, if all have such a scene; else it is their own rate of
+    overcounting.
+    """
     rates = results.assign(alarms=results["over"] / results["trials"], alarms_title=METRICS["over"].title)
     variables = set(scene_columns(results)) - set(scene_columns(None))
     keys = ["estimator_label", *(key for key in scene_columns(results) if key not in _OF_THE_SOURCES | variables)]
@@ -47,7 +50,7 @@ def draw_roc(spec: PlotSpec, options: PlotOptions) -> Figure:
     frame = _with_families(spec.frame)
     panels, names = list(groups(frame, spec.keys)), frame.groupby("family")["estimator"].first()
     # A method with one curve keeps its usual look.
-    labels = {family: name if list(names).count(name) == 1 else family for family, name in names.items()}
+    labels = {family: str(name if list(names).count(name) == 1 else family) for family, name in names.items()}
     by_label = estimator_styles(labels.values())
     styles = {family: by_label[label] for family, label in labels.items()}
     with page_of(len(panels), spec.caption, options) as page:
@@ -73,7 +76,7 @@ def draw_roc(spec: PlotSpec, options: PlotOptions) -> Figure:
 
 
 def _draw_family(axes: Axes, rows: pd.DataFrame, style: Style, is_named_above: bool) -> None:
-    """Each point has its threshold beside it, where there is room."""
+    """Draw one curve, with each point's threshold beside it where there is room."""
     detected = 1 - rows["value"] - rows["failed"].fillna(0) / rows["trials"]
     points = pd.DataFrame({"x": rows["alarms"], "y": detected, "text": rows["threshold"]}).sort_values(["x", "y"])
     axes.plot(points["x"], points["y"], markerfacecolor="none", **style._asdict())
@@ -89,7 +92,7 @@ def _draw_family(axes: Axes, rows: pd.DataFrame, style: Style, is_named_above: b
 
 
 def _with_families(frame: pd.DataFrame) -> pd.DataFrame:
-    """Among the estimators of one name, the ``option`` that takes most values gives each its ``threshold``.
+    """Give each estimator its ``threshold``: the ``option`` that takes most values among those of its name.
 
     Their ``family`` is the title without it.
     """

@@ -36,11 +36,11 @@ class Cells(NamedTuple):
     def text(self, scene: int, estimator: int, metric: Metric) -> str:
         value, low, high, mark = (part[scene, estimator] for part in self)
         quartiles = f" [{_number(low, metric)}, {_number(high, metric)}]" if metric is TIME and low > 0 else ""
-        return cell(value, mark, metric) + quartiles
+        return _cell(value, mark, metric) + quartiles
 
 
 def grid_table(spec: PlotSpec) -> Table:
-    """Estimators down; noise models, and the first numeric key, across."""
+    """Tabulate the estimators down, and the noise models and the first numeric key across."""
     numeric = [key for key in spec.keys if key in numeric_keys(spec.frame)]
     across = [key for key in spec.keys if key == "noise"] + numeric[:1]
     down = [key for key in spec.keys if key not in across]
@@ -65,7 +65,7 @@ def grid_table(spec: PlotSpec) -> Table:
 
 
 def scene_table(spec: PlotSpec) -> Table:
-    scenes, estimators, cells = scene_matrix(spec)
+    scenes, estimators, cells = _scene_matrix(spec)
     rows = [
         [scene, *(cells.text(row, column, spec.metric) for column in range(len(estimators)))]
         for row, scene in enumerate(scenes)
@@ -74,7 +74,7 @@ def scene_table(spec: PlotSpec) -> Table:
     return Table(_caption(spec), [["Scene", *estimators]], rows, 1, bold)
 
 
-def scene_matrix(spec: PlotSpec) -> tuple[list[str], list[str], Cells]:
+def _scene_matrix(spec: PlotSpec) -> tuple[list[str], list[str], Cells]:
     """Return the scenes' names, the estimators' titles and their cells, with the mean as a last row."""
     titles = estimator_titles(spec.frame, mark_failures=False)
     scenes = list(groups(spec.frame, spec.keys))
@@ -89,7 +89,7 @@ def scene_matrix(spec: PlotSpec) -> tuple[list[str], list[str], Cells]:
     return names, list(titles.values()), Cells(*map(np.vstack, zip(cells, means, strict=True)))
 
 
-def cell(value: float, mark: str, metric: Metric, decimals: int = 3) -> str:
+def _cell(value: float, mark: str, metric: Metric, decimals: int = 3) -> str:
     if np.isnan(value):
         return "failed" if mark == SOME_FAILED else mark
     return _number(value, metric, decimals) + (SOME_FAILED if mark else "")
@@ -101,7 +101,7 @@ def _number(value: float, metric: Metric, decimals: int = 3) -> str:
     return f"{float(f'{value:.{2 if metric is TIME else 3}g}'):g}"
 
 
-def failure_note(spec: PlotSpec) -> str:
+def _failure_note(spec: PlotSpec) -> str:
     marks = set(_marks(spec.frame))
     note = f". {NOT_APPLICABLE}: the estimator does not apply" if NOT_APPLICABLE in marks else ""
     if SOME_FAILED in marks or (note and spec.kind == "heat map"):
@@ -128,11 +128,11 @@ def _best(cells: Cells, metric: Metric) -> set[tuple[int, int]]:
 def _caption(spec: PlotSpec) -> str:
     has_quartiles = spec.metric is TIME and spec.frame["low"].notna().any()
     quartiles = ", with the quartiles. The fastest is bold, and so is any whose range meets its own"
-    return f"{spec.metric.title}: {spec.caption}{quartiles if has_quartiles else ''}{failure_note(spec)}."
+    return f"{spec.metric.title}: {spec.caption}{quartiles if has_quartiles else ''}{_failure_note(spec)}."
 
 
 def draw_heat_map(spec: PlotSpec, options: PlotOptions) -> Figure:
-    scenes, estimators, (values, _, _, marks) = scene_matrix(spec)
+    scenes, estimators, (values, _, _, marks) = _scene_matrix(spec)
     margins = 0.07 * max(map(len, scenes)) + 0.8  # for the scenes' names and the colour bar
     width = options.width or max(margins, 2.9) + 0.5 * len(estimators)
     cell_width = (width - margins) / len(estimators)
@@ -142,7 +142,7 @@ def draw_heat_map(spec: PlotSpec, options: PlotOptions) -> Figure:
         image = axes.imshow(values, cmap="cividis", vmin=0, vmax=top, aspect="auto", interpolation="nearest")
         for (row, column), value in np.ndenumerate(values):
             mark = str(marks[row, column])
-            text = cell(value, mark, spec.metric, decimals=2)
+            text = _cell(value, mark, spec.metric, decimals=2)
             if cell_width <= 0.075 * len(text):  # a narrow cell has room for a mark, but not for a number
                 text = mark if np.isnan(value) else mark and SOME_FAILED
             colour = "white" if value <= 0.55 * top else "black"
@@ -152,7 +152,7 @@ def draw_heat_map(spec: PlotSpec, options: PlotOptions) -> Figure:
         axes.set_yticks(range(len(scenes)), scenes)
         axes.spines[:].set_visible(False)
         title = "" if options.no_title else spec.caption
-        if caption := (title + failure_note(spec)).strip(". "):
+        if caption := (title + _failure_note(spec)).strip(". "):
             figure.suptitle(wrapped(caption, int(13 * width)))
         figure.colorbar(image, aspect=35, label=spec.metric.title)
     return figure

@@ -18,7 +18,7 @@ MAX_TRIALS, MAX_ENTRIES = 1000, 1 << 22
 
 
 def cramer_rao_deg(scene: Scene, seed: int, trials: int) -> float | None:
-    """The root of the mean diagonal of (σ²/2N) {Re[(DᴴP⊥D) ∘ (PAᴴR⁻¹AP)ᵀ]}⁻¹; None where that model does not hold."""
+    """Return the root of the mean diagonal of (σ²/2N) {Re[(DᴴP⊥D) ∘ (PAᴴR⁻¹AP)ᵀ]}⁻¹; None outside that model."""
     changed = {item.name for item in fields(scene) if getattr(scene, item.name) != item.default}
     sources = scene.largest_source_count
     if not changed <= _WITHIN_THE_MODEL or scene.random_keys or not 0 < sources < scene.sensors:

@@ -32,7 +32,7 @@ class Trials:
         return span.start + (len(span) * self._streams(" sources").fractions()).astype(int)
 
     def matrices(self) -> Array:
-        """Trials × sensors × snapshots."""
+        """Draw the matrices, as trials × sensors × snapshots."""
         if not isinstance(self.scene.sources, Uniform):
             return self._received()
         x = np.empty((len(self.indices), self.scene.sensors, self.scene.snapshots), complex)
@@ -41,7 +41,7 @@ class Trials:
         return x
 
     def truth(self) -> tuple[Array, Array]:
-        """Each source's angle in degrees and its SNR in dB, as trials × sources. NaN where a trial has fewer."""
+        """Return each source's angle in degrees and its SNR in dB, as trials × sources. NaN where a trial has fewer."""
         angles, snr_db = np.full((2, len(self.indices), self.scene.largest_source_count), np.nan)
         for members, alike in self._by_count():
             if count := alike.scene.largest_source_count:
@@ -50,7 +50,7 @@ class Trials:
         return angles, snr_db
 
     def snr_db(self) -> Array:
-        """The value of that key in each trial; NaN where it has none."""
+        """Return the value of that key in each trial; NaN where it has none."""
         if not isinstance(self.scene.snr_db, Uniform):
             return np.full(len(self.indices), self.scene.snr_db, float)
         values = np.empty(len(self.indices))
@@ -59,7 +59,7 @@ class Trials:
         return values
 
     def sharing(self) -> Array:
-        """Trials × sources × waveforms: the factor with which each source sends each waveform."""
+        """Draw the factor with which each source sends each waveform, as trials × sources × waveforms."""
         groups = self.scene.groups
         if groups is None:
             return np.tile(np.eye(self.scene.largest_source_count), (len(self.indices), 1, 1))
@@ -67,7 +67,10 @@ class Trials:
         return np.exp(2j * np.pi * turns) * np.equal.outer(groups, np.unique(groups))
 
     def _by_count(self) -> Iterator[tuple[Array | slice, "Trials"]]:
-        """A trial that drew r sources is the trial of the same index in the scene that always has r."""
+        """Group the trials by their true count.
+
+        A trial that drew r sources is the trial of the same index in the scene that always has r.
+        """
         if not isinstance(self.scene.sources, Uniform):
             yield slice(None), self
             return
@@ -105,7 +108,7 @@ class Trials:
         return effects.quantised(x, scene.bits) if scene.bits else x
 
     def _arrivals(self, streams: Streams) -> Iterator[Array]:
-        """What the sensors hear of each part of the sources' band, directly and in each echo."""
+        """Yield what the sensors hear of each part of the sources' band, directly and in each echo."""
         scene, count = self.scene, self.scene.largest_source_count
         angles = self._angles if isinstance(scene.angles_deg, RandomAngles) else None
         sharing = self.sharing() if scene.groups else None
@@ -132,7 +135,7 @@ class Trials:
                 yield response @ (np.roll(sent, delay, axis=2) if delay else sent)
 
     def _gains(self, streams: Streams) -> list[Array]:
-        """The factors on each trial's steering vectors."""
+        """Draw the factors on each trial's steering vectors."""
         scene, gains = self.scene, []
         if scene.gain_error_db or scene.phase_error_deg:
             gain, phase = streams.each(lambda rng: rng.standard_normal((2, scene.sensors, 1))).swapaxes(0, 1)

@@ -30,19 +30,19 @@ MAX_BITS = len(FULL_SCALES)
 
 
 def band_frequencies(bandwidth: float) -> Array:
-    """The frequencies of a source's independent parts, as multiples of the centre's."""
+    """Return the frequencies of a source's independent parts, as multiples of the centre's."""
     return 1 + bandwidth * (np.arange(BAND_PARTS) - BAND_PARTS // 2) / BAND_PARTS if bandwidth else np.ones(1)
 
 
 def sending(streams: Streams, sources: int, snapshots: int, duty: float) -> Array:
-    """True during each source's one run of snapshots."""
+    """Mark each source's one run of snapshots."""
     length = max(1, round(duty * snapshots))
     since_start = np.arange(snapshots) - streams.each(lambda rng: rng.integers(0, snapshots - length + 1, (sources, 1)))
     return (since_start >= 0) & (since_start < length)
 
 
 def echo_angles(streams: Streams, sources: int, echoes: int) -> Array:
-    """Echoes × trials × sources, in degrees and uniform in sine."""
+    """Draw echoes × trials × sources, in degrees and uniform in sine."""
     return np.degrees(np.arcsin(streams.each(lambda rng: rng.uniform(-1, 1, (echoes, sources))))).swapaxes(0, 1)
 
 
@@ -62,7 +62,7 @@ def with_channel_gains(streams: Streams, x: Array, spread_db: float) -> Array:
 
 
 def quantised(x: Array, bits: int) -> Array:
-    """I and Q as a converter's codes ±1, ±3, …, behind one gain for all channels that follows the trial's power.
+    """Turn I and Q into a converter's codes ±1, ±3, …, behind one gain for all channels that follows the trial's power.
 
     The codes are not scaled back, since their step would tell an estimator what no receiver's output does.
     """

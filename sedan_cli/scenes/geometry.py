@@ -15,7 +15,10 @@ SMALLEST_COPRIME = 6
 
 
 def layout(geometry: str, sensors: int, spacing: float, rows: int | None = None) -> Array:
-    """Sensors × (x, y). ``spacing`` is the distance between the closest two; a line runs along x."""
+    """Place the sensors, as sensors × (x, y).
+
+    ``spacing`` is the distance between the closest two; a line runs along x.
+    """
     index = np.arange(sensors)
     if geometry == "circular":
         bearing = 2 * np.pi * index / sensors
@@ -28,13 +31,13 @@ def layout(geometry: str, sensors: int, spacing: float, rows: int | None = None)
 
 
 def _nested(sensors: int) -> Array:
-    """Pal and Vaidyanathan's two levels: half the sensors side by side, and the rest that far apart, plus one."""
+    """Lay out Pal and Vaidyanathan's two levels: half side by side, and the rest that far apart, plus one."""
     inner = sensors // 2
     return np.append(np.arange(inner), (inner + 1) * np.arange(1, sensors - inner + 1) - 1)
 
 
 def _coprime(sensors: int) -> Array:
-    """Q sensors P apart and 2P sensors Q apart, which share the first. The pair is that with the most lags."""
+    """Lay out Q sensors P apart and 2P sensors Q apart, which share the first. The pair is that with the most lags."""
     pairs = [(p, q) for p in range(2, (sensors + 1) // 2) if math.gcd(p, q := sensors + 1 - 2 * p) == 1]
     p, q = max(pairs, key=lambda pair: pair[0] * (pair[1] + 1))
     return np.union1d(p * np.arange(q), q * np.arange(2 * p))
@@ -45,13 +48,19 @@ def squarest_rows(sensors: int) -> int:
 
 
 def steering(positions: Array, angles_deg: Array) -> Array:
-    """Sensors × sources, or a stack of them, for sources in the array's plane. Angles run from the y axis towards x."""
+    """Return the steering vectors of sources in the array's plane, as sensors × sources or a stack of them.
+
+    Angles run from the y axis towards x.
+    """
     angles = np.radians(angles_deg)
     return np.exp(2j * np.pi * (positions @ np.stack([np.sin(angles), np.cos(angles)], axis=-2)))
 
 
 def coupling_matrix(positions: Array, strength: float, phase_deg: float) -> Array:
-    """Sensors l times as far apart as the closest two couple by c/l, turned by a further −π/8 for each step."""
+    """Return the mutual coupling.
+
+    Sensors l times as far apart as the closest two couple by c/l, turned by a further −π/8 for each step.
+    """
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)
     steps = np.maximum(distances / distances[distances > 0].min(initial=np.inf), 1)
     matrix = strength / steps * np.exp(1j * (math.radians(phase_deg) - (steps - 1) * np.pi / 8))

@@ -17,7 +17,7 @@ class Uniform:
 
     @classmethod
     def between(cls, low: float, high: float) -> "Uniform | float":
-        """A span of no width is a plain number, and so the same scene as that number."""
+        """Make a random number. A span of no width is a plain number, and so the same scene as that number."""
         if low > high:
             raise InputError(f"{cls(low, high)} is empty; the span is [low, high]")
         return low if low == high else cls(low, high)

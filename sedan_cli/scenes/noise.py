@@ -22,7 +22,7 @@ Matrix = tuple[tuple[complex, ...], ...]
 ROUNDING = 1e-4
 
 
-def with_powers(streams: Streams, sensors: int, snapshots: int, powers: tuple[float, ...]) -> Array:
+def _with_powers(streams: Streams, sensors: int, snapshots: int, powers: tuple[float, ...]) -> Array:
     return streams.white(sensors, snapshots) * np.sqrt(np.array(powers) / np.mean(powers))[:, None]
 
 
@@ -30,7 +30,7 @@ def with_covariance(streams: Streams, sensors: int, snapshots: int, covariance: 
     return _root(covariance) @ streams.white(sensors, snapshots)
 
 
-def are_powers(powers: tuple[float, ...]) -> bool:
+def _are_powers(powers: tuple[float, ...]) -> bool:
     return min(powers) >= 0 and max(powers) > 0
 
 
@@ -43,7 +43,7 @@ def is_covariance(rows: Matrix) -> bool:
 
 @lru_cache(maxsize=2)
 def _root(covariance: Matrix) -> Array:
-    """The Hermitian root, which unlike eigenvectors is the same on every machine, and exists for a singular matrix."""
+    """Return the Hermitian root, which unlike eigenvectors is the same everywhere, and exists for a singular matrix."""
     values, vectors = np.linalg.eigh(np.array(covariance, complex))
     return vectors * np.sqrt(np.maximum(values, 0) / values.mean()) @ vectors.conj().T
 
@@ -52,14 +52,14 @@ MIXTURE_TERMS = 10
 
 
 def _l2(streams: Streams, sensors: int, snapshots: int) -> Array:
-    """Density ∝ exp(−ζ‖z‖): a uniform direction in 2M real dimensions, and a Gamma(2M) radius."""
+    """Draw from the density ∝ exp(−ζ‖z‖): a uniform direction in 2M real dimensions, and a Gamma(2M) radius."""
     directions = streams.white(sensors, snapshots)
     radius = streams.each(lambda rng: rng.standard_gamma(2 * sensors, snapshots)) / math.sqrt(2 * (2 * sensors + 1))
     return directions * (radius / np.sqrt(np.vecdot(directions.mT, directions.mT).real))[:, None]
 
 
 def _banded(streams: Streams, sensors: int, snapshots: int, gamma: float) -> Array:
-    """z_m = w_m + γ(w_{m−1} + w_{m+1}), with missing neighbours left out."""
+    """Draw z_m = w_m + γ(w_{m−1} + w_{m+1}), with missing neighbours left out."""
     z = streams.white(sensors, snapshots)
     z *= 1 / math.sqrt(1 + 2 * gamma**2 * (sensors - 1) / sensors)
     leak = gamma * z
@@ -69,13 +69,13 @@ def _banded(streams: Streams, sensors: int, snapshots: int, gamma: float) -> Arr
 
 
 def _diagonal(streams: Streams, sensors: int, snapshots: int, beta: float) -> Array:
-    """Amplitudes evenly from 1 − β to 1 + β."""
+    """Draw noise whose amplitudes rise evenly from 1 − β to 1 + β."""
     amplitudes = 1 - beta + np.arange(sensors) * (2 * beta / (sensors - 1))
     return streams.white(sensors, snapshots) * (amplitudes / math.sqrt(amplitudes @ amplitudes / sensors))[:, None]
 
 
 def _autoregressive(streams: Streams, sensors: int, snapshots: int, gamma: float) -> Array:
-    """Covariance γ^|i − j|."""
+    """Draw noise of covariance γ^|i − j|."""
     z = streams.white(sensors, snapshots)
     z[:, 1:] *= math.sqrt(1 - gamma**2)
     for row in range(1, sensors):
@@ -92,7 +92,7 @@ def _class_a_terms(impulse_index: float, background: float) -> tuple[Array, Arra
 
 
 def _class_a_amplitudes(streams: Streams, shape: tuple[int, int], impulse_index: float, background: float) -> Array:
-    """Middleton's class A: term j has weight ∝ A^j/j! and variance ∝ j/A + Γ."""
+    """Draw from Middleton's class A: term j has weight ∝ A^j/j! and variance ∝ j/A + Γ."""
     thresholds, amplitudes = _class_a_terms(impulse_index, background)
     draws = streams.each(lambda rng: rng.random(shape))
     # Counting the thresholds passed beats a binary search, as a draw rarely passes more than a few.
@@ -111,13 +111,13 @@ def _burst(streams: Streams, sensors: int, snapshots: int, **terms: float) -> Ar
 
 
 def _student(streams: Streams, sensors: int, snapshots: int, nu: float) -> Array:
-    """w/√g with one g ~ χ²_ν a snapshot, for which E[1/g] = 1/(ν − 2)."""
+    """Draw w/√g with one g ~ χ²_ν a snapshot, for which E[1/g] = 1/(ν − 2)."""
     w = streams.white(sensors, snapshots)
     return w * np.sqrt((nu - 2) / streams.each(lambda rng: rng.chisquare(nu, (1, snapshots))))
 
 
 def _diffuse(streams: Streams, layout: Layout, snapshots: int, floor_db: float) -> Array:
-    """From all directions, with covariance sin(2πd)/(2πd) at a distance d, over a white floor."""
+    """Draw noise from all directions, with covariance sin(2πd)/(2πd) at a distance d, over a white floor."""
     return _diffuse_root(layout, floor_db) @ streams.white(len(layout.points), snapshots)
 
 
@@ -128,7 +128,7 @@ def _diffuse_root(layout: Layout, floor_db: float) -> Array:
 
 
 def _stable(streams: Streams, sensors: int, snapshots: int, stability: float) -> Array:
-    """Isotropic α-stable entries √A·w, where A is positive and stable, with Laplace transform exp(−s^(α/2)).
+    """Draw isotropic α-stable entries √A·w, where A is positive and stable, with Laplace transform exp(−s^(α/2)).
 
     They have no power below α = 2, so their scale is that of w: the characteristic function is exp(−|ω/2|^α).
     """
@@ -172,7 +172,7 @@ _BETA = _GAMMA._replace(axis="Noise disparity β", aliases=("β",))
 _NU = Parameter(3.0, lambda nu: nu > 2, "above 2", "Degrees of freedom ν", ("ν",))
 _FLOOR = Parameter(20.0, lambda db: -100 <= db <= 100, "from -100 to 100", "White floor below the diffuse noise (dB)")
 _STABILITY = Parameter(1.5, lambda alpha: 0.2 <= alpha <= 2, "from 0.2 to 2", "Stability α", ("alpha", "α"))
-_POWERS = Parameter(None, are_powers, "at least 0, and not all 0", axes=1)
+_POWERS = Parameter(None, _are_powers, "at least 0, and not all 0", axes=1)
 _COVARIANCE = Parameter(None, is_covariance, "square, Hermitian and positive semidefinite", axes=2)
 _CLASS_A = {
     "impulse_index": Parameter(0.3, lambda value: 1e-9 <= value <= 1e9, "from 1e-9 to 1e9", "Impulse index A", ("A",)),
@@ -189,7 +189,7 @@ NOISE_MODELS = {
     "student": NoiseModel(_student, "Student", {"nu": _NU}, ("student-t",)),
     "diffuse": NoiseModel(_diffuse, "Diffuse", {"floor_db": _FLOOR}, ("isotropic",), is_spatial=True),
     "stable": NoiseModel(_stable, "α-stable", {"stability": _STABILITY}, ("alpha-stable", "α-stable", "sas")),
-    "powers": NoiseModel(with_powers, "Given noise", {"powers": _POWERS}),
+    "powers": NoiseModel(_with_powers, "Given noise", {"powers": _POWERS}),
     "covariance": NoiseModel(with_covariance, "Given noise", {"covariance": _COVARIANCE}),
 }
 NOISE_PARAMETERS = {name: item for model in NOISE_MODELS.values() for name, item in model.parameters.items()}

@@ -34,7 +34,7 @@ class SceneError(InputError):
         self.key = key
 
 
-def require_possible(scene: "Scene") -> None:
+def _require_possible(scene: "Scene") -> None:
     if scene.sensors * scene.snapshots > MAX_ENTRIES:
         size = f"{scene.sensors} × {scene.snapshots}"
         raise SceneError("snapshots", f"a {size} matrix is past the limit of {MAX_ENTRIES:,} entries")
@@ -127,7 +127,7 @@ class Scene:
     )
 
     def __post_init__(self) -> None:
-        require_possible(self)
+        _require_possible(self)
 
     @cached_property
     def identity(self) -> str:
@@ -156,7 +156,7 @@ class Scene:
 
     @property
     def random_keys(self) -> list[str]:
-        """Those whose number is drawn anew each trial."""
+        """The keys whose number is drawn anew each trial."""
         return [key for key in RANDOM_KEYS if isinstance(getattr(self, key), Uniform)]
 
     def mixing(
@@ -166,7 +166,7 @@ class Scene:
         directions: Array | None = None,
         shifts: Array | None = None,
     ) -> Array:
-        """The steering vectors, each times its source's amplitude.
+        """Return the steering vectors, each times its source's amplitude.
 
         An echo comes from other ``directions``, and ``shifts`` move each trial's sensors from their positions.
         """
@@ -188,7 +188,7 @@ class Scene:
         return np.array(self.angles_deg) if self.angles_deg else sources.spread_angles(self.largest_source_count)
 
     def powers(self, angles: Array) -> Array:
-        """Of the sources at these angles. With a random SNR, they are those at 0 dB."""
+        """Return the powers of the sources at these angles. With a random SNR, they are those at 0 dB."""
         if self.source_snr_db is not None:
             return 10 ** (np.array(self.source_snr_db) / 10)
         assert self.snr_db is not None
@@ -205,7 +205,7 @@ ALIASES = {alias: name for name, key in KEYS.items() for alias in key.aliases}
 
 
 def _as_floats(value: object) -> object:
-    """3, 3.0 and -0.0 + 3 mean the same scene."""
+    """Normalise numbers, so that 3, 3.0 and -0.0 + 3 mean the same scene."""
     if isinstance(value, tuple):
         return [_as_floats(item) for item in value]
     return float(value) + 0.0 if isinstance(value, int | float) else value
@@ -213,5 +213,5 @@ def _as_floats(value: object) -> object:
 
 @lru_cache(maxsize=64)
 def _layout(positions: Points | None, array: str, sensors: int, spacing: float, rows: int | None) -> Layout:
-    """Shared between scenes, so that its lags are found once."""
+    """Make a layout that scenes share, so that its lags are found once."""
     return Layout(np.asarray(positions or geometry.layout(array, sensors, spacing, rows)))

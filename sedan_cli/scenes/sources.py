@@ -39,14 +39,14 @@ class RandomAngles:
 
 
 def balanced_powers(angles_deg: Array, snr_db: float, balance: str) -> Array:
-    """Linear powers with the nominal mean. Disparate ones rise with angle, evenly in dB."""
+    """Return linear powers with the nominal mean. Disparate ones rise with angle, evenly in dB."""
     span = DISPARATE_SPAN_DB if balance == "disparate" else 0.0
     powers = 10 ** (np.linspace(0, span, angles_deg.shape[-1]) / 10)
     return (powers * (10 ** (snr_db / 10) / powers.mean()))[angles_deg.argsort(kind="stable").argsort()]
 
 
 def waveforms(streams: Streams, sources: int, snapshots: int, signal: str, correlation: float) -> Array:
-    """Unit-power signals, each two of them with the given correlation coefficient."""
+    """Return unit-power signals, each two of them with the given correlation coefficient."""
     rows = sources + (correlation > 0)
     if signal == "qpsk":
         bits = streams.each(lambda rng: rng.integers(0, 2, (rows, 2 * snapshots)))

@@ -23,7 +23,7 @@ Seed = int | str
 
 
 def training_seed(seed: int) -> Seed:
-    """A run's seed is a number, so no run draws from the streams of this one."""
+    """Return the seed of a training set. A run's seed is a number, so no run draws from the streams of this one."""
     return f"training {seed}"
 
 
@@ -39,7 +39,10 @@ class Streams:
         return parts.view(np.complex128).reshape(len(parts), rows, columns)
 
     def fractions(self) -> Array:
-        """A uniform number in [0, 1) for each trial. It is read off the hash, so draw nothing else from the streams."""
+        """Give each trial a uniform number in [0, 1).
+
+        It is read off the hash, so draw nothing else from the streams.
+        """
         return (self._states[:, 0] >> np.uint64(11)) * 2.0**-53
 
     def each(self, draw: Callable[[Generator], Array]) -> Array:
@@ -100,7 +103,7 @@ class _FastSampler(_Sampler):
         return _normals(self._rng, self._state, states, length, *self._ziggurat)
 
     def _read_ziggurat(self) -> tuple[Array, Array]:
-        """By a draw's lowest nine bits, find its layer's signed width, and a size up to which NumPy accepts it at once.
+        """Find each layer's signed width, and a size up to which NumPy accepts a draw at once, by its lowest nine bits.
 
         The widths are read off NumPy's own sampler, by making it draw a size of 1 in each layer.
         """
@@ -137,7 +140,7 @@ def _sample_of(sampler: _Sampler) -> Array:
 
 @compiled(f"({_GENERATOR}, uint64[::1], uint64[:, ::1], int64, float64[::1], int64[::1])", fastmath=False)
 def _normals(rng: Generator, state: Array, saved: Array, length: int, widths: Array, limits: Array) -> Array:
-    """The very numbers of NumPy's normal sampler, over √2.
+    """Draw the very numbers of NumPy's normal sampler, over √2.
 
     99% of them take one step of SFC64 and one product, done here in registers. For the rest the sampler is called.
     """

@@ -45,7 +45,7 @@ class ScoreOptions:
 
 
 def score_files(paths: Sequence[Path], options: ScoreOptions, warn: Warn) -> list[Score]:
-    """Every input is checked before anything is counted."""
+    """Score the estimators on each file. Every input is checked before anything is counted."""
     if not paths:
         raise InputError("no file was given")
     estimators = _estimators(options)

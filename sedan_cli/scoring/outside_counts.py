@@ -19,7 +19,7 @@ _NAMES = ("counts", "count")
 
 
 def read_counts(given: Mapping[str, Any] | Iterable[str], cases: int, warn: Warn) -> dict[str, Array]:
-    """By label, a count or `FAILED` for each case of all stacks in turn. The parts of one label are joined."""
+    """Read by label a count or `FAILED` for each case of all stacks in turn. The parts of one label are joined."""
     counts = {}
     for label, parts in _parts_by_label(given).items():
         with error_context(f"--counts {label}"):
@@ -40,7 +40,7 @@ def _parts_by_label(given: Mapping[str, Any] | Iterable[str]) -> dict[str, list[
 
 
 def _as_parts(value: Any) -> list[Any]:
-    """A file or an array, or a list of those."""
+    """Make a list of a file or an array, or of several."""
     is_list = isinstance(value, list | tuple) and len(value) > 0
     return list(value) if is_list and (_is_file(value[0]) or np.ndim(value[0])) else [value]
 
@@ -72,7 +72,7 @@ def _from_file(file: Path, warn: Warn) -> Array:
 
 
 def _checked(values: Array, cases: int) -> Array:
-    """NaN and −1 mark a case on which the estimator failed."""
+    """Check the counts. NaN and −1 mark a case on which the estimator failed."""
     if len(values) != cases:
         raise InputError(f"{plural(len(values), 'count')} for {plural(cases, 'case')}; write NaN where there is none")
     values = np.where(np.isnan(values), FAILED, values)

@@ -39,7 +39,7 @@ class Score:
         return tally_of([stretch], sources if sources.min() < sources.max() else None)
 
     def sure_wrong(self, cases: Array | slice = _EVERY_CASE) -> int | None:
-        """The cases that are wrong and not marked close."""
+        """Count the cases that are wrong and not marked close."""
         if self.is_sure is None:
             return None
         return int(np.sum(self.is_sure[cases] & (self.counts[cases] != self.stack.sources[cases])))

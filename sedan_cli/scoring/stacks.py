@@ -42,13 +42,16 @@ class Stack:
     sweep_labels: Mapping[str, str]
 
     def matrices(self) -> Array:
-        """With the cases first."""
+        """Read the matrices, with the cases first."""
         with error_context(self.path), open_variables(self.path, lambda message: None) as variables:
             values = variables[self.variable].values()
         return values[None] if self.case_axis is None else np.moveaxis(values, self.case_axis, 0)
 
     def columns(self, part: Part) -> dict[str, str]:
-        """Of a result CSV. A number that differs between the cases is blank, unless the scene drew it at random."""
+        """Return a part's cells for a result CSV.
+
+        A number that differs between the cases is blank, unless the scene drew it at random.
+        """
         columns = {**part.scene_columns, "sensors": str(self.sensors)}
         for name, each in {"snapshots": self.snapshots, "sources": self.sources}.items():
             if not columns.get(name, "").startswith("random"):
@@ -98,7 +101,10 @@ def are_whole(values: Array, least: int) -> Array:
 
 
 def _named(variables: Mapping[str, Variable], name: str) -> Variable | None:
-    """A lower-case r is a count in this field, and no covariance, so single letters must match in case."""
+    """Find a variable by its name.
+
+    A lower-case r is a count in this field, and no covariance, so single letters must match in case.
+    """
     alike = [variable for key, variable in variables.items() if len(name) > 1 and key.casefold() == name]
     return variables.get(name) or (alike[0] if len(alike) == 1 else None)
 
@@ -123,7 +129,7 @@ def _whole_numbers(variable: Variable, least: int) -> Array:
 
 
 def _case_axis(data: Variable, labels: int, warn: Warn) -> int | None:
-    """One label holds for all cases."""
+    """Find the axis of the cases. One label holds for all cases."""
     if len(data.shape) == 2 and labels == 1:
         return None
     if len(data.shape) == 3 and data.size and labels in (1, data.shape[0]):
@@ -164,7 +170,10 @@ def _parts(variables: Mapping[str, Variable], record: SceneRecord | None, cases:
 
 
 def _part(variables: Mapping[str, Variable], cases: Array, scene: RecordedScene | None, sensors: int) -> Part:
-    """A user may have cut channels from an export, whose positions then no longer hold."""
+    """Describe the cases of one scene.
+
+    A user may have cut channels from an export, whose positions then no longer hold.
+    """
     layout = None
     if variable := _named(variables, "positions"):
         with error_context(variable.name):

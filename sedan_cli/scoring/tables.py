@@ -28,7 +28,7 @@ _HEADINGS = "  PCD   95% interval  under   over  failed  sure but wrong"
 
 
 def csv_text(scores: Sequence[Score]) -> str:
-    """A row for each estimator on each file, or on each scene of an export of several."""
+    """Write a row for each estimator on each file, or on each scene of an export of several."""
     names = _scenario_names(scores)
     labels = {name: label for stack in names for name, label in stack.sweep_labels.items()}
     rows = [
@@ -98,7 +98,7 @@ def failure_warnings(scores: Sequence[Score]) -> Iterator[str]:
 
 
 def _figures(scores: Sequence[Score], interval: str) -> str:
-    """Each file weighs the same."""
+    """Write the figures of a line of the summary. Each file weighs the same."""
     tallies = [score.tally() for score in scores]
     pcd, under, over = (mean(getattr(t, name) / t.trials for t in tallies) for name in ("correct", "under", "over"))
     line = f"{pcd:5.3f}  {interval:13}  {under:5.3f}  {over:5.3f}  {sum(tally.failed for tally in tallies):6}"
@@ -108,14 +108,14 @@ def _figures(scores: Sequence[Score], interval: str) -> str:
 
 
 def _scenario_names(scores: Sequence[Score]) -> dict[Stack, str]:
-    """Each file's stem, or its whole path where stems are alike."""
+    """Name each file by its stem, or by its whole path where stems are alike."""
     stacks = dict.fromkeys(score.stack for score in scores)
     uses = Counter(stack.path.stem for stack in stacks)
     return {stack: stack.path.stem if uses[stack.path.stem] == 1 else stack.path.as_posix() for stack in stacks}
 
 
 def _largest_count(score: Score, part: Part) -> int | None:
-    """None also where the estimator needs more than the file has."""
+    """Return the largest count that the estimator can give; None also where it needs more than the file has."""
     stack = score.stack
     if score.estimator is None:
         return None

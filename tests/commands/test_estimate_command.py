@@ -40,6 +40,7 @@ def test_a_close_decision_shows_its_runner_up(sedan):
     assert f"the runner-up is {estimate(x).runner_up}" in sedan("estimate", "x.npy").stdout
 
 
+@pytest.mark.slow
 def test_one_bad_file_does_not_stop_the_rest(sedan):
     np.save("a.npy", matrix())
     np.save("b.npy", np.zeros((5, 9)))
@@ -160,6 +161,7 @@ def test_the_count_over_time(sedan):
     assert Path("t.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags, share", [([], 2), (["--window", 5000], 0.3)])
 def test_memory_stays_below_a_share_of_the_data(sedan, flags, share):
     x = matrix(16, 200_000).astype(np.complex64)

@@ -20,6 +20,7 @@ def fresh_count(*flags):
     return result.stdout, {line.split("|")[-1].strip().split(".")[0] for line in result.stderr.splitlines()}
 
 
+@pytest.mark.slow
 def test_a_small_file_is_counted_without_numba_and_with_the_same_second_opinions():
     x = matrix(8, 1000, 3, -9.0, angles_deg=(-40, 0, 30), noise="bcn")
     np.save("x.npy", x)
@@ -47,6 +48,7 @@ def test_help_has_examples_and_then_titled_groups(sedan, name, first):
     assert len(titles) > 3
 
 
+@pytest.mark.slow
 def test_a_run_writes_no_bar_into_a_log(sedan):
     errors = sedan("run", write_config(angles_deg="even"), "--workers", 1).stderr
     errors = errors.removeprefix(f"note: {COMPILING}\n")  # on a machine's first run

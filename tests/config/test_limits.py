@@ -18,6 +18,7 @@ def test_a_result_that_is_truly_not_whole_is_refused():
         load_experiment(write_config(duty="0.3333", snapshots="100 / duty"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

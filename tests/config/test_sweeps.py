@@ -127,6 +127,7 @@ def test_a_list_sweeps_an_option():
     ]
 
 
+@pytest.mark.slow
 def test_the_two_traps(sedan):
     result = sedan("run", write_config(source_snr_db="[10, 10, -15:5:5]", sources=None, snr_db=None, trials=2))
     assert {row["sources"] for row in read_rows("results/small.csv")} == {"7"}

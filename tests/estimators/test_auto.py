@@ -35,6 +35,7 @@ def test_stress_scenes(scenario):
     assert pcd(scenario.scene, "auto", 100) >= (0.8 if scenario.scene.sources else 0.95)
 
 
+@pytest.mark.slow
 def test_hardware_scenes():
     shares = hardware.outcomes(15)
     assert shares["right"].drop(hardware.TWO_ANSWERS).min() >= 0.7
@@ -42,6 +43,7 @@ def test_hardware_scenes():
     assert shares["confidently wrong"].mean() <= 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw, lead",
     [
@@ -112,6 +114,7 @@ def test_what_the_count_leaves_out_is_named():
     assert "component 2 of the levels is channel 6 alone" in result.notes[-1]
 
 
+@pytest.mark.slow
 def test_the_fit_is_seeded_and_learns():
     examples = list(filter(None, (fit_auto.example(5, index) for index in range(300))))
     layers = fit(examples, 0, fit_auto.PLAN._replace(epochs=150)).layers
@@ -121,6 +124,7 @@ def test_the_fit_is_seeded_and_learns():
     assert first == again
 
 
+@pytest.mark.slow
 def test_bursts_in_a_long_capture():
     assert pcd(Scene(16, 30_000, 3, -10, Noise.of("student", nu=2.2)), "auto", 10) == 1
 

@@ -133,6 +133,7 @@ def test_the_fits_do_not_depend_on_the_stack(shape):
     np.testing.assert_allclose(copies(together).novelty[1], copies(decompose(x[1])).novelty[0], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_real_sets(public_data):
     names = (
         (ROOT / "Makefile").read_text().partition("REAL_SETS :=")[2].partition(".PHONY")[0].replace("\\", "").split()

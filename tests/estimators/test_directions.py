@@ -155,6 +155,7 @@ def test_a_users_own_directions_and_option():
     assert estimate(matrix(), lambda data, directions=1: directions, directions=4).count == 4
 
 
+@pytest.mark.slow
 def test_it_leads_auto_on_its_family():
     cases = [measure(3, index) for index in range(120)]
     paths, auto, sure_but_wrong = (

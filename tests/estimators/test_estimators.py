@@ -19,6 +19,7 @@ def test_mathworks_two_sources():
     assert pcd(Scene(10, 300, 2, 5, angles_deg=(0, -25)), "mdl", 50) == 1
 
 
+@pytest.mark.slow
 def test_mathworks_coherent_sources():
     coherent = Scene(10, 300, 2, 10, angles_deg=(0, 10), correlation=1)
     assert {estimate(x, "mdl").count for x in draw_matrices(coherent, 0, range(50))} == {1}

@@ -104,6 +104,7 @@ def test_every_size_and_kind_without_help_from_lapack(real):
         assert_as_good_as_lapack(stack)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     kinds=st.lists(st.sampled_from(list(KINDS)), min_size=1, max_size=19),
@@ -161,13 +162,15 @@ def test_a_batch_counts_the_same_however_it_is_cut():
     def counts(start, stop):
         batch = Batch(experiment.scenarios[0].scene, 0, start, stop, tuple(experiment.estimators))
         result = run_batch(batch)
-        return result.counts if result.stop == stop else np.hstack([result.counts, counts(result.stop, stop)])
+        found = np.array([computed.counts for computed in result.computed])
+        return found if result.stop == stop else np.hstack([found, counts(result.stop, stop)])
 
     np.testing.assert_array_equal(
         counts(10, 40), np.hstack([counts(10, 11), counts(11, 20), counts(20, 21), counts(21, 40)])
     )
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_vectors_is_right_too():
     program = "from tests.estimators.test_lanes import *; assert_as_good_as_lapack(stack_of(KINDS, 13, False, 0))"
     environment = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(Path.cwd()), "PYTHONPATH": str(ROOT)}

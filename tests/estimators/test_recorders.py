@@ -16,6 +16,7 @@ from training.rooms import draw_ambisonic_room, draw_room, draw_room_with_turns
 from training.voices import RATE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "warning"),
     [
@@ -31,23 +32,27 @@ def test_a_fault_is_corrected_and_named(sedan, spoil, warning):
     assert [warning in message for message in found["warnings"]] == [True]
 
 
+@pytest.mark.slow
 def test_all_faults_at_once():
     result = estimate_wideband(delayed(inverted(drifted(meeting(3, "turns"), [2, 3], 70), [1]), [2, 3], 300), RATE)
     assert (result.count, len(result.notes)) == (3, 3)
     assert float(result.notes[0].split(" of ")[1].split()[0]) == pytest.approx(70, abs=2)
 
 
+@pytest.mark.slow
 def test_a_slow_drift_shows_in_a_long_recording():
     result = estimate_wideband(drifted(in_the_open(talkers(1, 50), 2, spacing=0.3), [1], 1.2), RATE)
     assert result.count == 1
     assert float(result.notes[0].split(" of ")[1].split()[0]) == pytest.approx(1.2, abs=0.1)
 
 
+@pytest.mark.slow
 def test_talkers_who_take_turns_are_no_drift():
     for x in (taking_turns(6), taking_turns(6)[:2], meeting(3, "turns")[:2]):
         assert not any("corrected" in note for note in estimate_wideband(x, RATE).notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sensors", [2, 6])
 def test_a_talker_who_shifts_is_one_and_two_in_turn_are_two(sensors):
     rng = np.random.default_rng(sensors)
@@ -56,6 +61,7 @@ def test_a_talker_who_shifts_is_one_and_two_in_turn_are_two(sensors):
     assert estimate_wideband(in_turn(rng, here, apart, False), RATE).count == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sources", [1, 2, 3])
 def test_ambisonics_in_any_convention(sources):
     rng = np.random.default_rng(0)
@@ -66,6 +72,7 @@ def test_ambisonics_in_any_convention(sources):
         assert ["Ambisonic" in note for note in result.notes] == [True]
 
 
+@pytest.mark.slow
 def test_joint_stereo_adds_no_source():
     rng = np.random.default_rng(0)
     stereo = draw_meeting(rng, draw_room(rng, 2, 14, 3, with_tail=True), 1, 5, "overlap", 25)
@@ -97,6 +104,7 @@ def test_what_the_data_cannot_tell_is_uncertain_with_its_cause():
         assert cause in result.notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["overlap", "turns"])
 def test_levels_are_the_talkers_own(kind):
     errors = []
@@ -112,6 +120,7 @@ def test_neighbours_who_speak_at_once_are_not_one_who_moved(sedan, public_data, 
     assert answer(sedan, public_data / f"audio/respeaker_{take}.wav", "--channels", "1,3")["count"] == sources
 
 
+@pytest.mark.slow
 def test_files_as_they_were_published(sedan, public_data):
     files = [path for path in sorted(public_data.glob("recorders/*.flac")) if "response" not in path.stem]
     found = [json.loads(line) for line in sedan("estimate", *files, "--json").stdout.splitlines()]

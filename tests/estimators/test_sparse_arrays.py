@@ -70,6 +70,7 @@ def test_bad_positions(eight, method, positions, words):
         estimate(eight, method, positions=positions)
 
 
+@pytest.mark.slow
 def test_a_users_estimator_sees_the_positions(sedan):
     assert estimate(matrix(6), lambda data: 2 * data.positions[-1, 0], positions=POSITIONS).count == 11
     assert estimate(matrix(6), lambda data, positions=0: positions, positions=4).count == 4

@@ -66,6 +66,7 @@ def test_talkers_in_a_reverberant_room(sources, kind):
     assert estimate_wideband(meeting(sources, kind), RATE).count == sources
 
 
+@pytest.mark.slow
 def test_three_who_overlap_are_mostly_counted_and_never_surely_wrong():
     results = [estimate_wideband(meeting(3, seed=seed), RATE) for seed in range(7, 12)]
     assert sum(result.count == 3 for result in results) >= 3
@@ -104,6 +105,7 @@ def test_nothing_in_silence_hiss_or_diffuse_noise(sensors):
     assert [estimate_wideband(noise, RATE).count for noise in noises] == [0] * 5
 
 
+@pytest.mark.slow
 def test_gain_order_and_rate_change_nothing():
     x = meeting(3, "turns")
     plain = estimate_wideband(x, RATE)
@@ -133,6 +135,7 @@ def test_a_tone_is_never_called_silence_with_confidence(sedan):
     assert estimate_wideband(meeting(1), RATE).notes == ()
 
 
+@pytest.mark.slow
 def test_who_was_heard_when_across_segments():
     result = estimate_wideband(taking_turns(30), RATE)
     assert result.count == 2
@@ -221,12 +224,14 @@ def test_bad_samples_are_refused(samples, rate, cause):
         estimate_wideband(samples, rate)
 
 
+@pytest.mark.slow
 def test_the_fitting_script_makes_the_inputs_that_the_weights_take():
     names, features, truths = examples_of_a_room(1, 0)[0]
     assert names == fitted_network("wideband").names
     assert features.shape == (len(truths), len(names))
 
 
+@pytest.mark.slow
 def test_real_rooms(sedan, public_data):
     files = sorted((public_data / "audio").glob("*.wav"))
     found = [json.loads(line) for line in sedan("estimate", *files, "--json").stdout.splitlines()]

@@ -60,6 +60,7 @@ def cluster():
         process.wait()
 
 
+@pytest.mark.slow
 def test_the_same_csv_as_the_local_pool_though_a_worker_dies(sedan, cluster):
     workers = cluster.add_workers(2)
     plugin = write_paced_plugin()
@@ -92,6 +93,7 @@ def test_the_same_csv_as_the_local_pool_though_a_worker_dies(sedan, cluster):
     assert "Traceback" not in errors
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_version_is_refused_even_if_it_joins_late(sedan, cluster):
     shutil.copytree(ROOT / "sedan_cli", "other/sedan_cli", ignore=shutil.ignore_patterns("__pycache__"))
     Path("other/sedan_cli/base/version.py").write_text('__version__ = "0.0.1"\n')
@@ -102,6 +104,7 @@ def test_a_worker_with_another_version_is_refused_even_if_it_joins_late(sedan, c
     assert "has sedan 0.0.1" in sedan("run", "small.yaml", "--scheduler", cluster.address, code=2).stderr
 
 
+@pytest.mark.slow
 def test_a_scheduler_file_and_a_function_from_python(cluster):
     cluster.add_workers(1)
     config = write_config(angles_deg="[-20, 30]")
@@ -117,6 +120,7 @@ def dask_setup(node):
 """
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_python_is_refused_even_if_it_joins_late(sedan, cluster):
     Path("other.py").write_text(OTHER_PYTHON)
     early = start("run", write_config(), "--scheduler", cluster.address, setup="")
@@ -128,6 +132,7 @@ def test_a_worker_with_another_python_is_refused_even_if_it_joins_late(sedan, cl
     assert stored_trials("results") == 0
 
 
+@pytest.mark.slow
 def test_a_scheduler_with_another_python_is_refused(sedan):
     Path("other.py").write_text(OTHER_PYTHON)
     other = LoopbackCluster("--preload", "other.py")
@@ -138,6 +143,7 @@ def test_a_scheduler_with_another_python_is_refused(sedan):
     assert "the scheduler runs Python 3.99" in errors
 
 
+@pytest.mark.slow
 def test_a_worker_that_outlives_an_edit_uses_the_new_helper_and_data(sedan, cluster):
     cluster.add_workers(1)
     plugin = write_plugin("import helper; return helper.COUNT + WEIGHT", head="WEIGHT = int(open('weight').read())")
@@ -149,6 +155,7 @@ def test_a_worker_that_outlives_an_edit_uses_the_new_helper_and_data(sedan, clus
     assert logging.root.manager.disable == logging.NOTSET
 
 
+@pytest.mark.slow
 def test_a_scheduler_of_an_older_protocol_is_named():
     Path("old.py").write_text(
         "def dask_setup(scheduler):\n"
@@ -175,7 +182,7 @@ def test_the_cause_of_an_unusable_scheduler(sedan, monkeypatch):
         place = f"127.0.0.1:{deaf.getsockname()[1]}"
         assert f"tcp://{place}: cannot reach" in refusal(f"tcp://{place}")
         assert "needs TLS certificates" in refusal(f"tls://{place}")
-        deaf.find_candidates()
+        deaf.listen()
         assert "does not answer as a Dask scheduler" in refusal(place)
     assert "nor a scheduler file" in refusal("missing.json")
     assert "not a scheduler file" in refusal("small.yaml")

@@ -38,6 +38,7 @@ def contents(store, keys):
     return [store.tally(key, 10**6) for key in keys]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", ["v1", "v3", "v4", "v5"])
 def test_no_flipped_bit_changes_a_stored_count(version):
     STORE.parent.mkdir(parents=True)
@@ -66,6 +67,7 @@ def test_no_flipped_bit_changes_a_stored_count(version):
     assert np.median(whole_series) >= 1 - 1 / len(keys)
 
 
+@pytest.mark.slow
 def test_a_run_on_a_damaged_store_gives_the_right_csv(sedan):
     folder = ROOT / "tests/released/v5"
     whole = (folder / "checkpoints.sqlite").read_bytes()
@@ -109,6 +111,7 @@ def test_a_read_only_store_is_called_that(sedan):
     assert "full disk" not in errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("body", ["import a_package_that_is_missing", "open('/dev/full', 'wb', 0).write(b'x')"])
 def test_a_fault_of_the_machine_is_not_stored_as_a_failure(sedan, body):
     result = sedan("run", write_config(estimators="[mine]"), "--plugin", write_plugin(body), code=1)
@@ -116,6 +119,7 @@ def test_a_fault_of_the_machine_is_not_stored_as_a_failure(sedan, body):
     assert stored_trials("results") == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["h5", "npz", "mat"])
 def test_an_export_that_does_not_fit_is_one_line(suffix):
     def limit():
@@ -161,11 +165,12 @@ def test_a_file_system_without_locks_is_called_that(cause):
     assert "file system has no file locks" in message
 
 
+@pytest.mark.slow
 def test_a_run_says_that_it_waits_for_a_locked_store_and_then_goes_on(sedan):
     sedan("run", write_config())
     with closing(sqlite3.connect(STORE, isolation_level=None)) as db:
         db.execute("BEGIN EXCLUSIVE")
-        setup = "from sedan_cli.experiment import store_locks as s; s.SILENT_SECONDS, s.LONGEST_WAIT_SECONDS = 0, 1e9"
+        setup = "from sedan_cli.experiment import store as s; s.SILENT_SECONDS, s.LONGEST_WAIT_SECONDS = 0, 1e9"
         stopped, patient = (start("run", "small.yaml", setup=setup) for _ in range(2))
         assert all("another program holds locked" in process.stderr.readline() for process in (stopped, patient))
         stopped.send_signal(signal.SIGINT)

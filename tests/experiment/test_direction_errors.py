@@ -13,6 +13,7 @@ from tests.helpers import read_rows, write_config, write_plugin
 PAIR = {"sensors": 10, "snapshots": 100, "angles_deg": [-20, 30], "snr_db": 0, "directions": True}
 
 
+@pytest.mark.slow
 def test_the_bound_is_doatools_and_is_reached():
     row = sedan_cli.run(PAIR, estimators=["mdl"], trials=400, workers=1).iloc[0]
     assert row["crb_deg"] == pytest.approx(0.16700, abs=5e-6)
@@ -72,6 +73,7 @@ def test_own_directions_wrong_counts_and_failures(sedan):
     assert errors[1:] == [("2.12132", "2.12132"), ("", "10"), ("", "10")]
 
 
+@pytest.mark.slow
 def test_errors_are_checkpointed_like_counts(sedan):
     config = write_config(angles_deg="{random: [-50, 50], apart: 20}", directions="yes", estimators="[paths, mdl]")
     sedan("run", config, "--trials", 30, "--workers", 2, "--out", "whole")

@@ -49,6 +49,7 @@ def assert_finishes_like_an_unbroken_run(sedan, command):
     assert Path("results/small.csv").read_bytes() == Path("unbroken/small.csv").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "number, send", [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill), (signal.SIGTERM, os.killpg)]
 )
@@ -65,6 +66,7 @@ def test_a_polite_stop_leaves_a_csv_that_plots(sedan, command, running, number, 
     assert_finishes_like_an_unbroken_run(sedan, command)
 
 
+@pytest.mark.slow
 def test_the_parent_is_killed(sedan, command, running):
     process, children = running
     process.kill()
@@ -72,6 +74,7 @@ def test_the_parent_is_killed(sedan, command, running):
     assert_finishes_like_an_unbroken_run(sedan, command)
 
 
+@pytest.mark.slow
 def test_the_workers_are_killed(sedan, command, running):
     process, children = running
     assert len(children) == 2
@@ -84,6 +87,7 @@ def test_the_workers_are_killed(sedan, command, running):
     assert_finishes_like_an_unbroken_run(sedan, command)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
 def test_the_disk_fills(sedan, command, running):
     process, children = running
@@ -97,6 +101,7 @@ def test_the_disk_fills(sedan, command, running):
     assert_finishes_like_an_unbroken_run(sedan, command)
 
 
+@pytest.mark.slow
 def test_a_failed_export_keeps_the_old_csv(sedan):
     sedan("run", write_config())
     before = Path("results/small.csv").read_bytes()
@@ -108,6 +113,7 @@ def test_a_failed_export_keeps_the_old_csv(sedan):
     assert sorted(os.listdir("results")) == [".sedan", "small.csv", "small.json", "small.times.json"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--fresh"]])
 def test_two_runs_share_a_folder(sedan, command, running, flags):
     first, before = running[0], stored_trials("results")
@@ -123,6 +129,7 @@ def test_two_runs_share_a_folder(sedan, command, running, flags):
     assert Path("results/small.csv").read_bytes() == shared
 
 
+@pytest.mark.slow
 def test_an_estimator_that_always_kills_its_worker_ends_the_run(sedan):
     result = sedan("run", write_config(snr_db=0, trials=5), "--plugin", write_plugin("os._exit(1)"), code=1)
     assert "died on trials 0 to 4" in result.stderr

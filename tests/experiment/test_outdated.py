@@ -22,6 +22,7 @@ def age(*folders):
         os.utime(file, (0, file.stat().st_mtime - 100))
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_built_in_estimator_in_a_clone():
     shutil.copytree(ROOT / "sedan_cli", "clone/sedan_cli")
     environment = os.environ | {"PYTHONPATH": str(Path("clone").resolve())}
@@ -70,6 +71,7 @@ def test_a_plugin_that_a_score_forgets(sedan):
     assert warnings_of(sedan("score", "set.npz")) == []
 
 
+@pytest.mark.slow
 def test_two_versions_of_a_plugin_in_one_plot(sedan):
     sedan("run", write_config("a"), write_config("b"), "--plugin", write_plugin("return 2"))
     assert warnings_of(sedan("plot", "results", "--format", "svg")) == []
@@ -78,6 +80,7 @@ def test_two_versions_of_a_plugin_in_one_plot(sedan):
     assert all(words in warning for words in ("different versions of mine", "results/a.csv", "results/b.csv"))
 
 
+@pytest.mark.slow
 def test_superseded_figures_are_named_and_kept(sedan):
     plot = ["plot", "results", "--format", "svg"]
     sedan("run", write_config(), write_config("small_too"))
@@ -94,6 +97,7 @@ def test_superseded_figures_are_named_and_kept(sedan):
     assert {"small.svg", "small_over.svg", "small.md", "sketch.svg"} <= set(os.listdir("results/figures"))
 
 
+@pytest.mark.slow
 def test_ospa_errors_of_an_earlier_release_are_doubted(sedan):
     sedan("run", write_config(directions="true", trials=4))
     plot = ["plot", "results", "--metric", "ospa", "--format", "svg"]
@@ -104,6 +108,7 @@ def test_ospa_errors_of_an_earlier_release_are_doubted(sedan):
     assert "some are too large" in warnings_of(sedan(*plot))[0]
 
 
+@pytest.mark.slow
 def test_plugins_with_built_in_names_keep_their_own_labels(sedan):
     plugins = ["--plugin", write_plugin("return 2", "ssm"), "--plugin", write_plugin("1 / 0", "gde")]
     sedan("run", write_config(snr_db=0, estimators="[ssm, gde, shrinkage]"), *plugins)

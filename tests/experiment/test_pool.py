@@ -51,6 +51,7 @@ def sent_sizes(request, monkeypatch):
     return sizes
 
 
+@pytest.mark.slow
 def test_a_large_plugin_with_large_results_travels_once_and_blocks_nothing(sedan, sent_sizes):
     Path("large.py").write_text(LARGE_PLUGIN)
     sedan("run", write_config(**TINY, estimators="large", trials=400_000), "--plugin", "large.py", "--workers", 2)
@@ -58,6 +59,7 @@ def test_a_large_plugin_with_large_results_travels_once_and_blocks_nothing(sedan
     assert [size > 330_000 for size in sent_sizes] == [True, True]
 
 
+@pytest.mark.slow
 def test_so_does_a_function_that_closes_over_weights(sent_sizes):
     weights = np.ones(50_000)
 
@@ -69,6 +71,7 @@ def test_so_does_a_function_that_closes_over_weights(sent_sizes):
     assert [size > 400_000 for size in sent_sizes] == [True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_a_run_whose_worker_reads_nothing(number):
     """The worker is stopped while it starts, so the large plugin is stuck in its pipe."""
@@ -83,12 +86,13 @@ def test_a_signal_ends_a_run_whose_worker_reads_nothing(number):
     assert is_gone(worker)
 
 
+@pytest.mark.slow
 def test_a_signal_also_ends_the_writing_of_files_that_takes_too_long():
     setup = """
 import time
 from sedan_cli.experiment import export
 interrupts.GRACE_SECONDS = 0.1
-export.trial_lines = lambda *_: (open("writing", "w").close() or time.sleep(1e6) for _ in "a")
+export._trial_lines = lambda *_: (open("writing", "w").close() or time.sleep(1e6) for _ in "a")
 """
     process = start("run", write_config(), "--per-trial", "--workers", 1, setup=setup)
     wait_until(Path("writing").exists)
@@ -101,6 +105,7 @@ export.trial_lines = lambda *_: (open("writing", "w").close() or time.sleep(1e6)
     assert not list(Path("results").glob(".*.tmp"))
 
 
+@pytest.mark.slow
 def test_what_python_prints_as_a_worker_starts_is_no_message(sedan, monkeypatch):
     Path("site").mkdir()
     Path("site/sitecustomize.py").write_text("print('welcome', end='', flush=True)")
@@ -108,6 +113,7 @@ def test_what_python_prints_as_a_worker_starts_is_no_message(sedan, monkeypatch)
     assert "computed 180 " in sedan("run", write_config(), "--workers", 1).stdout
 
 
+@pytest.mark.slow
 def test_a_worker_whose_own_child_holds_its_pipe_is_still_found_dead(sedan):
     plugin = write_plugin(
         "os.fork() and os._exit(1)\n    while os.path.exists('held'): time.sleep(0.1)\n    os._exit(1)"
@@ -122,6 +128,7 @@ def test_a_worker_whose_own_child_holds_its_pipe_is_still_found_dead(sedan):
         Path("held").unlink()
 
 
+@pytest.mark.slow
 def test_runs_in_threads_never_touch_the_callers_main_module_or_environment(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     usual, seen = (sys.modules["__main__"], None), set()

@@ -51,6 +51,7 @@ def test_the_table_is_the_commands_csv(sedan):
     assert "passed over" not in sedan("plot", "results").stderr
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_and_an_edit_to_what_its_function_uses():
     for program in (PROGRAM, PROGRAM.replace("OFFSET = 1", "OFFSET = 0")):
         Path("script.py").write_text(program)
@@ -59,6 +60,7 @@ def test_a_script_without_a_guard_and_an_edit_to_what_its_function_uses():
     assert len(set(Path("pids").read_text().split())) == 4
 
 
+@pytest.mark.slow
 def test_a_real_jupyter_kernel():
     in_a_notebook(PROGRAM)
     assert Path("pcds").read_text() == "[1.0, 1.0]"
@@ -72,6 +74,7 @@ def test_a_failure_warns_with_its_file_and_line(sedan):
         assert sedan_cli.run(SCENE, estimators=lambda data: 1 / 0, per_trial=True)["count"].isna().all()
 
 
+@pytest.mark.slow
 def test_a_noise_model_of_ones_own(sedan):
     config = write_config(noise="{model: tilted, tilt: 0:2}", snr_db=0, trials=20)
     for factor in (0, 99):

@@ -10,6 +10,7 @@ from sedan_cli.report.results import read_results
 from tests.helpers import ROOT, read_rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", sorted((ROOT / "tests/released").iterdir()), ids=lambda folder: folder.name)
 def test_stored_files_open_whole(sedan, folder):
     released = read_rows(folder / "stored.csv")

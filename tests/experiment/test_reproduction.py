@@ -16,6 +16,7 @@ def committed(name):
     return pd.read_csv(ROOT / "results" / f"{name}.csv")
 
 
+@pytest.mark.slow
 def test_case_3_recomputes_to_the_committed_bytes(sedan):
     """Its disparate half, in which a change shows soonest."""
     config = (ROOT / "configs/case3.yaml").read_text("utf-8")
@@ -25,6 +26,7 @@ def test_case_3_recomputes_to_the_committed_bytes(sedan):
     assert Path("results/case3.csv").read_bytes() == b"".join(line for line in lines if b",balanced," not in line)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, label, method",
     [("stress", "weak-banded", "auto"), ("stress", "crowded-white", "auto"), ("paths", "faint", "paths")],

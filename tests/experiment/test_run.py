@@ -55,6 +55,7 @@ def test_the_csv_holds_what_the_python_interface_gives(sedan):
     assert Path("results/.sedan/.gitignore").read_text() == "*\n"
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_a_byte(sedan):
     for workers in (1, 2):
         sedan("run", ROOT / "configs/case3.yaml", "--trials", 40, "--workers", workers, "--out", workers)
@@ -76,6 +77,7 @@ def test_only_what_is_missing_is_computed(computed):
     assert CSV.read_bytes() == shortened
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("new_workers")
 def test_one_more_estimator_does_not_rerun_the_others(computed):
     plugin = write_plugin("print('.', end='', file=open('calls', 'a')); return 2")

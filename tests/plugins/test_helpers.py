@@ -58,6 +58,7 @@ def computed_and_counts(sedan, project, *flags):
     return int(computed), {row["mean_count"] for row in read_rows(f"{project}/out/small.csv")}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("new_workers")
 @pytest.mark.parametrize("way", WAYS)
 def test_a_helper_in_another_folder(sedan, way, monkeypatch):
@@ -73,6 +74,7 @@ def test_a_helper_in_another_folder(sedan, way, monkeypatch):
     assert computed_and_counts(sedan, "copy") == (0, {"30"})
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("new_workers")
 def test_another_helper_of_the_same_name_on_the_path(sedan):
     write_files("project/code", {"mine.py": write_plugin("return helper.COUNT", head="import helper").read_text()})
@@ -82,6 +84,7 @@ def test_another_helper_of_the_same_name_on_the_path(sedan):
         assert computed_and_counts(sedan, "project") == (15, {str(count)})
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("new_workers")
 def test_an_installed_package_is_not_followed(sedan):
     write_files("project/code", {"mine.py": write_plugin("return 2", head="import helper").read_text()})
@@ -92,6 +95,7 @@ def test_an_installed_package_is_not_followed(sedan):
     assert computed_and_counts(sedan, "project")[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("new_workers")
 def test_a_function_from_python_whose_module_has_a_helper_elsewhere():
     write_files("one", {"outer.py": "import helper\ndef count():\n    return helper.COUNT"})

@@ -2,9 +2,11 @@ import os
 import re
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pytest
 
+import sedan_cli
 from tests.helpers import ROOT, finish, json_of, matrix, read_rows, start, write_config, write_plugin
 
 
@@ -12,6 +14,7 @@ def pcds(estimator):
     return [float(row["pcd"]) for row in read_rows("results/small.csv") if row["estimator"] == estimator]
 
 
+@pytest.mark.slow
 def test_the_docs_example(sedan):
     page = (ROOT / "docs/plugins.md").read_text("utf-8")
     Path("median_test.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
@@ -37,6 +40,7 @@ def test_a_plugin_cannot_alter_what_the_others_see(sedan):
     assert [row for row in read_rows("results/small.csv") if row["estimator"] != "mine"] == read_rows("alone/small.csv")
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_plugin_or_its_helper_is_computed_again(sedan):
     for in_plugin, in_helper, expected in [(0, 2, 1), (1, 2, 0), (1, 1, 1)]:
         Path("helper.py").write_text(f"COUNT = {in_helper}\n")
@@ -69,6 +73,7 @@ def test_a_broken_plugin_is_named(sedan, source, words):
     assert words in errors
 
 
+@pytest.mark.slow
 def test_an_entry_point():
     info = Path("site/theirs-1.0.dist-info")
     info.mkdir(parents=True)
@@ -88,3 +93,20 @@ def test_a_plugin_keeps_a_name_that_a_later_built_in_took(sedan):
     sedan("run", write_config(estimators="[mdl, gde]"), "--plugin", write_plugin("return 77", name="gde"))
     assert {row["mean_count"] for row in read_rows("results/small.csv") if row["estimator"] == "gde"} == {"77"}
     assert sedan("methods", "--plugin", "gde.py").stdout.count("\ngde\n") == 1
+
+
+def test_the_plain_sedan_that_init_writes_gives_sedans_counts(sedan):
+    sedan("init")
+    scenes = {"sensors": "[6, 16]", "snapshots": "[10, 30]", "noise": "[iid, gmn]", "snr_db": "[-5, 10]", "trials": 12}
+    config = write_config(**scenes, estimators="[sedan, plain-sedan]", max_sources=5)
+    sedan("run", config, "--plugin", "configs/gallery/plain_sedan.py", "--per-trial")
+    rows = read_rows("results/small.trials.csv")
+    fast, plain = ([row["count"] for row in rows if row["estimator"] == name] for name in ("sedan", "plain-sedan"))
+    assert fast == plain
+    assert set(plain) == set("12345")
+
+
+def test_a_marked_functions_pickle_holds_nothing_of_ours():
+    """Its stored counts go by that pickle, and must outlive a change to our code."""
+    for mark in (sedan_cli.estimator("mine"), sedan_cli.noise_model("mine")):
+        assert b"sedan_cli" not in cloudpickle.dumps(mark(lambda first, second=1, third=2: 1))

@@ -1,6 +1,7 @@
 """`read` and `estimate_file` give what the command gives."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ import soundfile
 import sedan_cli
 from sedan_cli import InputError
 from sedan_cli.base.keywords import as_flag, parsers_of
+from sedan_cli.base.positions import Layout
 from sedan_cli.commands.estimate import estimate as command
+from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.recordings.options import CountOptions, ReadOptions
 from tests.estimators.test_wideband import RATE, in_the_open, saved, talkers
 from tests.helpers import json_of, matrix
@@ -50,6 +53,7 @@ def test_every_format(sedan, name, save, flags):
     assert (capture.read_as, list(capture.warnings)) == (record["read_as"], record["warnings"])
 
 
+@pytest.mark.slow
 def test_sound(sedan):
     name = saved(np.vstack([in_the_open(talkers(2)), np.zeros(4 * RATE)]), "room.flac")
     result = sedan_cli.estimate_file(name, band=(300, 6000), plot="who.png")
@@ -125,3 +129,35 @@ def test_a_compressed_file_of_positions_keeps_its_rising_column():
     np.savetxt("positions.csv.gz", positions, delimiter=",")
     np.save("x.npy", matrix())
     assert "issm" in sedan_cli.estimate_file("x.npy", positions="positions.csv.gz").others
+
+
+@pytest.mark.parametrize("method", ["mdl", "sedan", "paths"])
+@pytest.mark.parametrize("options", [{}, {"forward_backward": True}, {"smoothing": 2}, {"smoothing": 7}])
+@pytest.mark.parametrize("shape", [(8, 1), (8, 2), (2, 9)])
+def test_a_matrix_its_file_and_a_run_agree_on_what_is_too_small(method, options, shape):
+    def is_counted(function, source):
+        try:
+            return function(source, method=method, **options).count >= 0
+        except InputError as error:
+            assert "too small" in str(error) or "cannot follow smoothing" in str(error)
+            return False
+
+    x = matrix(*shape, 1)
+    np.save("x.npy", x)
+    in_memory = is_counted(sedan_cli.estimate, x)
+    assert in_memory == is_counted(partial(sedan_cli.estimate_file, sensors_in="rows"), "x.npy")
+    if method != "paths" or not options:
+        described = BUILT_IN[method]
+        assert in_memory == bool(described.largest_count(Layout.line(shape[0]), shape[1], described.settings(options)))
+
+
+def test_an_option_chooses_the_method_as_its_flag_does():
+    noise = np.random.default_rng(0).normal(size=(4, 8000))
+    soundfile.write("x.wav", 0.1 * (noise + np.array([np.roll(noise[0], 2 * row) for row in range(4)])).T, 16000)
+    for name, value, method in [
+        ("max_sources", 3, "wideband"),
+        ("dynamic_range", 20, "wideband"),
+        ("smoothing", 2, "auto"),
+    ]:
+        for keywords in ({name: value}, {"option": f"{name}={value}"}):
+            assert sedan_cli.estimate_file("x.wav", **keywords).method == method

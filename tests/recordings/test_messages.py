@@ -80,6 +80,7 @@ def test_windows_do_not_repeat_a_warning_for_other_numbers():
     )
 
 
+@pytest.mark.slow
 def test_a_console_in_a_legacy_code_page():
     def output(*arguments):
         environment = os.environ | {"PYTHONIOENCODING": "cp1252", "PYTHONUTF8": "1"}

@@ -379,6 +379,7 @@ def test_hdf5_rates_links_and_cells(count, refusal):
     assert_reads(OTHER, "cells.mat", variable="rx{2}")
 
 
+@pytest.mark.slow
 def test_blosc_with_and_without_its_package():
     with h5py.File("x.h5", "w") as file:
         file.create_dataset("x", data=X.round(), **hdf5plugin.Blosc())

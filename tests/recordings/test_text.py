@@ -69,7 +69,7 @@ def test_pandas(options, kind):
 
 
 @pytest.mark.parametrize(
-    "text, expected, remark",
+    "text, expected, note",
     [
         ("I0,Q0,I1,Q1\n1,2,3,4\n5,6,7,9", [[1 + 2j, 3 + 4j], [5 + 6j, 7 + 9j]], "paired"),
         ("t,ch1_re,ch1_im\n0.1,2,3\n0.2,5,6", [[2 + 3j], [5 + 6j]], "index"),

@@ -20,6 +20,7 @@ def run(tmp_path_factory):
     return sedan_cli.run(CONFIG, estimators=ESTIMATORS, out=folder, workers=1), folder / "mine.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords, flags",
     [
@@ -53,6 +54,7 @@ def test_a_figure_can_be_edited_and_nothing_else_changes(run):
     assert not (csv.parent / "figures").exists()
 
 
+@pytest.mark.slow
 def test_plots_in_threads_leave_matplotlibs_settings_alone(run):
     settings = dict(mpl.rcParams.copy())
     with ThreadPoolExecutor(4) as threads:
@@ -61,6 +63,7 @@ def test_plots_in_threads_leave_matplotlibs_settings_alone(run):
     assert Path("c/mine.svg").read_bytes() == Path("d/mine.svg").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_each_figure_once(run):
     program = f"import sedan_cli; figures = sedan_cli.plot({str(run[1])!r})"
     outputs = in_a_notebook(program, program, "figures[0]")

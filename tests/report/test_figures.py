@@ -53,6 +53,7 @@ def test_no_line_ends_inside_a_value(letters):
     assert all(any(part in line for line in lines) for part in ("SNR = 0 dB", "M = 64", "N = 40"))
 
 
+@pytest.mark.slow
 def test_four_panels_fit_one_column_and_are_lettered():
     (figure,) = sedan_cli.plot(CASE1, width=3.5)
     assert figure.get_figheight() < 5
@@ -134,6 +135,7 @@ def test_rows_of_fixed_counts_make_a_confusion_matrix_too():
     np.testing.assert_allclose(diagonal, 100 * rows.query("estimator == 'sedan'")["pcd"])
 
 
+@pytest.mark.slow
 def test_an_estimator_that_does_not_apply_is_not_said_to_fail(sedan):
     sedan("plot", ROOT / "results/hardware.csv", "--out", ".", "--format", "svg")
     table = Path("hardware.md").read_text("utf-8")

@@ -27,6 +27,7 @@ def legend(figure):
     return [text.get_text() for text in figure.legends[0].texts]
 
 
+@pytest.mark.slow
 def test_each_metric_along_a_variable(sedan, swept, saved_figures):
     rows = swept.query("estimator == 'mdl' and sensors == 8")
     expected = {"pcd": rows["pcd"], "over": rows["over"] / 60, "under": rows["under"] / 60, "mean": rows["mean_count"]}
@@ -44,6 +45,7 @@ def test_each_metric_along_a_variable(sedan, swept, saved_figures):
     assert all(any(np.allclose(row, values) for row in shares) for values in (rows["pcd"], rows["under"] * 0))
 
 
+@pytest.mark.slow
 def test_a_figure_for_one_column(sedan, swept, saved_figures):
     flags = ["--only", "a, b,RMT", "--rename", "a, b=A=B", "--rename", "rmt=KN", "--no-title", "--no-bands", "--math"]
     sedan("plot", "results", "--width", 3.5, *flags)
@@ -103,6 +105,7 @@ def test_failures_are_marked(sedan, saved_figures):
     assert re.search(r"\| failed \| \**0\.\d+†", Path("results/figures/small.md").read_text("utf-8"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("section", GALLERY, ids=lambda section: re.search(r"gallery/(\w+)", section)[1])
 def test_the_gallery(sedan, section, monkeypatch, request):
     config, commands = re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)

@@ -32,6 +32,7 @@ def specs(sedan, **changes):
     ]
 
 
+@pytest.mark.slow
 def test_the_papers_figures_and_tables(sedan, saved_figures):
     sedan("plot", RESULTS / "case1.csv", RESULTS / "case3.csv", "--out", "out")
     pages = ("iid-bcn-l2-gmn", "dcn")
@@ -148,6 +149,7 @@ def test_unrelated_csvs_are_passed_over(sedan):
     assert sedan("plot", ".").stderr.count("passed over") == 2
 
 
+@pytest.mark.slow
 def test_angles(sedan):
     lines = sedan("angles", "--out", "out").stdout.splitlines()
     variances = {
@@ -158,6 +160,7 @@ def test_angles(sedan):
     assert len(list(Path("out").iterdir())) == 10
 
 
+@pytest.mark.slow
 def test_compare_shows_every_cell_and_what_does_not_hold(sedan):
     output = sedan("compare", RESULTS).stdout
     cells = output.split("## Case 3: the published cells")[1].splitlines()[6:]
@@ -168,6 +171,7 @@ def test_compare_shows_every_cell_and_what_does_not_hold(sedan):
     assert output.split("\n\n## ")[0] in (RESULTS / "details.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_committed_pages_follow_from_the_results(sedan):
     shutil.copytree(RESULTS, "copy", ignore=shutil.ignore_patterns(".sedan", "README.md", "details.md"))
     sedan("compare", "copy", "--readme")
@@ -178,6 +182,7 @@ def test_the_committed_pages_follow_from_the_results(sedan):
     assert "|" not in opening
 
 
+@pytest.mark.slow
 def test_compare_keeps_calibration_apart_and_takes_either_nbic(sedan):
     confirmation, calibration = sedan("compare", RESULTS).stdout.split("\n## ")[0].split("### Calibration")
     assert "against ISSM and NBIC (fitted) alone | holds |" in confirmation

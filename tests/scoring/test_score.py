@@ -190,6 +190,7 @@ def test_other_files_are_refused(sedan):
     assert "plain file name" in sedan("score", "set.npz", "--name", "../up", code=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", ["pcd", "over", "mean", "histogram"])
 def test_plot_draws_it(sedan, metric):
     x = stack()

@@ -89,7 +89,7 @@ class Fit:
         return Fit(self.field, np.delete(self.bearings, wave))
 
     def refined(self, tolerance: float) -> "Fit":
-        """By Gauss-Newton steps on all bearings together."""
+        """Refine the fit by Gauss-Newton steps on all bearings together."""
         fit = self
         for _ in range(MAX_STEPS if self.size else 0):
             step, promised = fit._gauss_newton()
@@ -99,7 +99,7 @@ class Fit:
         return fit
 
     def _gauss_newton(self) -> tuple[Array, float]:
-        """The step, and the fall of the misfit that it promises."""
+        """Return the step, and the fall of the misfit that it promises."""
         slopes = 1j * self.field.manifold.phase_rates(self.bearings) * self.steering
         slopes -= self.steering @ (self.pseudo_inverse @ slopes)
         conjugate = adjoint(slopes)
@@ -131,5 +131,5 @@ def best_fit(field: Field, waves: int) -> Fit:
 
 
 def beam_powers(field: Field, bearings: Array) -> Array:
-    """The conventional beamformer's output."""
+    """Return the conventional beamformer's output."""
     return squared(adjoint(field.manifold.steering(bearings)) @ field.factor).sum(axis=1)

@@ -34,7 +34,7 @@ class Manifold:
 
     @property
     def is_free_of_aliases(self) -> bool:
-        """Where that is plain without a search: on a line whose grid is no coarser than half a wavelength."""
+        """Whether it plainly has no aliases: on a line whose grid is no coarser than half a wavelength."""
         return self.axis is not None and (self.period or 0) > 2 - 1e-6
 
     @property
@@ -44,7 +44,7 @@ class Manifold:
 
     @cached_property
     def beamwidth(self) -> float:
-        """In bearing, from a beam's peak to its first null."""
+        """The distance in bearing from a beam's peak to its first null."""
         return 1 / (2 * float(np.linalg.norm(self.points, axis=1).max()) + 0.5)
 
     @cached_property
@@ -60,11 +60,11 @@ class Manifold:
 
     @cached_property
     def beams(self) -> Array:
-        """Grid × sensors: the conjugate response to each bearing."""
+        """The conjugate response to each bearing, as grid × sensors."""
         return self.steering(self.grid).conj().T.copy()
 
     def steering(self, bearings: Array) -> Array:
-        """Sensors × bearings, with columns of unit norm."""
+        """Return the steering vectors of unit norm, as sensors × bearings."""
         if self.axis is None:
             cycles = self.points @ np.array([np.sin(bearings), np.cos(bearings)])
         else:
@@ -72,19 +72,19 @@ class Manifold:
         return np.exp(2j * np.pi * cycles) / math.sqrt(self.sensors)
 
     def phase_rates(self, bearings: Array) -> Array:
-        """The derivative of each sensor's phase by the bearing."""
+        """Return the derivative of each sensor's phase by the bearing."""
         if self.axis is None:
             return 2 * np.pi * self.points @ np.array([np.cos(bearings), -np.sin(bearings)])
         return 2 * np.pi * self._along
 
     def confined(self, bearings: Array) -> Array:
-        """Of bearings with the same response, the one nearest to broadside."""
+        """Replace each bearing by the one nearest to broadside that has the same response."""
         if self.period:
             bearings = bearings - self.period * np.round(bearings / self.period)
         return bearings if self.axis is None else np.minimum(np.maximum(bearings, -1), 1)
 
     def degrees(self, bearings: Array) -> Array:
-        """From the y axis towards x, as in a scene."""
+        """Convert bearings to degrees from the y axis towards x, as in a scene."""
         if self.axis is None:
             return np.degrees(bearings)
         return np.degrees(np.arcsin(bearings)) + self._broadside_deg
@@ -95,7 +95,7 @@ class Manifold:
         return np.sin(np.radians(angles_deg - self._broadside_deg))
 
     def in_front(self, angles_deg: Array) -> Array:
-        """A line hears a wave from behind as its mirror image."""
+        """Return the angles as the array hears them. A line hears a wave from behind as its mirror image."""
         return self.degrees(self.bearings(angles_deg))
 
     @cached_property

@@ -29,7 +29,10 @@ class Waves(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit) -> "Waves":
-        """The amplitudes take in some noise, which is taken out of the powers again."""
+        """Read the directions and powers off a fit.
+
+        The amplitudes take in some noise, which is taken out of the powers again.
+        """
         manifold = fit.field.manifold
         noise = fit.misfit / (manifold.sensors - fit.size)
         powers = np.maximum(fit.powers - noise * fit.inverse.diagonal().real, 0.01 * fit.powers + 1e-30)
@@ -55,12 +58,15 @@ def why_no_directions(data: Decomposition, count: int) -> str | None:
 
 
 def likeliest_fit(data: Decomposition, trial: int, count: int) -> Fit:
-    """Estimators with the same count share it."""
+    """Fit ``count`` plane waves to one trial. Estimators with the same count share it."""
     return data.shared(("plane waves", trial, count), lambda: best_fit(Field.of(data, trial), count))
 
 
 def poor_fit_notes(data: Decomposition, trial: int, fit: Fit) -> Iterator[str]:
-    """Against the leading eigenvalues, which are the most that so many sources of any shape could explain."""
+    """Note a poor fit.
+
+    It is judged against the leading eigenvalues, the most that so many sources of any shape could explain.
+    """
     shares = data.eigenvalues[trial] / data.eigenvalues[trial].sum()
     leading = shares[: fit.size].sum()
     noise = (1 - leading) / (data.n_sensors - fit.size)
@@ -82,7 +88,7 @@ def alias_notes(manifold: Manifold, angles_deg: Array) -> Iterator[str]:
 
 
 def _aliases(manifold: Manifold, bearing: float) -> Array:
-    """The other beams that take in a wave from this bearing as fully as its own."""
+    """Find the other beams that take in a wave from this bearing as fully as its own."""
     wave = Field(manifold, manifold.steering(np.array([bearing])))
     heard = Fit.empty(wave).next_gains
     padded = np.pad(heard, 1, "wrap" if manifold.axis is None else "constant")

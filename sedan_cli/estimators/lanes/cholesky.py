@@ -42,7 +42,7 @@ def inverse_forms(matrices: Array, columns: Array, forms: Array, complexes: Arra
 
 @step
 def _load_columns(columns: Array, first: int, start: int, complexes: Array) -> None:
-    """Into the rows after the matrix. Past the last trial or column, that one is repeated."""
+    """Load columns into the rows after the matrix. Past the last trial or column, that one is repeated."""
     trials, n, length = columns.shape
     for lane in range(LANES):
         own = columns[min(first + lane, trials - 1)]

@@ -81,7 +81,10 @@ def _store_vector(vector: Array, ranks: Array, vectors: Array) -> None:
 
 @step
 def load_triangle(matrices: Array, first: int, complexes: Array) -> None:
-    """Row i gets column i, from the diagonal down. Lanes past the stack's end repeat its last matrix."""
+    """Load eight matrices into the lanes.
+
+    Row i gets column i, from the diagonal down. Lanes past the stack's end repeat its last matrix.
+    """
     for j in range(matrices.shape[1]):
         for i in range(j + 1):
             for lane in range(LANES):
@@ -91,7 +94,7 @@ def load_triangle(matrices: Array, first: int, complexes: Array) -> None:
 
 @step
 def _power(a: Grid, n: int) -> Real:
-    """The squared Frobenius norm of the triangle."""
+    """Return the squared Frobenius norm of the triangle."""
     power = each(0.0)
     for i in range(n):
         for j in range(i, n):
@@ -101,7 +104,10 @@ def _power(a: Grid, n: int) -> Real:
 
 @step
 def _tridiagonalise(a: Grid, n: int, d: Row, e: Row, tau: Row, w: Row) -> None:
-    """QᴴAQ has the diagonal d, with e beside it. Q = H₀H₁…, where Hₖ = I − τₖvvᴴ and v is left in row k."""
+    """Reduce A to the real tridiagonal QᴴAQ.
+
+    It has the diagonal d, with e beside it. Q = H₀H₁…, where Hₖ = I − τₖvvᴴ and v is left in row k.
+    """
     for k in range(n - 1):
         d[k] = real(a[k][k])
         e[k], tau[k] = _householder(a[k], k + 1, n)
@@ -111,7 +117,7 @@ def _tridiagonalise(a: Grid, n: int, d: Row, e: Row, tau: Row, w: Row) -> None:
 
 @step
 def _householder(x: Row, start: int, n: int) -> tuple[Real, Complex]:
-    """The real β and the τ for which Hᴴx = (β, 0, …). Then x holds v, whose first entry is 1."""
+    """Find the real β and the τ for which Hᴴx = (β, 0, …). Then x holds v, whose first entry is 1."""
     power = each(0.0)
     for j in range(start, n):
         power += squared(x[j])
@@ -127,7 +133,7 @@ def _householder(x: Row, start: int, n: int) -> tuple[Real, Complex]:
 
 @step
 def _reflect_both_sides(a: Grid, v: Row, tau: Complex, w: Row, start: int, n: int) -> None:
-    """HᴴAH = A − vwᴴ − wvᴴ, where w = p − ½τ(pᴴv)v and p = τAv."""
+    """Replace A by HᴴAH = A − vwᴴ − wvᴴ, where w = p − ½τ(pᴴv)v and p = τAv."""
     zero = complex_of(each(0.0), 0.0)
     for i in range(start, n):
         w[i] = zero
@@ -170,7 +176,7 @@ def _diagonalise(d: Row, e: Row, n: int, tolerance: Real, z: Grid, rows: int, co
 
 @step
 def _first_block(d: Row, e: Row, low: int, n: int, tolerance: Real) -> tuple[Real, Real, Real]:
-    """The top and bottom index of each lane's first unreduced block, and its last diagonal entry less the shift."""
+    """Find the top and bottom of each lane's first unreduced block, and its last diagonal entry less the shift."""
     top = bottom = end = each(float(n - 1))
     d_top = d_next = e_top = each(1.0)
     d_bottom = d_end = d[n - 1]
@@ -187,7 +193,7 @@ def _first_block(d: Row, e: Row, low: int, n: int, tolerance: Real) -> tuple[Rea
 
 @step
 def _sweep(d: Row, e: Row, low: int, n: int, top: Real, bottom: Real, shifted: Real, cosines: Row, sines: Row) -> None:
-    """One implicit QL step: Givens rotations chase a bulge from the block's bottom to its top."""
+    """Take one implicit QL step: Givens rotations chase a bulge from the block's bottom to its top."""
     c, s, g = each(1.0), each(1.0), shifted
     for i in range(n - 2, low - 1, -1):
         is_inside = (top <= float(i)) & (bottom > float(i))
@@ -222,7 +228,7 @@ def _rotate_columns(z: Grid, rows: int, low: int, n: int, sweep: int, cosines: R
 
 @step
 def _rank(d: Row, n: int, ranks: Row) -> None:
-    """Each eigenvalue's place, from the largest."""
+    """Find each eigenvalue's place, from the largest."""
     for i in range(n):
         rank = each(0.0)
         for j in range(n):
@@ -232,7 +238,7 @@ def _rank(d: Row, n: int, ranks: Row) -> None:
 
 @step
 def _transform_back(a: Grid, tau: Row, z: Grid, n: int, column: int, x: Row, y: Row) -> None:
-    """Q times this column of z into x, and times the next into y. Two at a time halve the reading of Q."""
+    """Put Q times this column of z into x, and times the next into y. Two at a time halve the reading of Q."""
     for j in range(n):
         x[j], y[j] = complex_of(z[j][column], 0.0), complex_of(z[j][min(column + 1, n - 1)], 0.0)
     for k in range(n - 2, -1, -1):

@@ -110,7 +110,7 @@ _define(operator.invert, [MASK], MASK, ir.IRBuilder.not_)
 
 @_function(REAL, types.float64)
 def each(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
-    """The same value in every lane."""
+    """Put the same value in every lane."""
     return _spread(builder, value)
 
 
@@ -159,7 +159,7 @@ def conj(builder: ir.IRBuilder, z: ir.Value) -> ir.Value:
 
 @_function(REAL, COMPLEX)
 def squared(builder: ir.IRBuilder, z: ir.Value) -> ir.Value:
-    """|z|²."""
+    """Return |z|²."""
     return _add(builder, *(_multiply(builder, part, part) for part in cgutils.unpack_tuple(builder, z, 2)))
 
 
@@ -188,7 +188,7 @@ _define(operator.mul, [COMPLEX, COMPLEX], COMPLEX, _complex_product)
 
 
 def _grid_of(entry: _Type, array: types.Array) -> Callable[..., Any]:
-    """The function that sees an aligned ``array``, whose first two axes are rows and columns, as lanes."""
+    """Make the function that sees an aligned ``array``, whose first two axes are rows and columns, as lanes."""
     pointer = entry.llvm.as_pointer()
     grid = _Type(f"grid of {entry}", ir.LiteralStructType([pointer, cgutils.intp_t]))
 

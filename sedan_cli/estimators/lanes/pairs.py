@@ -21,7 +21,7 @@ FEW_ROWS = 12
 
 @compiled("float64[:, :, ::1](complex128[:, :, :], float64[:, :, ::1])", fastmath=False)
 def angle_sums(stack: Array, workspace: Array) -> Array:
-    """For each trial and k, the sums over the pairs of the angles less π/2, and of their squares.
+    """Sum over the pairs the angles less π/2, and their squares, for each trial and k.
 
     The residual after k components has the inner products of the rows of Y = UᴴX from k on. The ``workspace`` has
     three rows, and one for each eight snapshots, of `PARTS` entries for each row of Y.
@@ -50,7 +50,7 @@ def angle_sums(stack: Array, workspace: Array) -> Array:
 
 @step
 def _load(y: Array, snapshots: Array) -> None:
-    """The lanes past the last snapshot hold zeros, which are at right angles to all."""
+    """Load one trial's snapshots. The lanes past the last snapshot hold zeros, which are at right angles to all."""
     rows, n = y.shape
     snapshots[-1] = 0.0
     for k in range(rows):
@@ -66,7 +66,7 @@ def _load(y: Array, snapshots: Array) -> None:
 
 @step
 def _add_pairs(two: Array, others: Row, distances: Real, rows: int, totals: Row, squares: Row) -> None:
-    """Two snapshots, whose work the processor can overlap, with those of eight others that come after them.
+    """Add the pairs of two snapshots, whose work the processor can overlap, with eight later ones.
 
     It goes from the weakest row up, so that nothing is subtracted and no digits cancel.
     """
@@ -87,7 +87,7 @@ def _add_pairs(two: Array, others: Row, distances: Real, rows: int, totals: Row,
 
 @step
 def _arcsin(x: Real) -> Real:
-    """Above 1/2, by arcsin x = π/2 − 2 arcsin √((1 − x)/2)."""
+    """Compute arcsin x; above 1/2 as π/2 − 2 arcsin √((1 − x)/2)."""
     is_large = abs(x) > 0.5
     z = where(is_large, abs(0.5 - abs(x) * 0.5), x * x)
     root = sqrt(z)
@@ -97,7 +97,7 @@ def _arcsin(x: Real) -> Real:
 
 @step
 def _quotient(z: Real) -> Real:
-    """p(z), by Horner's rule."""
+    """Evaluate p(z) by Horner's rule."""
     value = each(COEFFICIENTS[-1])
     for coefficient in COEFFICIENTS[-2::-1]:
         value = value * z + coefficient

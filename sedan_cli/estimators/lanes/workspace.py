@@ -11,7 +11,7 @@ _BYTES = 8 * LANES
 
 
 def aligned(*shape: int) -> Array:
-    """An array of ``shape`` × `LANES` that begins at a multiple of a vector's size, as its loads require."""
+    """Make an array of ``shape`` × `LANES` that begins at a multiple of a vector's size, as its loads require."""
     size = math.prod(shape) * LANES
     memory = np.empty(size + LANES)
     start = -memory.ctypes.data % _BYTES // 8

@@ -15,7 +15,7 @@ _FITTED = "chosen from about 25 variants for matching the SEDAN paper's table, s
 
 
 def nbic(data: Decomposition, max_sources: int, spectrum: str) -> Verdict:
-    """A Bayesian information criterion with a Tracy-Widom term, for k from 0 to 3K/4.
+    """Minimise a Bayesian information criterion with a Tracy-Widom term, for k from 0 to 3K/4.
 
         minimise N [(M − k) ln τ_k + Σ_{j≤k} ln l_j] + Σ_{j≤k} [φ_j + M ln(τ_k / l_j)]
         φ_j = [MN + (M − N)(j − 1)] ln(1 + (δ − 1)/(M − j + 1)) + (M − N) ln δ
@@ -48,14 +48,14 @@ NBIC = Method(
     variant=Variant(
         "spectrum",
         "singular",
-        {"mark": "fitted", "standing": _FITTED, "most": lambda size: size.k - 1, "caution": None},
+        {"mark": "fitted", "standing": _FITTED, "most": lambda size: size.k - 1, "known_limit": None},
     ),
     known_limit=KnownLimit(lambda m, n: n < m, "overcount with fewer snapshots than sensors"),
 )
 
 
 def minka(data: Decomposition, max_sources: int) -> Verdict:
-    """Laplace's approximation to the evidence of probabilistic PCA, for k from 1 to K − 1.
+    """Maximise Laplace's approximation to the evidence of probabilistic PCA, for k from 1 to K − 1.
 
         maximise ln p(U) − (N/2) [Σ_{j≤k} ln l_j + (M − k) ln τ_k] + ½ [(m + k) ln 2π − ln |A| − k ln N]
 
@@ -91,7 +91,7 @@ MINKA = Method(
 
 @lru_cache(maxsize=64)
 def _nbic_penalties(m: int, n: int, theta: float) -> Array:
-    """φ_j for j = 1, 2, …."""
+    """Return φ_j for j = 1, 2, …."""
     tail = max(0.0, -0.75 * math.log(-8 * math.pi * math.log1p(-theta)))
     edge = 1 + math.sqrt(m / n)
     delta = edge**2 + edge ** (4 / 3) * n ** (-2 / 3) * (m / n) ** (-1 / 6) * tail ** (2 / 3)
@@ -100,5 +100,5 @@ def _nbic_penalties(m: int, n: int, theta: float) -> Array:
 
 
 def _log(values: Array) -> Array:
-    """Finite also where eigenvalues are tied."""
+    """Take a logarithm that is finite also where eigenvalues are tied."""
     return np.log(np.maximum(values, 1e-300))

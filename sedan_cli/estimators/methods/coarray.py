@@ -15,7 +15,7 @@ MIN_LAGS, MAX_LAGS = 4, 4096
 
 
 def coarray(data: Decomposition, max_sources: int) -> Verdict:
-    """SORTE on the difference coarray, for k from 1 to min(L − 3, 3L/4).
+    """Apply SORTE to the difference coarray, for k from 1 to min(L − 3, 3L/4).
 
         T_ij = the mean of the covariance's entries at lag i − j
 

@@ -18,7 +18,7 @@ _SMALL_SQUARE = KnownLimit(lambda m, n: abs(m - n) <= 4 and m < 16, f"{_SQUARE.f
 
 
 def aic(data: Decomposition, max_sources: int, textbook: bool) -> Verdict:
-    """Akaike's information criterion, for k from 0 to K − 1.
+    """Minimise Akaike's information criterion, for k from 0 to K − 1.
 
         minimise L_k + k(2M − k)
         L_k = N (M − k) ln(τ_k / geometric mean of the tail)
@@ -33,7 +33,7 @@ AIC = Method("aic", aic, "AIC", _WHITE, _WAX_KAILATH, {"textbook": _TEXTBOOK}, k
 
 
 def mdl(data: Decomposition, max_sources: int, textbook: bool) -> Verdict:
-    """Minimum description length, for k from 0 to K − 1.
+    """Choose the minimum description length, for k from 0 to K − 1.
 
         minimise L_k + ½ k(2M − k) ln N
         L_k = N (M − k) ln(τ_k / geometric mean of the tail)
@@ -48,7 +48,7 @@ MDL = Method("mdl", mdl, "MDL", _WHITE, _WAX_KAILATH, {"textbook": _TEXTBOOK}, k
 
 
 def ls_mdl(data: Decomposition, max_sources: int) -> Verdict:
-    """MDL with the tail shrunk linearly towards its mean, for k from 0 to K − 1.
+    """Apply MDL with the tail shrunk linearly towards its mean, for k from 0 to K − 1.
 
         minimise −N Σ_{j>k} ln(β_k + (1 − β_k) l_j / τ_k) + ½ k(k − 1) ln N
         β_k = min(1, (S₂ + S₁²) / ((N + 1)(S₂ − S₁²/(M − k))))
@@ -72,7 +72,7 @@ LS_MDL = Method("ls-mdl", ls_mdl, "LS-MDL", _WHITE, "Huang and So 2013")
 
 
 def ne(data: Decomposition, max_sources: int) -> Verdict:
-    """The tail's spread against that of white noise, with AIC's penalty, for k from 0 to K − 1.
+    """Weigh the tail's spread against that of white noise, with AIC's penalty, for k from 0 to K − 1.
 
         minimise β t_k² / (4c²) + 2(k + 1)
         t_k = M [(M − k) S₂/S₁² − (1 + c)] − (2/β − 1) c
@@ -96,7 +96,7 @@ NE = Method(
 
 
 def _wax_kailath_terms(data: Decomposition, textbook: bool) -> tuple[Array, Array, int]:
-    """L_k, the number of free parameters, and N. For N < M the two exchange roles."""
+    """Return L_k, the number of free parameters, and N. For N < M the two exchange roles."""
     size, samples = data.rank, max(data.dimensions, data.samples)
     if textbook and size == data.dimensions:
         samples = data.recorded_snapshots
@@ -108,6 +108,6 @@ def _wax_kailath_terms(data: Decomposition, textbook: bool) -> tuple[Array, Arra
 
 
 def _unevenness(eigenvalues: Array) -> Array:
-    """For each tail, its length times the logarithm of its arithmetic over its geometric mean."""
+    """Return each tail's length times the logarithm of its arithmetic over its geometric mean."""
     lengths = np.arange(eigenvalues.shape[1], 0, -1)
     return lengths * np.log(tail_sums(eigenvalues) / lengths) - tail_sums(np.log(eigenvalues))

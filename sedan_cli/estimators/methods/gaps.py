@@ -12,7 +12,7 @@ from sedan_cli.estimators.verdict import Verdict, highest, lowest
 
 
 def ratio(data: Decomposition, max_sources: int) -> Verdict:
-    """The largest step between successive eigenvalues, for k from 1 to 3K/4.
+    """Find the largest step between successive eigenvalues, for k from 1 to 3K/4.
 
         maximise l_k / l_{k+1}
 
@@ -35,7 +35,7 @@ RATIO = Method(
 
 
 def growth_ratio(data: Decomposition, max_sources: int) -> Verdict:
-    """The sharpest fall in the growth of the remaining power, for k from 0 to min(3K/4, K − 2).
+    """Find the sharpest fall in the growth of the remaining power, for k from 0 to min(3K/4, K − 2).
 
         maximise ln(V_{k−1} / V_k) / ln(V_k / V_{k+1})
         V_k = Σ_{j>k} l_j
@@ -62,7 +62,7 @@ GROWTH_RATIO = Method(
 
 
 def sorte(data: Decomposition, max_sources: int) -> Verdict:
-    """The second-order statistic of the eigenvalues, for k from 1 to K − 3.
+    """Minimise the second-order statistic of the eigenvalues, for k from 1 to K − 3.
 
         minimise V_{k+1} / V_k
         V_k = the variance of the gaps l_j − l_{j+1} for j ≥ k
@@ -93,7 +93,7 @@ SORTE = Method(
 
 
 def adlls(data: Decomposition, max_sources: int) -> Verdict:
-    """Adaptive diagonal loading with linear shrinkage coefficients, for k from 1 to K/2.
+    """Apply adaptive diagonal loading with linear shrinkage coefficients, for k from 1 to K/2.
 
         maximise |(α_k − α_{k−1}) / (α_{k+1} − α_k)|
         α_k = (S₂ + S₁²) / ((N + 1)(S₂ − S₁²/(M − k)))

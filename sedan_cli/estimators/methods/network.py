@@ -43,7 +43,7 @@ class Network:
         return as_columns(features, self.names)
 
     def to_json(self) -> str:
-        """With a line for each feature and hidden unit, so that a weight can be looked up by its name."""
+        """Write a line for each feature and hidden unit, so that a weight can be looked up by its name."""
         layers = []
         names = self.names
         for layer in self.layers:
@@ -68,7 +68,7 @@ class Network:
 
 @cache
 def fitted_network(method: str) -> Network:
-    """The network whose weights lie in that method's folder."""
+    """Load the network whose weights lie in that method's folder."""
     try:
         return Network.from_json(pkgutil.get_data(f"{__package__}.{method}", WEIGHTS_FILE) or b"")
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
@@ -76,7 +76,7 @@ def fitted_network(method: str) -> Network:
 
 
 def as_columns(features: Features, names: Sequence[str]) -> Array:
-    """The named features along a new last axis. The first of ``features`` has the shape that all broadcast to."""
+    """Stack the named features along a new last axis. The first of ``features`` has the shape that all broadcast to."""
     columns = np.empty((len(names), *np.shape(next(iter(features.values())))))
     for index, name in enumerate(names):
         columns[index] = features[name]
@@ -84,7 +84,7 @@ def as_columns(features: Features, names: Sequence[str]) -> Array:
 
 
 def activations(columns: Array, layers: Layers) -> list[Array]:
-    """The features, then each layer's outputs. All but the last pass only their positive part."""
+    """Return the features, then each layer's outputs. All but the last pass only their positive part."""
     outputs = [columns]
     for layer in layers:
         sums = outputs[-1] @ layer[:-1]

@@ -38,7 +38,7 @@ RMT = Method("rmt", rmt, "RMT", "white Gaussian noise", "Kritchman and Nadler 20
 
 @lru_cache(maxsize=4096)
 def _largest_noise_eigenvalue(dimensions: int, samples: int, is_real: bool, false_alarm: float) -> float:
-    """μ + sξ: what white noise's largest eigenvalue, over its measured power, exceeds at the given rate."""
+    """Return μ + sξ: what white noise's largest eigenvalue, over its measured power, exceeds at the given rate."""
     from scipy.special import gammainccinv
 
     offset = 0.5 if is_real else 0.0
@@ -57,7 +57,7 @@ def _largest_noise_eigenvalue(dimensions: int, samples: int, is_real: bool, fals
 
 @compiled("Tuple((int64[::1], float64[:, ::1]))(float64[:, :], float64[:], int64)")
 def _test_in_turn(spectra: Array, limits: Array, samples: int) -> tuple[Array, Array]:
-    """Each trial's count, and each eigenvalue over its limit times the noise power.
+    """Return each trial's count, and each eigenvalue over its limit times the noise power.
 
     That power is the mean of the weak eigenvalues, plus the noise that the k strong ones have absorbed.
     """

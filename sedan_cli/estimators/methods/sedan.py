@@ -15,7 +15,7 @@ _EXACT = Option(bool, False, "use every pair of snapshots, even above 2,000 snap
 
 
 def sedan(data: Decomposition, max_sources: int, covariance: str, exact: bool) -> Verdict:
-    """The k from 1 to K − 2 after which the angles between the snapshots stop changing.
+    """Choose the k from 1 to K − 2 after which the angles between the snapshots stop changing.
 
         Z_k = (I − U_k U_kᴴ) X
         η_k = D(angles of Z_k, angles of Z_{k−1})
@@ -55,7 +55,7 @@ SEDAN = Method(
 
 
 def sedan_threshold(data: Decomposition, max_sources: int, false_alarm: float, exact: bool) -> Verdict:
-    """The smallest k from 0 to K − 2 whose residual Z_k = (I − U_k U_kᴴ) X has the angles of white noise.
+    """Choose the smallest k from 0 to K − 2 whose residual Z_k = (I − U_k U_kᴴ) X has the angles of white noise.
 
         D(angles of Z_k, angles of white noise) ≤ threshold
 
@@ -97,13 +97,13 @@ SEDAN_THRESHOLD = Method(
 
 
 def _bhattacharyya(mean_a: Array, variance_a: Array, mean_b: Array, variance_b: Array) -> Array:
-    """The Bhattacharyya distance between each two normal distributions."""
+    """Return the Bhattacharyya distance between each two normal distributions."""
     pooled = variance_a + variance_b
     return 0.25 * ((mean_a - mean_b) ** 2 / pooled + np.log(pooled**2 / (4 * variance_a * variance_b)))
 
 
 def _white_residual_dimensions(data: Decomposition) -> Array:
-    """The real dimension d in which random directions have the mean squared cosine of each white residual.
+    """Return the real dimension d in which random directions have the mean squared cosine of each white residual.
 
     Taking out k components leaves N − k degrees of freedom among N snapshots, which makes them more alike. This
     follows from the first two moments of a Wishart matrix; at k = 0, or as N grows, d is the paper's 2(M − k).
@@ -119,7 +119,7 @@ def _white_residual_dimensions(data: Decomposition) -> Array:
 
 @lru_cache(maxsize=256)
 def _critical_value(dimensions: int, false_alarm: float) -> float:
-    """The value that 8 · pairs · distance exceeds at the given rate in white noise.
+    """Return the value that 8 · pairs · distance exceeds at the given rate in white noise.
 
     It is a sum of two squares, from the mean and from the variance. Pairs share snapshots, so the two are not normal
     but standardised χ², with d and d(d + 1)/2 − 1 degrees of freedom, as in Rayleigh's and Bingham's tests.

@@ -13,7 +13,7 @@ _LINE = "a uniform line array; at least one source"
 
 
 def issm(data: Decomposition, max_sources: int, normalise: bool) -> Verdict:
-    """Invariant signal subspace matching, for k from 1 to min(K − 1, M − 2).
+    """Match the invariant signal subspaces, for k from 1 to min(K − 1, M − 2).
 
         minimise ‖P₁ − P₂‖²_F
 
@@ -43,7 +43,7 @@ ISSM = Method(
 
 
 def ester(data: Decomposition, max_sources: int) -> Verdict:
-    """The error of ESPRIT's invariance equation, for k from 1 to K/2.
+    """Minimise the error of ESPRIT's invariance equation, for k from 1 to K/2.
 
         minimise ‖B − AA⁺B‖₂
 
@@ -76,7 +76,7 @@ ESTER = Method(
 
 @compiled("float64[:, ::1](complex128[:, :, ::1], complex128[:, :, ::1], int64)")
 def _projector_distances(crosses: Array, vectors: Array, size: int) -> Array:
-    """‖P₁ − P₂‖²_F = 2k − 2 tr(P₁P₂) for k = 1, 2, …, from C = AᴴB and the rows that A and B lack.
+    """Compute ‖P₁ − P₂‖²_F = 2k − 2 tr(P₁P₂) for k = 1, 2, …, from C = AᴴB and the rows that A and B lack.
 
     AᴴA is I − aaᴴ, with aᴴ the last row, and likewise BᴴB. So with α = 1/(1 − ‖a‖²) and β = 1/(1 − ‖b‖²),
     tr(P₁P₂) = ‖C‖² + α‖aᴴC‖² + β‖Cb‖² + αβ|aᴴCb|², in which each term grows by one row and column with k.

@@ -14,7 +14,7 @@ from sedan_cli.estimators.verdict import Verdict, leading_above_one
 
 
 def shrinkage(data: Decomposition, max_sources: int, false_alarm: float) -> Verdict:
-    """The first k from 0 to K − 1 whose tail has the shrinkage coefficient of white noise.
+    """Choose the first k from 0 to K − 1 whose tail has the shrinkage coefficient of white noise.
 
         S₂/S₁² − 1/(K − k) ≤ threshold
 
@@ -40,7 +40,7 @@ SHRINKAGE = Method(
 
 @lru_cache(maxsize=4096)
 def _largest_excess(p: int, n: int, is_real: bool, false_alarm: float) -> float:
-    """What white noise of p × n exceeds at the given rate, by the scaled Beta law with three exact moments.
+    """Return what white noise of p × n exceeds at the given rate, by the scaled Beta law with three exact moments.
 
     The fractions are exact, since the spread of S₂/S₁² is a small difference of large terms.
     """
@@ -58,7 +58,10 @@ def _largest_excess(p: int, n: int, is_real: bool, false_alarm: float) -> float:
 
 
 def _moments(p: int, n: int, is_real: bool) -> list[Fraction]:
-    """Of S₂/S₁². It is independent of S₁, so each is a quotient of the moments of a Wishart matrix's traces."""
+    """Return three moments of S₂/S₁².
+
+    It is independent of S₁, so each is a quotient of the moments of a Wishart matrix's traces.
+    """
     size, sides = n * p, n + p
     if is_real:
         mean = size * (sides + 1)

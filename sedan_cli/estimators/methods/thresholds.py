@@ -147,7 +147,7 @@ SSM = Method(
 
 @compiled("float64[::1](float64[:, ::1], float64)")
 def _hard_thresholds(spectra: Array, gamma: float) -> Array:
-    """The root of yD′/D = −4, where D = φ(γφ + (1 − γ)/y) and φ is the mean of y/(y² − z²), by bisection."""
+    """Find the root of yD′/D = −4, where D = φ(γφ + (1 − γ)/y) and φ is the mean of y/(y² − z²), by bisection."""
     roots = np.empty(len(spectra))
     for trial, z in enumerate(spectra):
         low, high = z[0], 2 * z[0]  # a spectrum that lies wholly at its edge has the root √3 z

@@ -16,7 +16,7 @@ ROWS_PER_PASS = 32
 
 
 def angle_moments(data: Decomposition, exact: bool) -> tuple[Array, Array]:
-    """The mean (less π/2) and the variance of the angles after k components are removed, each as trials × k."""
+    """Return the mean (less π/2) and the variance of the angles after k components are removed, each as trials × k."""
 
     def compute() -> tuple[Array, Array]:
         y = data.coordinates(snapshots_used(data, exact)).astype(np.complex128, copy=False)
@@ -44,7 +44,7 @@ def subset_note(data: Decomposition, exact: bool) -> tuple[str, ...]:
 
 
 def pairwise_angles(x: Array) -> Array:
-    """The angle between each two columns of one matrix, for histograms."""
+    """Return the angle between each two columns of one matrix, for histograms."""
     norms = np.linalg.norm(x, axis=0)
     unit = x[:, norms > 0] / norms[norms > 0]
     cosines = (unit.conj().T @ unit).real

@@ -16,7 +16,7 @@ STEPS_TO_A_BREAK = 32
 
 
 def is_ramp(values: ArrayLike, shortest: int) -> bool:
-    """True for at least ``shortest`` real numbers that rise in equal steps, but for a few breaks."""
+    """Recognise at least ``shortest`` real numbers that rise in equal steps, but for a few breaks."""
     numbers = np.asarray(values)
     if len(numbers) < shortest or not numbers[0].real < numbers[1].real:
         return False
@@ -42,7 +42,7 @@ class ChannelSurvey(NamedTuple):
     ramps: list[int]
 
     def warnings(self, indices: Array) -> Iterator[str]:
-        """``indices`` are the channels' in their file, from 0."""
+        """Say which channels were dropped. ``indices`` are the channels' in their file, from 0."""
         if self.dead:
             yield f"dropped dead channel {channel_list(indices[self.dead])} (counting from 1)"
         for copy, original in self.copies.items():
@@ -56,7 +56,10 @@ class ChannelSurvey(NamedTuple):
 
 
 def survey_channels(x: Array) -> ChannelSurvey:
-    """Of channels × samples. A stuck converter gives a constant, which need not be zero."""
+    """Sort the rows of channels × samples by their faults.
+
+    A stuck converter gives a constant, which need not be zero.
+    """
     if x.shape[1] < 2:
         return ChannelSurvey(np.arange(len(x)), [], {}, [])
     suspects = np.flatnonzero((x[:, :GLANCE] == x[:, :1]).all(axis=1)).tolist()
@@ -77,7 +80,7 @@ def survey_covariance(matrix: Array) -> ChannelSurvey:
 
 
 def channel_list(indices: Iterable[int]) -> str:
-    """As users number them, from 1."""
+    """List channels as users number them, from 1."""
     return in_ranges(index + 1 for index in indices)
 
 

@@ -57,8 +57,11 @@ class Components(NamedTuple):
     kinds: list[TrialKind]
 
 
-def components(stored: Array, weights: Array | None, with_vectors: bool) -> Components:
-    """The usual trials are done together, and each one that needs care is then done again by itself."""
+def _components(stored: Array, weights: Array | None, with_vectors: bool) -> Components:
+    """Find the eigenvalues and the numerical rank of each matrix in a stack.
+
+    The usual trials are done together, and each one that needs care is then done again by itself.
+    """
     x = stored
     with np.errstate(all="ignore"):
         gram = gram_matrix(x, weights)
@@ -80,7 +83,7 @@ def components(stored: Array, weights: Array | None, with_vectors: bool) -> Comp
             squares[trial], exact = _svd(x[trial], None if weights is None else weights[trial])
             rank = _rank(squares[trial], exact, stored[trial])
             full_rank = min(int(x[trial].any(axis=1).sum()), x.shape[2])
-            kinds[trial] = TrialKind(rank, not is_complex, is_noise_free(squares[trial, :rank], full_rank))
+            kinds[trial] = TrialKind(rank, not is_complex, _is_noise_free(squares[trial, :rank], full_rank))
             if vectors is not None:
                 vectors[trial] = exact
         if is_complex and abs(corner.imag) <= 1e-6 * strongest:
@@ -88,8 +91,11 @@ def components(stored: Array, weights: Array | None, with_vectors: bool) -> Comp
     return Components(x, squares, vectors, kinds)
 
 
-def is_noise_free(eigenvalues: Array, full_rank: int) -> bool:
-    """Given those above rounding error. A low rank means that, unless a step over a floor shows projected noise."""
+def _is_noise_free(eigenvalues: Array, full_rank: int) -> bool:
+    """Tell whether data have no noise, from the eigenvalues above rounding error.
+
+    A low rank means that, unless a step over a floor shows projected noise.
+    """
     if 2 * len(eigenvalues) > full_rank:
         return False
     floor_tops = eigenvalues[1 : max(len(eigenvalues) - FLOOR_COMPONENTS + 1, 1)]
@@ -98,7 +104,7 @@ def is_noise_free(eigenvalues: Array, full_rank: int) -> bool:
 
 
 def _svd(x: Array, weights: Array | None) -> tuple[Array, Array]:
-    """What ``eigh`` of the Gram matrix gives, without forming it."""
+    """Return what ``eigh`` of the Gram matrix gives, without forming it."""
     if x.shape[1] < len(x):
         factor = weighted(x, weights)
     else:
@@ -117,13 +123,13 @@ def _rank(squares: Array, vectors: Array, stored: Array) -> int:
 
 
 def _is_centring_residue(squares: Array, vectors: Array) -> bool:
-    """True if the weakest component is what rounding left of a removed mean: far below the rest, and constant."""
+    """Tell whether the weakest component is what rounding left of a removed mean: far below the rest, and constant."""
     weakest = vectors[:, -1]
     return bool(squares[-1] * RESIDUE_GAP < squares[-2] and abs(weakest.sum()) ** 2 > 0.9999 * len(weakest))
 
 
 def _is_turned_real(x: Array) -> bool:
-    """True for real numbers that are stored as complex ones, or turned by a common phase."""
+    """Recognise real numbers that are stored as complex ones, or turned by a common phase."""
     head = as_double(x[:, :REALNESS_SNAPSHOTS])
     return bool(abs((head * head).sum()) >= (1 - 1e-10) * snapshot_energy(head).sum())
 
@@ -176,7 +182,7 @@ class Decomposition:
 
     @property
     def recorded_snapshots(self) -> int:
-        """N before any smoothing or averaging."""
+        """The N before any smoothing or averaging."""
         assert self.n_snapshots is not None
         return self.independent_snapshots or self.n_snapshots
 
@@ -187,21 +193,21 @@ class Decomposition:
 
     @cached_property
     def relative_eigenvalues(self) -> Array:
-        """Relative to the strongest, and padded with zeros to ``dimensions``."""
+        """The eigenvalues relative to the strongest, padded with zeros to ``dimensions``."""
         padded = np.zeros((self.trials, self.dimensions))
         padded[:, : self.rank] = self.eigenvalues / self.eigenvalues[:, :1]
         return padded
 
     @cached_property
     def eigenvectors(self) -> Array:
-        """U, sensors × rank."""
+        """The matrix U, sensors × rank."""
         if self.x is None or not self._is_short:
             return self._gram_vectors
         return weighted(self.x, self.weights) @ (self._gram_vectors * (1 / self._singular_values))
 
     @cached_property
     def covariance(self) -> Array:
-        """XXᴴ/N, relative to its strongest eigenvalue."""
+        """The matrix XXᴴ/N, relative to its strongest eigenvalue."""
         return self.eigenvectors * self.relative_eigenvalues[:, None, : self.rank] @ adjoint(self.eigenvectors)
 
     @cached_property
@@ -214,11 +220,11 @@ class Decomposition:
         return self.positions or self.shared("line", lambda: Layout.line(self.n_sensors))
 
     def channel_number(self, sensor: int) -> int:
-        """As the user counts it, from 1."""
+        """Return a sensor's channel as the user counts it, from 1."""
         return int(sensor if self.channels is None else self.channels[sensor]) + 1
 
     def subset(self, values: Array, size: int = SUBSET_SIZE) -> Array:
-        """The columns of ``values`` at no more than ``size`` snapshots, evenly spaced in order of energy.
+        """Return the columns of ``values`` at no more than ``size`` snapshots, evenly spaced in order of energy.
 
         Going by energy makes the choice blind to the snapshots' order, and keeps it from beating with a tone.
         """
@@ -230,7 +236,7 @@ class Decomposition:
         return np.stack([trial[..., columns] for trial, columns in zip(values, chosen, strict=True)])
 
     def coordinates(self, most: int = SUBSET_SIZE) -> Array:
-        """Y = UᴴX, at the `subset` of ``most`` snapshots."""
+        """Return Y = UᴴX, at the `subset` of ``most`` snapshots."""
         if self._is_short:
             return self.subset(adjoint(self._gram_vectors * self._singular_values), most)
         weights = None if self.weights is None else self.subset(self.weights, most)
@@ -243,7 +249,7 @@ class Decomposition:
         return self._shared[key]
 
     def singles(self) -> list["Decomposition"]:
-        """Each trial as a stack of one."""
+        """Split the stack into stacks of one."""
 
         def single(trial: int) -> Decomposition:
             arrays = {name: getattr(self, name) for name in ("x", "eigenvalues", "vectors", "weights")}
@@ -258,14 +264,14 @@ class Decomposition:
     @property
     def _gram_vectors(self) -> Array:
         if self.vectors is None:
-            found = components(self.snapshots, self.weights, with_vectors=True).vectors
+            found = _components(self.snapshots, self.weights, with_vectors=True).vectors
             assert found is not None
             self.vectors = found[..., : self.rank]
         return self.vectors
 
     @property
     def _singular_values(self) -> Array:
-        """In the vectors' own type, since a product of mixed types is slow."""
+        """The singular values in the vectors' own type, since a product of mixed types is slow."""
         return np.sqrt(self.eigenvalues * self.snapshots.shape[-1])[:, None].astype(self._gram_vectors.dtype)
 
 
@@ -301,7 +307,7 @@ def decompose_stack(x: Array, with_vectors: bool) -> Iterator[tuple[Array, Decom
 def decompose_alike(
     x: Array, with_vectors: bool, weights: Array | None = None, most: int | None = None
 ) -> Decomposition:
-    """A stack that should stay together, with a weight on each snapshot and at ``most`` so many components."""
+    """Decompose a stack that stays together, with a weight on each snapshot and at ``most`` so many components."""
     groups = _groups(x, with_vectors, weights, most)
     if len(groups) > 1:
         raise UnlikeTrialsError
@@ -332,7 +338,7 @@ def decompose_covariance(values: ArrayLike, n_snapshots: int | None) -> Decompos
         size,
         n_snapshots,
         is_real=not covariance.imag.any(),
-        noise_free=is_noise_free(eigenvalues[::-1][:rank], min(full_rank, live_sensors)),
+        noise_free=_is_noise_free(eigenvalues[::-1][:rank], min(full_rank, live_sensors)),
         vectors=vectors[None, :, ::-1][..., :rank],
     )
 
@@ -340,7 +346,7 @@ def decompose_covariance(values: ArrayLike, n_snapshots: int | None) -> Decompos
 def _groups(
     stored: Array, with_vectors: bool, weights: Array | None = None, most: int | None = None
 ) -> list[tuple[Array | slice, Decomposition]]:
-    x, squares, vectors, kinds = components(stored, weights, with_vectors)
+    x, squares, vectors, kinds = _components(stored, weights, with_vectors)
     _, n_sensors, n_snapshots = x.shape
     distinct = dict.fromkeys(kinds)
     groups: list[tuple[Array | slice, Decomposition]] = []

@@ -22,7 +22,7 @@ def adjoint(x: Array) -> Array:
 
 
 def squared(values: Array) -> Array:
-    """The squared modulus of each entry."""
+    """Return the squared modulus of each entry."""
     return (values * values.conj()).real
 
 
@@ -31,7 +31,7 @@ def weighted(x: Array, weights: Array | None) -> Array:
 
 
 def blocks(x: Array, weights: Array | None = None) -> Iterator[Array]:
-    """Runs of consecutive snapshots in double precision, each snapshot times its weight."""
+    """Yield runs of consecutive snapshots in double precision, each snapshot times its weight."""
     sensors, snapshots = x.shape[-2:]
     width = max(BLOCK_ENTRIES // sensors, 8 * sensors)
     for start in range(0, snapshots, width):
@@ -40,7 +40,7 @@ def blocks(x: Array, weights: Array | None = None) -> Iterator[Array]:
 
 
 def gram_matrix(x: Array, weights: Array | None = None) -> Array:
-    """The smaller of XᴴX and XXᴴ."""
+    """Return the smaller of XᴴX and XXᴴ."""
     if x.shape[-1] < x.shape[-2]:
         x = weighted(x, weights)
         return adjoint(x) @ x
@@ -49,7 +49,7 @@ def gram_matrix(x: Array, weights: Array | None = None) -> Array:
 
 
 def snapshot_energy(x: Array, whitener: Array | None = None) -> Array:
-    """Each column's squared norm, or that of ``whitener`` times it."""
+    """Return each column's squared norm, or that of ``whitener`` times it."""
     norms = [_squared_norms(block if whitener is None else whitener @ block) for block in blocks(x)]
     return np.concatenate(norms, axis=-1)
 
@@ -72,7 +72,7 @@ LARGEST_FOR_NUMPY = 32
 
 
 def eigenpairs(stack: Array) -> tuple[Array, Array]:
-    """The eigenvalues, largest first, and a column for each."""
+    """Return the eigenvalues, largest first, and a column for each."""
     if not _suits_the_lanes(stack):
         return _eigenpairs_by_lapack(stack)
     values, vectors, left = _by_lanes(stack, with_vectors=True)
@@ -82,7 +82,7 @@ def eigenpairs(stack: Array) -> tuple[Array, Array]:
 
 
 def eigenvalues_of(stack: Array) -> Array:
-    """Largest first."""
+    """Return the eigenvalues, largest first."""
     if not _suits_the_lanes(stack):
         return np.linalg.eigvalsh(stack)[:, ::-1]
     values, _, left = _by_lanes(stack, with_vectors=False)
@@ -92,7 +92,10 @@ def eigenvalues_of(stack: Array) -> Array:
 
 
 def inverse_forms(stack: Array, columns: Array | None = None) -> Array:
-    """yᴴA⁻¹y for each of a trial's ``columns`` y, where A is positive definite. Without any, the diagonal of A⁻¹."""
+    """Return yᴴA⁻¹y for each of a trial's ``columns`` y, where A is positive definite.
+
+    Without any, the diagonal of A⁻¹.
+    """
     if _suits_the_lanes(stack):
         forms = _forms_by_lanes(
             stack, np.broadcast_to(np.eye(stack.shape[1]), stack.shape) if columns is None else columns
@@ -129,7 +132,7 @@ def _eigenpairs_by_lapack(stack: Array) -> tuple[Array, Array]:
 
 
 def _by_lanes(stack: Array, with_vectors: bool) -> tuple[Array, Array, Array]:
-    """Also which trials are left for LAPACK."""
+    """Decompose in the lanes, and mark the trials that are left for LAPACK."""
     from sedan_cli.estimators.lanes.eigen import decompose
 
     trials, n, _ = stack.shape
@@ -148,7 +151,7 @@ def _forms_by_lanes(stack: Array, columns: Array) -> Array:
 
 
 def _inverse_cholesky(stack: Array) -> Array:
-    """L⁻¹, where LLᴴ = A."""
+    """Return L⁻¹, where LLᴴ = A."""
     if stack.shape[1] <= LARGEST_FOR_NUMPY:
         return np.linalg.inv(np.linalg.cholesky(stack))
 

@@ -19,7 +19,7 @@ def with_covariance(data: Decomposition, covariance: str) -> Decomposition:
 
 
 def inverse_root(energy: Array) -> Array:
-    """The weights that bring each energy to 1, short of lifting a snapshot out of rounding error."""
+    """Return the weights that bring each energy to 1, short of lifting a snapshot out of rounding error."""
     return 1 / np.sqrt(np.maximum(energy, 1e-24 * energy.max(axis=-1, keepdims=True)))
 
 
@@ -35,7 +35,7 @@ def _sign_weights(data: Decomposition) -> Array:
 
 
 def _tyler_weights(data: Decomposition) -> Array:
-    """Tyler's estimator, shrunk towards the identity by the rule of Chen, Wiesel and Hero (2011)."""
+    """Return the weights of Tyler's estimator, shrunk towards the identity as by Chen, Wiesel and Hero (2011)."""
     y = data.coordinates()
     y = y * inverse_root(snapshot_energy(y))[:, None]
     p, n = data.dimensions, y.shape[2]
@@ -47,7 +47,10 @@ def _tyler_weights(data: Decomposition) -> Array:
 
 
 def _tyler_scatters(y: Array, shrinkage: Array, p: int) -> Array:
-    """The fixed point, in each snapshot's log yᴴS⁻¹y. Each trial stops when it has settled, whatever the others do."""
+    """Find the fixed point, in each snapshot's log yᴴS⁻¹y.
+
+    Each trial stops when it has settled, whatever the others do.
+    """
     trials, rank, n = y.shape
     scatters, moving = np.empty((trials, rank, rank), y.dtype), np.arange(trials)
     y_adjoint, lengths = np.ascontiguousarray(adjoint(y)), snapshot_energy(y)
@@ -74,6 +77,9 @@ def _tyler_scatters(y: Array, shrinkage: Array, p: int) -> Array:
 
 
 def _momentum(change: Array, last_change: Array) -> Array:
-    """Anderson's step of depth one, which halves the iterations. It is held to a range in which it cannot run away."""
+    """Return Anderson's step of depth one, which halves the iterations.
+
+    It is held to a range in which it cannot run away.
+    """
     difference = last_change - change
     return np.clip(np.vecdot(change, difference) / (np.vecdot(difference, difference) + 1e-300), 0, 1.5)[:, None]

@@ -57,7 +57,7 @@ def _smooth(data: Decomposition, subarrays: int, forward_backward: bool) -> Deco
 
 
 def fits_a_line(data: Decomposition, count: int) -> bool:
-    """False if the strongest components of one trial clearly lack the shift invariance of waves on a uniform line.
+    """Tell whether one trial's strongest components may have the shift invariance of waves on a uniform line.
 
     Their span without the last sensor must be that without the first, as in ESPRIT.
     """

@@ -7,13 +7,13 @@ from sedan_cli.base.compiled import compiled
 
 
 def tail_sums(values: Array) -> Array:
-    """Entry k of each row is the sum of its entries from k on, added from the small end."""
+    """Sum each row from entry k on, for every k, adding from the small end."""
     return np.add.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
 
 
 @compiled("float64[:, ::1](float64[:, :], int64, float64)")
 def shrinkage_coefficients(spectra: Array, samples: int, loading: float) -> Array:
-    """α_k = (S₂ + S₁²) / ((N + 1)(S₂ − S₁²/(M − k))) of each tail, after ``loading`` times the mean is added to all.
+    """Return α_k = (S₂ + S₁²) / ((N + 1)(S₂ − S₁²/(M − k))) of each tail, with ``loading`` times the mean added.
 
     It is very large where the tail is flat.
     """

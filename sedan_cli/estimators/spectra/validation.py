@@ -10,7 +10,7 @@ from sedan_cli.base.errors import InputError
 
 
 def as_matrix(values: ArrayLike) -> Array:
-    """A numeric matrix of with 2 sensors or more, without a copy where ``values`` is one already."""
+    """Check for a numeric matrix of 2 sensors or more, and return it, without a copy where it is one already."""
     if np.ma.is_masked(values):
         raise InputError("the data have masked entries; fill them or drop those snapshots")
     try:
@@ -31,7 +31,7 @@ def as_matrix(values: ArrayLike) -> Array:
 
 
 def vector_as_snapshot(values: ArrayLike) -> ArrayLike:
-    """A complex vector or single row as a column, and anything else as it is."""
+    """Return a complex vector or single row as a column, and anything else as it is."""
     with suppress(ValueError):  # as_matrix names that fault
         x = np.asanyarray(values)
         if x.dtype.kind == "c" and (x.ndim == 1 or (x.ndim == 2 and len(x) == 1)):
@@ -48,7 +48,7 @@ def require_finite(x: Array) -> None:
 
 
 def is_hermitian(x: Array) -> bool:
-    """True for a square matrix that equals its conjugate transpose, to the digits that text files keep."""
+    """Recognise a square matrix that equals its conjugate transpose, to the digits that text files keep."""
     if x.shape[0] != x.shape[1] or not np.isfinite(x).all() or not x.any():
         return False
     x = as_double(x)
@@ -60,13 +60,13 @@ def as_double(x: Array) -> Array:
 
 
 def rounding_error(x: Array) -> float:
-    """The relative spacing of the numbers as they were stored."""
+    """Return the relative spacing of the numbers as they were stored."""
     double = float(np.finfo(np.float64).eps)
     return max(float(np.finfo(x.dtype).eps), double) if x.dtype.kind in "fc" else double
 
 
 def rescaled(x: Array) -> Array:
-    """``x`` times the power of two that brings its peak near 1, which changes no digit."""
+    """Return ``x`` times the power of two that brings its peak near 1, which changes no digit."""
     x = as_double(x)
     _, exponent = np.frexp(max(np.abs(x.real).max(), np.abs(x.imag).max()))
     # In two steps, since the whole factor can overflow.
@@ -75,7 +75,7 @@ def rescaled(x: Array) -> Array:
 
 
 def silent_snapshots(x: Array) -> Array:
-    """The indices of the all-zero columns. The first row clears most, so a long capture is seldom read whole."""
+    """Return the indices of the all-zero columns. The first row clears most, so a long capture is seldom read whole."""
     if np.count_nonzero(x[0]) == x.shape[1]:
         return np.empty(0, int)
     suspects = np.flatnonzero(x[0] == 0)

@@ -36,8 +36,8 @@ class DataChunk(NamedTuple):
     order: Literal["little", "big"]
 
 
-def find_data(file: IO[bytes], size: int) -> DataChunk | None:
-    """None for a file of another kind."""
+def _find_data(file: IO[bytes], size: int) -> DataChunk | None:
+    """Find the chunk with the samples; None for a file of another kind."""
     file.seek(0)
     if (kind := file.read(12)[:4]) not in (b"RIFF", b"RIFX", b"RF64", b"BW64"):
         return None
@@ -60,8 +60,8 @@ def find_data(file: IO[bytes], size: int) -> DataChunk | None:
     return DataChunk(file.tell(), stated, available, order)
 
 
-def count_frames(file: IO[bytes], data: DataChunk, channels: int, sample_bytes: int, warn: Warn) -> int:
-    """As many as the header states, unless the samples are seen to go on."""
+def _count_frames(file: IO[bytes], data: DataChunk, channels: int, sample_bytes: int, warn: Warn) -> int:
+    """Count the frames: as many as the header states, unless the samples are seen to go on."""
     frame = channels * sample_bytes
     stated, held, extra = data.stated // frame, data.available // frame, data.available - data.stated
     if extra < max(frame, 8) or _is_followed_by_metadata(file, data):
@@ -80,7 +80,7 @@ def count_frames(file: IO[bytes], data: DataChunk, channels: int, sample_bytes: 
 
 
 def _is_followed_by_metadata(file: IO[bytes], data: DataChunk) -> bool:
-    """True for a chunk or a tag, with or without the byte that pads the samples to an even length."""
+    """Recognise a chunk or a tag, with or without the byte that pads the samples to an even length."""
     file.seek(data.offset + data.stated)
     after = file.read(12)
     for head in [after, after[1:]] if data.stated % 2 else [after]:
@@ -91,7 +91,7 @@ def _is_followed_by_metadata(file: IO[bytes], data: DataChunk) -> bool:
 
 
 def _goes_on(file: IO[bytes], data: DataChunk, end: int, sample_bytes: int) -> bool:
-    """True if the bytes after ``end`` have the signs and sizes of the samples before it, as text and padding do not."""
+    """Tell whether the bytes after ``end`` have the signs and sizes of the samples before, unlike text or padding."""
 
     def histogram(start: int, stop: int) -> Array:
         file.seek(data.offset + start)
@@ -112,7 +112,7 @@ _LOSSY_FORMATS = ("OGG", "MP3")
 
 def _open(path: Path, opening: Opening) -> Recording:
     file, size = opening.open_files.enter_context(path.open("rb")), path.stat().st_size
-    data = find_data(file, size)
+    data = _find_data(file, size)
     audio = opening.open_files.enter_context(_open_with_libsndfile(path, file, size))
     description = f"{'WAV' if data else audio.format} audio at {audio.samplerate} Hz"
     if data is None:
@@ -156,11 +156,14 @@ def _require_whole(audio: Any) -> None:
 
 
 def _with_true_length(audio: Any, file: IO[bytes], data: DataChunk, opening: Opening) -> Any:
-    """libsndfile says how the samples are encoded, whatever their number."""
+    """Read the samples past or short of the header's length.
+
+    libsndfile says how the samples are encoded, whatever their number.
+    """
     import soundfile
 
     sample_bytes = SAMPLE_BYTES[audio.subtype]
-    frames = count_frames(file, data, audio.channels, sample_bytes, opening.warn)
+    frames = _count_frames(file, data, audio.channels, sample_bytes, opening.warn)
     if frames <= audio.frames:
         return audio
     samples = Excerpt(file, data.offset, frames * audio.channels * sample_bytes)
@@ -169,7 +172,7 @@ def _with_true_length(audio: Any, file: IO[bytes], data: DataChunk, opening: Ope
 
 
 def _decoded(audio: Any, opening: Opening) -> Recording:
-    """For a stream that cannot seek, such as FLAC that was written to a pipe: it is decoded to a scratch file."""
+    """Decode to a scratch file a stream that cannot seek, such as FLAC that was written to a pipe."""
     audio.seekable = lambda: False
     scratch = unpacking.scratch_folder(opening.open_files) / "decoded"
     with scratch.open("wb") as file:

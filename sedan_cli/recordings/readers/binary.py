@@ -13,7 +13,7 @@ from sedan_cli.base.errors import InputError
 
 
 def read_box(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], box: tuple[slice, ...]) -> Array:
-    """A slice along each axis, with the last axis fastest.
+    """Read a slice along each axis, with the last axis fastest.
 
     These are plain reads, since the pages of a memory map would pile up in a long run over windows.
     """

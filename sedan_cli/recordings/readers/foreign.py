@@ -37,7 +37,10 @@ def refuse_known(path: Path, head: bytes) -> None:
 
 
 def _sac(head: bytes) -> tuple[str, str] | None:
-    """A seismogram has no signature, but a version in a fixed place and a mark in each unused field."""
+    """Recognise a SAC file.
+
+    A seismogram has no signature, but a version in a fixed place and a mark in each unused field.
+    """
     for order, dtype in (("<", "rf32"), (">", "rf32_be")):
         has_version = head[_SAC_VERSION_AT:].startswith((struct.pack(f"{order}i", 6), struct.pack(f"{order}i", 7)))
         if has_version and struct.pack(f"{order}f", _SAC_UNDEFINED) in head[:_SAC_VERSION_AT]:

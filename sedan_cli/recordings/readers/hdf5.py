@@ -66,7 +66,10 @@ def _open_file(path: Path, opening: Opening) -> Any:
 
 
 def _variables(item: Any, name: str, seen: set[Any], above: tuple[Any, ...], broken: list[str]) -> Iterator[Variable]:
-    """Follows links and MATLAB's references. A link may lead back to one of the groups ``above``."""
+    """Yield the arrays, following links and MATLAB's references.
+
+    A link may lead back to one of the groups ``above``.
+    """
     import h5py
 
     kind = item.attrs.get("MATLAB_class")
@@ -104,7 +107,10 @@ def _variables(item: Any, name: str, seen: set[Any], above: tuple[Any, ...], bro
 
 
 def _octave_variables(group: Any, name: str, above: tuple[Any, ...]) -> Iterator[Variable]:
-    """Octave's ``save -hdf5`` makes a group of each variable, with its type and its value."""
+    """Yield an Octave variable's arrays.
+
+    Octave's ``save -hdf5`` makes a group of each variable, with its type and its value.
+    """
     kind, value = group["type"][()].decode(), group["value"]
     if kind.endswith(("struct", "cell")):
         for key, child in value.items():
@@ -118,7 +124,7 @@ def _octave_variables(group: Any, name: str, above: tuple[Any, ...]) -> Iterator
 
 
 def _stored(dataset: Any, transposed_by: str | None, above: tuple[Any, ...]) -> StoredArray:
-    """MATLAB and Octave store their arrays with the axes reversed."""
+    """Describe a dataset as a stored array. MATLAB and Octave store their arrays with the axes reversed."""
     _require_readable(dataset)
 
     def fetch(*box: slice) -> Array:

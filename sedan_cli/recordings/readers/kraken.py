@@ -94,7 +94,7 @@ def _frames(path: Path, opening: Opening) -> Iterator[_Frame]:
 
 
 def _timed(frames: list[_Frame]) -> list[_Frame]:
-    """The frames that are left out take their time too."""
+    """Give each frame its start time. The frames that are left out take their time too."""
     durations = [frame.samples / (frame.sample_rate or math.inf) for frame in frames]
     first = next((frame.stamp_ms for frame in frames if frame.stamp_ms), 0)
     stamps = [(frame.stamp_ms - first) / 1000 if frame.stamp_ms else None for frame in frames]
@@ -103,7 +103,7 @@ def _timed(frames: list[_Frame]) -> list[_Frame]:
 
 
 def _past_zeros(file: IO[bytes], offset: int) -> int:
-    """The firmware's own recorder pads each frame with its buffer's unused zeros."""
+    """Skip padding. The firmware's own recorder pads each frame with its buffer's unused zeros."""
     file.seek(offset)
     while (block := file.read(4096)) and not block.strip(b"\0"):
         offset += len(block)

@@ -53,7 +53,7 @@ def _stored(values: Array) -> StoredArray:
 
 
 def _nested(name: str, value: object) -> Iterator[Variable]:
-    """The arrays in a struct or cell array, named as MATLAB would index them."""
+    """Yield the arrays in a struct or cell array, named as MATLAB would index them."""
     if not isinstance(value, np.ndarray):
         return
     if value.dtype.names:
@@ -68,7 +68,7 @@ def _nested(name: str, value: object) -> Iterator[Variable]:
 
 
 def _elements(file: IO[bytes], size: int) -> Iterator[Excerpt]:
-    """Each variable as a file of its own.
+    """Yield each variable as a file of its own.
 
     SciPy would search from the start for each one, and would list the variables before a cut as if they were all.
     """

@@ -28,7 +28,7 @@ def _open_npy(path: Path, opening: Opening) -> Recording:
 
 
 def _arrays(path: Path, opening: Opening) -> list[Variable]:
-    """``np.save`` to a file that stays open appends an array each time."""
+    """List a file's arrays. ``np.save`` to a file that stays open appends an array each time."""
     arrays: list[Variable] = []
     size = path.stat().st_size
     with path.open("rb") as file:

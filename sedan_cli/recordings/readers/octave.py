@@ -35,7 +35,7 @@ def _all_variables(path: Path, opening: Opening) -> list[Variable]:
 
 
 def _variables(entries: deque[str], template: str) -> Iterator[Variable]:
-    """The next entry, whose own name fills ``template``; and, for a struct or cell array, the entries inside it."""
+    """Yield the next entry, whose name fills ``template``; and, for a struct or cell array, the entries inside it."""
     if not entries:
         raise InputError("it is truncated: a struct or cell array lacks some of its parts")
     own, _, rest = entries.popleft().partition("\n")

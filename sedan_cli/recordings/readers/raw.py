@@ -66,7 +66,10 @@ def open_raw(
     is_planar: bool = False,
     centre: float | None = None,
 ) -> Recording:
-    """Unsigned samples are taken about ``centre`` where the format fixes it, and else about half their range."""
+    """Open samples without a header.
+
+    Unsigned samples are taken about ``centre`` where the format fixes it, and else about half their range.
+    """
     shape = (sensors, snapshots) if is_planar else (snapshots, sensors)
     half_range = 2.0 ** (8 * sample.part.itemsize - 1) if centre is None and sample.part.kind == "u" else 0
 

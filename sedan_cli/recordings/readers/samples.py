@@ -31,14 +31,14 @@ def as_numbers(values: Array) -> Array:
 
 
 def joined(real: Array, imag: Array) -> Array:
-    """The narrowest complex type that holds the parts exactly."""
+    """Join two parts in the narrowest complex type that holds them exactly."""
     values = np.empty(real.shape, np.result_type(real.dtype, np.complex64))
     values.real, values.imag = real, imag
     return values
 
 
 def iq_pairs_by_name(names: Sequence[str], parts: Sequence[tuple[str, str]] = PART_NAMES) -> list[tuple[int, int]]:
-    """The indices of each I and its Q, wherever they stand, for names such as I0 and Q0, or ch1_re and ch1_im."""
+    """Find the indices of each I and its Q, wherever they stand, for names such as I0 and Q0, or ch1_re and ch1_im."""
     places = {fold(name): index for index, name in enumerate(names)}
 
     def pairs(real: str, imag: str) -> list[tuple[int, int]]:
@@ -71,7 +71,10 @@ _SNAPSHOTS, _SENSORS, _SAMPLES = 1 << 14, 32, 1 << 22
 
 
 def centred(recording: Recording) -> Recording:
-    """Half a step that is left in would count as a source, and so would centres that differ from part to part."""
+    """Take off the zero of an unsigned converter.
+
+    Half a step that is left in would count as a source, and so would centres that differ from part to part.
+    """
     if not recording.half_range:
         return recording
     length = min(recording.snapshots, _SNAPSHOTS, _SAMPLES // recording.sensors)
@@ -88,7 +91,7 @@ def centred(recording: Recording) -> Recording:
 
 
 def _shift(x: Array) -> float:
-    """How far the centre lies from half the range: 0 for offset binary, −½ for most converters, or near those.
+    """Measure how far the centre lies from half the range: 0 for offset binary, −½ for most converters, or near those.
 
     The mean is taken where the sources are weakest.
     """

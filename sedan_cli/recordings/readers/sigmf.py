@@ -61,7 +61,7 @@ class Folder(NamedTuple):
     open_files: ExitStack
 
     def find(self, name: str) -> Blob | None:
-        if (path := stored_as(self.path / name)) is None:
+        if (path := _stored_as(self.path / name)) is None:
             return None
         path = unpacking.unpacked(path, self.open_files, may_be_raw=True)
         return Blob(name, path, 0, path.stat().st_size)
@@ -72,7 +72,7 @@ class Archive(NamedTuple):
 
     @classmethod
     def of(cls, path: Path, open_files: ExitStack) -> "Archive":
-        if zip_names(path):
+        if _zip_names(path):
             folder = unpacking.scratch_folder(open_files)
             with zipfile.ZipFile(path) as archive:
                 blobs = [
@@ -94,8 +94,11 @@ class Archive(NamedTuple):
         return [blob for name, blob in self.members.items() if name.endswith(suffix)]
 
 
-def find_members(collection: Blob, names: Sequence[str], place: Folder | Archive) -> list[Blob | None]:
-    """Their metadata. A collection names its members without their folders, and another's may have the same names."""
+def _find_members(collection: Blob, names: Sequence[str], place: Folder | Archive) -> list[Blob | None]:
+    """Find the metadata of a collection's members.
+
+    A collection names them without their folders, and another's may have the same names.
+    """
     stems = [name.removesuffix(META) for name in names]
     for home in _homes(PurePosixPath(collection.name), stems[0], place):
         found = [place.find(f"{home / stem}{META}") or place.find(f"{home / stem / stem}{META}") for stem in stems]
@@ -105,7 +108,7 @@ def find_members(collection: Blob, names: Sequence[str], place: Folder | Archive
 
 
 def _homes(collection: PurePosixPath, member: str, place: Folder | Archive) -> Iterator[PurePosixPath]:
-    """The folders that a collection's members may lie in, from the likeliest."""
+    """Yield the folders that a collection's members may lie in, from the likeliest."""
     yield collection.parent
     yield collection.with_suffix("")
     if isinstance(place, Archive) and len(place.ending_in(COLLECTION)) == 1:
@@ -115,14 +118,14 @@ def _homes(collection: PurePosixPath, member: str, place: Folder | Archive) -> I
             yield folder.parent if folder.name == member else folder
 
 
-def stored_as(path: Path) -> Path | None:
-    """The file itself, or what it has since been compressed to."""
+def _stored_as(path: Path) -> Path | None:
+    """Find the file itself, or what it has since been compressed to."""
     candidates = (path.with_name(path.name + suffix) for suffix in ("", *unpacking.SUFFIXES))
     return next((candidate for candidate in candidates if candidate.is_file()), None)
 
 
-def zip_names(path: Path) -> list[str]:
-    """The files in a zip archive, and none for any other file."""
+def _zip_names(path: Path) -> list[str]:
+    """List the files in a zip archive, and none for any other file."""
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
             return []
@@ -136,7 +139,7 @@ def zip_names(path: Path) -> list[str]:
 _RATE = Number(0, 1e15)
 
 
-def capture_segments(metadata: dict[str, Any], data: Blob) -> list[Recording]:
+def _capture_segments(metadata: dict[str, Any], data: Blob) -> list[Recording]:
     info = metadata["global"]
     sample, sensors = sample_type(info["core:datatype"]), info.get("core:num_channels", 1)
     if not isinstance(sensors, int) or sensors < 1:
@@ -178,7 +181,10 @@ def capture_segments(metadata: dict[str, Any], data: Blob) -> list[Recording]:
 
 
 def _in_samples(dates: list[str | None], rate: float | None) -> list[float | None]:
-    """From the first date that can be read. Writers are careless with this field, and the samples do not need it."""
+    """Convert dates to samples, from the first that can be read.
+
+    Writers are careless with this field, and the samples do not need it.
+    """
     moments: list[datetime | None] = [None] * len(dates)
     for index, date in enumerate(dates):
         with suppress(ValueError):
@@ -193,18 +199,18 @@ def _start(item: dict[str, Any]) -> int:
 
 
 def claims(path: Path, head: bytes) -> bool:
-    """True for samples beside their metadata, and for a tar or zip archive of recordings."""
+    """Recognise samples beside their metadata, and for a tar or zip archive of recordings."""
     if is_packed_part(path):
         return True
     if path.suffix.lower() == DATA:
         return _has_metadata(path)
-    return any(name.endswith(META) for name in zip_names(path)) or head[257:262] == b"ustar"
+    return any(name.endswith(META) for name in _zip_names(path)) or head[257:262] == b"ustar"
 
 
 def is_packed_part(path: Path) -> bool:
-    """True for one of a recording's files that was compressed by itself. The others are found beside it."""
+    """Recognise one of a recording's files that was compressed by itself. The others are found beside it."""
     plain = _without_packing(path)
-    if plain == path or len(zip_names(path)) > 1:
+    if plain == path or len(_zip_names(path)) > 1:
         return False
     return plain.suffix.lower() in (META, COLLECTION) or (plain.suffix.lower() == DATA and _has_metadata(plain))
 
@@ -214,7 +220,7 @@ def _without_packing(path: Path) -> Path:
 
 
 def _has_metadata(data: Path) -> bool:
-    return stored_as(data.with_suffix(META)) is not None
+    return _stored_as(data.with_suffix(META)) is not None
 
 
 def _open(path: Path, opening: Opening) -> Recording:
@@ -233,7 +239,7 @@ def _open(path: Path, opening: Opening) -> Recording:
 
 
 def _entries(path: Path, opening: Opening) -> tuple[Folder | Archive, list[Blob]]:
-    """Where the files lie, and the collections among them, or else the metadata."""
+    """Find where the files lie, and the collections among them, or else the metadata."""
     if path.suffix.lower() in (META, DATA, COLLECTION) or is_packed_part(path):
         plain, folder = _without_packing(path), Folder(path.parent, opening.open_files)
         name = plain.with_suffix(META).name if plain.suffix.lower() == DATA else plain.name
@@ -247,7 +253,7 @@ def _entries(path: Path, opening: Opening) -> tuple[Folder | Archive, list[Blob]
 
 
 def _by_name(entries: list[Blob]) -> dict[str, Blob]:
-    """By its stem, with its folder where that is needed to tell it from another."""
+    """Name each entry by its stem, with its folder where that is needed to tell it from another."""
     if len(entries) == 1:
         return {"": entries[0]}
     stems = [PurePosixPath(entry.name).stem for entry in entries]
@@ -259,13 +265,13 @@ def _by_name(entries: list[Blob]) -> dict[str, Blob]:
 
 
 def _collection(entry: Blob, place: Folder | Archive, opening: Opening) -> dict[str, Recording]:
-    """This is how SigMF advises storing an array's channels."""
+    """Open a collection, which is how SigMF advises storing an array's channels."""
     streams = entry.json()["collection"].get("core:streams")
     if not streams:
         raise InputError("the SigMF collection is empty")
     names = [stream["name"] if isinstance(stream, dict) else stream[0] for stream in streams]
     members, starts = {}, set()
-    for name, meta in zip(names, find_members(entry, names, place), strict=True):
+    for name, meta in zip(names, _find_members(entry, names, place), strict=True):
         with error_context(name):
             if meta is None:
                 raise InputError("this member of the collection is missing")
@@ -294,7 +300,7 @@ def _recording(meta: Blob, place: Folder | Archive, opening: Opening) -> dict[st
     data = place.find(name) or place.find(str(own.with_suffix(DATA)))
     if data is None or not data.size:
         raise InputError(f"its samples, {name}, are missing or empty")
-    segments = capture_segments(metadata, data)
+    segments = _capture_segments(metadata, data)
     if "core:sha512" in info and data.sha512() != info["core:sha512"].lower():
         raise InputError("the SigMF recording is truncated or damaged: its samples do not have its checksum")
     return by_tuning(segments, opening)

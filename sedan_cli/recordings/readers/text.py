@@ -36,8 +36,8 @@ class Line(NamedTuple):
     cells: list[str]
 
 
-def parse_number(cell: str) -> float | complex | None:
-    """The value of a cell, with a comma or a point as its decimal mark; None if it is not a number."""
+def _parse_number(cell: str) -> float | complex | None:
+    """Read the value of a cell, with a comma or a point as its decimal mark; None if it is not a number."""
     if cell.isascii() and "_" not in cell:
         # The usual spellings, several times faster than the pattern below.
         bare = cell[1:-1] if cell[:1] + cell[-2:] == "(j)" else cell
@@ -48,7 +48,7 @@ def parse_number(cell: str) -> float | complex | None:
             pass
     text = cell.lower()
     if pair := _PAIR.fullmatch(text):  # as C++ and Fortran print them
-        parts = parse_number(pair[1]), parse_number(pair[2])
+        parts = _parse_number(pair[1]), _parse_number(pair[2])
         if isinstance(parts[0], float) and isinstance(parts[1], float):
             return complex(parts[0], parts[1])
     # Only a complex number: around a real one, a spreadsheet's brackets mean minus.
@@ -65,12 +65,12 @@ def parse_number(cell: str) -> float | complex | None:
     return complex(float(real), -float(imag) if match["sign"].count("-") == 1 else float(imag))
 
 
-def is_pair(cell: str) -> bool:
+def _is_pair(cell: str) -> bool:
     return bool(_PAIR.fullmatch(cell)) and not cell.lower().endswith(("i)", "j)"))
 
 
-def split_lines(text: str) -> tuple[list[Line], str]:
-    """The cells of each line that has any, without trailing empty ones, and the delimiter."""
+def _split_lines(text: str) -> tuple[list[Line], str]:
+    """Return the cells of each line that has any, without trailing empty ones, and the delimiter."""
     numbered = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
     declared = re.fullmatch(r'"?sep=(.)"?\s*', numbered[0][1]) if numbered else None
     if declared:
@@ -90,13 +90,16 @@ def split_lines(text: str) -> tuple[list[Line], str]:
 
 
 def _best_delimiter(lines: Sequence[str]) -> str:
-    """The one that leaves most of the text inside numbers. Earlier ones win ties: "1,5;2,5" has decimal commas."""
+    """Choose the delimiter that leaves most of the text inside numbers.
+
+    Earlier ones win ties: "1,5;2,5" has decimal commas.
+    """
 
     def score(delimiter: str) -> int:
         rows = [_split(line, delimiter) for line in lines]
         if delimiter == WHITESPACE and len(set(map(len, rows))) > 1 and all("\t" in line for line in lines):
             return 0  # the spaces lie inside cells, as in "1 255"
-        numbers = [cell for row in rows if len(row) > 1 for cell in row if parse_number(cell) is not None]
+        numbers = [cell for row in rows if len(row) > 1 for cell in row if _parse_number(cell) is not None]
         # "1, 2, 3" also splits at its spaces, into cells that only look like "1.".
         return sum(sum(map(str.isdigit, cell)) for cell in numbers if not cell.endswith(","))
 
@@ -137,9 +140,12 @@ _RISES_TO_A_FALL = 8
 
 
 def open_text(path: Path, iq_pairs: bool, may_rise: bool = False) -> StoredArray:
-    """Data that ``may_rise`` in equal steps, as positions do, have an index only where the header names one."""
+    """Read a table of numbers.
+
+    Data that ``may_rise`` in equal steps, as positions do, have an index only where the header names one.
+    """
     text, comments = _COMMENT.subn("", plain(read_text(path, MAX_TEXT_BYTES)))
-    lines, delimiter = split_lines(text)
+    lines, delimiter = _split_lines(text)
     headings, rows = _take_headings(lines)
     width = _width(rows)
     notes_on = []
@@ -169,7 +175,7 @@ def open_text(path: Path, iq_pairs: bool, may_rise: bool = False) -> StoredArray
 
 
 def _index_columns(headings: list[Line], rows: list[Line], width: int, only_named: bool) -> dict[int, str]:
-    """The columns that number, name or time the rows, and what each is."""
+    """Find the columns that number, name or time the rows, and what each is."""
     if width == 1:
         return {}
     indices = {}
@@ -205,7 +211,7 @@ def _width(rows: Sequence[Line]) -> int:
 
 
 def _take_headings(lines: list[Line]) -> tuple[list[Line], list[Line]]:
-    """Part the titles and header from the data. A row of data with a bad cell is neither, and is refused later."""
+    """Separate the titles and header from the data. A row of data with a bad cell is neither, and is refused later."""
     width = _width(lines[len(lines) // 2 :])
     start = 0
     while start < len(lines) and _is_heading(lines[start].cells, width):
@@ -220,7 +226,7 @@ def _take_headings(lines: list[Line]) -> tuple[list[Line], list[Line]]:
 
 def _is_heading(cells: list[str], width: int) -> bool:
     filled = [cell for cell in cells if cell]
-    numeric = [parse_number(cell) is not None for cell in filled]
+    numeric = [_parse_number(cell) is not None for cell in filled]
     if not any(numeric):
         # Cells such as 1.5x or 1+2k are failed numbers, not names.
         return len(cells) != width or not all(re.match(r"\(?[+-]?\d*[.,]\d", cell) for cell in filled)
@@ -228,8 +234,8 @@ def _is_heading(cells: list[str], width: int) -> bool:
 
 
 def _numbers_the_columns(cells: list[str], below: list[Line]) -> bool:
-    """True for pandas' default header: 0, 1, 2, …, perhaps after the index's empty name."""
-    named_index = parse_number(cells[0]) is None
+    """Recognise pandas' default header: 0, 1, 2, …, perhaps after the index's empty name."""
+    named_index = _parse_number(cells[0]) is None
     labels = cells[1:] if named_index else cells
     if not labels or not all(map(_WHOLE.fullmatch, labels)):
         return False
@@ -241,12 +247,12 @@ def _numbers_the_columns(cells: list[str], below: list[Line]) -> bool:
 
 
 def _is_index(names: list[str], rows: list[Line], place: int) -> bool:
-    """True for a column of row numbers, names or times. ``names`` are the header cells above it: its name and unit."""
+    """Recognise a column of row numbers, names or times. ``names`` are the header cells above it: its name and unit."""
     is_named = any(_INDEX_NAME.fullmatch(fold(name)) or _TIME_NAME.fullmatch(fold(name)) for name in names)
     if place and not is_named and not _counts_up([row.cells[place] for row in rows[:16] if place < len(row.cells)], 8):
         return False  # as for most columns, without reading them
     column = [row.cells[place] if place < len(row.cells) else "" for row in rows]
-    values = [parse_number(cell) for cell in column]
+    values = [_parse_number(cell) for cell in column]
     if all(value is None for value in values) and all(column):
         # Row names or clock times, unless they are numbers that failed to read.
         return len(rows) > 1 and all(_DATE.fullmatch(cell) or not _FAILED_NUMBER.fullmatch(cell) for cell in column)
@@ -262,8 +268,8 @@ def _is_index(names: list[str], rows: list[Line], place: int) -> bool:
 
 
 def _counts_up(column: list[str], shortest: int) -> bool:
-    """True for a counter or a time axis: real numbers that rise in equal steps."""
-    values = [parse_number(cell) for cell in column]
+    """Recognise a counter or a time axis: real numbers that rise in equal steps."""
+    values = [_parse_number(cell) for cell in column]
     numbers = [value for value in values if isinstance(value, float)]
     if len(numbers) < max(len(values), shortest):
         return False
@@ -280,9 +286,9 @@ def _has_decimal_commas(rows: list[Line], columns: list[int], delimiter: str) ->
             marks = [mark for mark in ",." if mark in cell]
             if not marks:
                 any_whole = any_whole or bool(_WHOLE.fullmatch(cell))
-            elif not (cell[0] == "(" and is_pair(cell)):
+            elif not (cell[0] == "(" and _is_pair(cell)):
                 only_grouped = only_grouped and bool(_GROUPED.fullmatch(cell))
-                if marks[0] not in first and parse_number(cell) is not None:
+                if marks[0] not in first and _parse_number(cell) is not None:
                     first[marks[0]] = (row.number, column, cell)
     if len(first) == 2:
         (row_a, column_a, a), (row_b, column_b, b) = sorted(first.values())
@@ -305,7 +311,7 @@ def _parse(rows: list[Line], columns: list[int], width: int) -> Array:
         if len(row.cells) > width:
             raise InputError(f"row {row.number}, column {width + 1}: a cell beyond the other rows' {width} columns")
         cells = row.cells + [""] * (width - len(row.cells))
-        values = [parse_number(cells[column]) for column in columns]
+        values = [_parse_number(cells[column]) for column in columns]
         if None in values:
             column = columns[values.index(None)]
             cell = cells[column]

@@ -12,7 +12,7 @@ from sedan_cli.recordings.recording import Recording
 
 
 def by_tuning(segments: Sequence[Recording], opening: Opening) -> dict[str, Recording]:
-    """The segments at each frequency, joined and named by it; or all of them, with no name, if that is right."""
+    """Join the segments at each frequency, and name them by it; or join them all, with no name, if that is right."""
     groups = defaultdict(list)
     for segment in segments:
         groups[segment.frequency].append(segment)
@@ -42,5 +42,5 @@ def pick(choices: Mapping[str, Recording], opening: Opening, what: str) -> Recor
 
 
 def spelling(name: str) -> str:
-    """433.9MHz is not 4339MHz, so only case and spaces are forgiven."""
+    """Normalise a tuning's name. 433.9MHz is not 4339MHz, so only case and spaces are forgiven."""
     return name.replace(" ", "").casefold()

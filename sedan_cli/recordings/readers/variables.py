@@ -20,8 +20,8 @@ from sedan_cli.recordings.recording import Recording, StoredArray, shape_text
 _NUMBER = re.compile(r"(?:(?<![^\W_])-)?\d+")  # with its sign, but not with a hyphen that joins it to a word
 
 
-def named(variables: Sequence[Variable], typed: str) -> list[Variable]:
-    """One name, a pattern with * and ?, or several of them with commas between."""
+def _named(variables: Sequence[Variable], typed: str) -> list[Variable]:
+    """Find the variables of one name, of a pattern with * and ?, or of several of those with commas between."""
     by_name = {variable.name: variable for variable in variables}
     words = [typed] if typed.strip().strip("/") in by_name else typed.split(",")
     names = (name for word in words for name in _matches(word.strip().strip("/"), by_name))
@@ -50,7 +50,7 @@ def _matches(typed: str, by_name: Mapping[str, Variable]) -> list[str]:
 
 
 def families(variables: Sequence[Variable]) -> dict[tuple[str, tuple[int, ...]], list[Variable]]:
-    """Those of one shape whose names differ only in a number, by the pattern that takes them all."""
+    """Group variables of one shape whose names differ only in a number, by the pattern that takes them all."""
     families = defaultdict(list)
     for variable in variables:
         families[re.sub(r"\d+", "*", variable.name), variable.shape].append(variable)
@@ -58,7 +58,7 @@ def families(variables: Sequence[Variable]) -> dict[tuple[str, tuple[int, ...]],
 
 
 def described(variables: Sequence[Variable]) -> str:
-    """The largest first, and a long family as one entry."""
+    """List variables for a message: the largest first, and a long family as one entry."""
     entries, own = [], [variable for variable in variables if not variable.is_link] or variables
     for (_, shape), family in sorted(families(own).items(), key=lambda item: -len(item[1]) * item[1][0].size):
         names = sorted((variable.name for variable in family), key=natural_order)
@@ -69,13 +69,13 @@ def described(variables: Sequence[Variable]) -> str:
     return listed(entries)
 
 
-def plausible(variables: Sequence[Variable], options: ReadOptions) -> Variable:
+def _plausible(variables: Sequence[Variable], options: ReadOptions) -> Variable:
     arrays = [variable for variable in variables if len(variable.sides) > 1 and variable.size]
     if not arrays and len(vectors := [variable for variable in variables if _is_complex_vector(variable)]) == 1:
         return vectors[0]  # one snapshot, or one time series
     if len(arrays) > 1:
         arrays = [variable for variable in arrays if axes_holding(variable.shape, options.sensors or 0)] or arrays
-        arrays = without_companions(arrays, options, variables)
+        arrays = _without_companions(arrays, options, variables)
         largest_cube = max((variable.size for variable in arrays if len(variable.sides) > 2), default=0)
         arrays = [variable for variable in arrays if len(variable.sides) > 2 or variable.size > largest_cube]
     larger = list(_larger_vectors(arrays[0], variables, options)) if len(arrays) == 1 else []
@@ -88,10 +88,10 @@ def plausible(variables: Sequence[Variable], options: ReadOptions) -> Variable:
     raise InputError(f"{problem}: {described(candidates)}; choose with --variable{together}")
 
 
-def without_companions(
+def _without_companions(
     arrays: Sequence[Variable], options: ReadOptions, beside: Sequence[Variable] = ()
 ) -> list[Variable]:
-    """Without the positions and covariances that are saved with the data, unless there is nothing else."""
+    """Leave out the positions and covariances that are saved with the data, unless there is nothing else."""
     sides_with: dict[int, set[tuple[int, ...]]] = defaultdict(set)
     for variable in beside or arrays:
         for length in variable.sides:
@@ -103,7 +103,7 @@ def without_companions(
 
 
 def _larger_vectors(chosen: Variable, variables: Sequence[Variable], options: ReadOptions) -> Iterator[Variable]:
-    """Those that hold more than it does, alone or with others of their length, and so may be the data."""
+    """Yield the vectors that hold more than the chosen array, alone or with others of their length."""
     if options.covariance and chosen.is_covariance:
         return
     by_length = defaultdict(list)
@@ -123,12 +123,15 @@ def _is_complex_vector(variable: Variable) -> bool:
 
 
 def _is_axis(vector: Variable) -> bool:
-    """True for times, frequencies and the like, which rise in equal steps."""
+    """Recognise times, frequencies and the like, which rise in equal steps."""
     return is_ramp(vector.array.corner(32).ravel(), 4)
 
 
 def _looks_like_positions(variable: Variable, sides_with: Mapping[int, set[tuple[int, ...]]]) -> bool:
-    """Two or three real coordinates for each sensor of some other array. ``sides_with`` has those by a side."""
+    """Tell whether it is two or three real coordinates for each sensor of some other array.
+
+    ``sides_with`` has those arrays by a side.
+    """
     if len(variable.sides) != 2 or variable.sides[0] > 3:
         return False
     sensors = variable.sides[1]
@@ -143,11 +146,11 @@ def choose(variables: Sequence[Variable], opening: Opening) -> Recording:
     if not variables:
         raise InputError("it holds no numeric array")
     if options.variable is not None:
-        chosen, why = named(variables, options.variable), ""
+        chosen, why = _named(variables, options.variable), ""
     elif len(own) == 1:
         chosen, why = own, ""
     else:
-        chosen = [plausible(own, options)]
+        chosen = [_plausible(own, options)]
         why = f" (the one plausible {'matrix' if len(chosen[0].sides) == 2 else 'array'} among {len(own)} variables)"
     name = chosen[0].name if len(chosen) == 1 else options.variable
     recording = _assembled(chosen, opening, f"variable '{name}'{why}")
@@ -155,14 +158,14 @@ def choose(variables: Sequence[Variable], opening: Opening) -> Recording:
 
 
 def choose_frames(arrays: Sequence[Variable], opening: Opening) -> Recording:
-    """Unnamed arrays that were appended to one file. Those that fit together are one capture."""
+    """Choose among unnamed arrays that were appended to one file. Those that fit together are one capture."""
     options = opening.options
     if len(arrays) == 1:
         if options.variable is not None:
             opening.warn("--variable has no effect on a file of one array")
         return oriented(arrays[0].array, options, opening.warn)
     candidates = [array for array in arrays if array.sides]
-    data = without_companions(candidates, options)
+    data = _without_companions(candidates, options)
     shapes = {array.shape for array in data}
     fit_together = (len(shapes) == 1 or _differ_along_one_axis(shapes)) and len({a.is_complex for a in data}) == 1
     if options.variable is not None or not fit_together or len(data) == 1 < len(candidates):
@@ -184,7 +187,10 @@ def _differ_along_one_axis(shapes: set[tuple[int, ...]]) -> bool:
 
 
 def _assembled(chosen: Sequence[Variable], opening: Opening, source: str) -> Recording:
-    """Several vectors are channels, and several matrices or cubes are frames."""
+    """Make one recording of the chosen arrays.
+
+    Several vectors are channels, and several matrices or cubes are frames.
+    """
     options = opening.options
     arrays = {variable.name: variable.array for variable in chosen}
     if options.iq_pairs and len(chosen) > 1 and (len(chosen[0].sides) == 1 or iq_pairs_by_name(list(arrays))):
@@ -208,7 +214,7 @@ def _assembled(chosen: Sequence[Variable], opening: Opening, source: str) -> Rec
 
 
 def _paired(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
-    """By their names where those say which is which, and else each with the next."""
+    """Pair I with Q: by their names where those say which is which, and else each with the next."""
     names = list(arrays)
     pairs = iq_pairs_by_name(names) or list(zip(range(0, len(names), 2), range(1, len(names), 2), strict=False))
 
@@ -221,7 +227,7 @@ def _paired(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
 
 
 def _sample_rate(variables: Sequence[Variable], beside: Variable) -> float | None:
-    """From a scalar such as ``fs``: in the data's own struct or group, or else at the top."""
+    """Read the sample rate from a scalar such as ``fs``: in the data's own struct or group, or else at the top."""
     homes = (re.sub(r"[^./]*$", "", beside.name), "")
     rates = [
         v

@@ -49,7 +49,7 @@ def titles_of(case: pd.DataFrame) -> dict[str, str]:
 
 
 def _paper_rows(results: Mapping[Path, pd.DataFrame]) -> pd.DataFrame:
-    """The rows whose scene and estimator are the paper's, whatever file they are in."""
+    """Keep the rows whose scene and estimator are the paper's, whatever file they are in."""
     rows = pd.concat([frame.assign(file=path.stem) for path, frame in results.items()], ignore_index=True)
     rows = rows[
         (rows["sensors"] == published.SENSORS)
@@ -65,7 +65,7 @@ def _paper_rows(results: Mapping[Path, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _case(rows: pd.DataFrame, name: str, belongs: pd.Series, swept: str, fewest_values: int) -> pd.DataFrame:
-    """One case from one file, so that runs with different seeds or caps are not mixed."""
+    """Take one case from one file, so that runs with different seeds or caps are not mixed."""
     candidates = {file: part for file, part in rows[belongs].groupby("file") if part[swept].nunique() >= fewest_values}
     if not candidates:
         return rows.iloc[:0]

@@ -35,15 +35,15 @@ class Cell(NamedTuple):
 Cells = dict[tuple[str, str, str, int], Cell]  # by estimator, balance, noise and snapshots
 
 
-def measured_cells(case: pd.DataFrame) -> Cells:
+def _measured_cells(case: pd.DataFrame) -> Cells:
     cells = {}
-    for row in case.itertuples():
-        key = (row.estimator, row.balance, row.noise, int(row.snapshots))
+    for row in case.to_dict("records"):
+        key = (row["estimator"], row["balance"], row["noise"], int(row["snapshots"]))
         theirs = round(published.CASE3[key] * published.TRIALS)
-        table = [[theirs, published.TRIALS - theirs], [int(row.correct), int(row.trials - row.correct)]]
+        table = [[theirs, published.TRIALS - theirs], [int(row["correct"]), int(row["trials"] - row["correct"])]]
         p = fisher_exact(table).pvalue
         explained = _ANSWERS[sum(p < level for level in (SIGNIFICANCE, SIGNIFICANCE / len(published.CASE3)))]
-        cells[key] = Cell(row.pcd, row.pcd - published.CASE3[key], explained)
+        cells[key] = Cell(row["pcd"], row["pcd"] - published.CASE3[key], explained)
     return cells
 
 
@@ -55,7 +55,7 @@ def _near_tally(cells: Collection[Cell]) -> str:
     return f"{sum(cell.is_near for cell in cells)} of {len(cells)}"
 
 
-def cell_summary(case3: pd.DataFrame, cells: Cells) -> str:
+def _cell_summary(case3: pd.DataFrame, cells: Cells) -> str:
     titles = titles_of(case3)
     each = ", ".join(f"{markdown_text(titles[name])} {_near_tally(_of_estimator(cells, name))}" for name in titles)
     return (
@@ -80,7 +80,7 @@ def calibration(case3: pd.DataFrame, cells: Cells, weaker_gmn: pd.DataFrame) -> 
         rows.append([title, _near_tally(own), *(str(answers[a]) for a in _ANSWERS)])
     caption = "Case 3. The last three columns: does sampling error explain the difference from the published cell?"
     yield as_markdown(Table(caption, [["Estimator", f"Within {NEAR}", *_ANSWERS]], rows, 1))
-    weaker = {key: cell for key, cell in measured_cells(weaker_gmn).items() if key in cells}
+    weaker = {key: cell for key, cell in _measured_cells(weaker_gmn).items() if key in cells}
     if weaker and titles_of(weaker_gmn) == titles:
         before, after = sum(cells[key].is_near for key in weaker), sum(cell.is_near for cell in weaker.values())
         yield (
@@ -89,7 +89,7 @@ def calibration(case3: pd.DataFrame, cells: Cells, weaker_gmn: pd.DataFrame) -> 
         )
 
 
-def cell_section(case3: pd.DataFrame, cells: Cells) -> list[str]:
+def _cell_section(case3: pd.DataFrame, cells: Cells) -> list[str]:
     titles, rows = titles_of(case3), []
     for key, pcd in published.CASE3.items():
         cell = cells.get(key)
@@ -122,7 +122,7 @@ class Finding:
 
 
 def half_point(curve: pd.Series) -> float:
-    """The SNR at which the PCD first reaches 0.5: inf if it never does, NaN if the sweep cannot tell."""
+    """Return the SNR at which the PCD first reaches 0.5: inf if it never does, NaN if the sweep cannot tell."""
     reached = curve.to_numpy() >= 0.5
     if not reached.any():
         return math.inf if len(curve) and curve.index[-1] >= 10 else math.nan
@@ -133,25 +133,25 @@ def half_point(curve: pd.Series) -> float:
     return float(x0 + (0.5 - y0) * (x1 - x0) / (y1 - y0))
 
 
-def largest_at(curve: pd.Series, pcd: float) -> str:
+def _largest_at(curve: pd.Series, pcd: float) -> str:
     good = curve[curve >= pcd]
     return f"{good.index.max():g}" if len(good) else "none"
 
 
-def snr_text(snr: float) -> str:
+def _snr_text(snr: float) -> str:
     return "not measured" if math.isnan(snr) else "never" if math.isinf(snr) else f"{snr:.1f} dB"
 
 
-def case1_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Iterator[Finding]:
+def _case1_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Iterator[Finding]:
     snr = {name: half_point(curves(name)) for name in published.ESTIMATORS}
     for name, leads in published.LEAD_DB.items():
         lead = snr[name] - snr["sedan"]
-        measured = "it never reaches 0.5" if lead == math.inf else snr_text(lead)
+        measured = "it never reaches 0.5" if lead == math.inf else _snr_text(lead)
         holds = None if math.isnan(lead) else abs(lead - leads[noise]) <= LEAD_TOLERANCE_DB
         yield Finding(f"Case 1: SEDAN's stated lead over {titles[name]}", f"{leads[noise]} dB", measured, holds)
     adlls = snr["adlls"]
     holds = None if math.isnan(adlls) else math.isinf(adlls)
-    yield Finding(f"Case 1: {titles['adlls']} fails to reach PCD 0.5", "never", snr_text(adlls), holds)
+    yield Finding(f"Case 1: {titles['adlls']} fails to reach PCD 0.5", "never", _snr_text(adlls), holds)
     # ADLLS is unmatched, so the claim is also judged without it.
     for rivals in (("adlls", "issm", "nbic"), ("issm", "nbic")):
         among = "" if "adlls" in rivals else f", against {titles['issm']} and {titles['nbic']} alone"
@@ -163,7 +163,7 @@ def case1_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Ite
             yield Finding(statement, "SEDAN", titles[first], first == "sedan")
 
 
-def case2_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Iterator[Finding]:
+def _case2_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Iterator[Finding]:
     reach = published.SEDAN_REACH[noise]
     pcd = curves("sedan").get(reach)
     measured, holds = ("not measured", None) if pcd is None else (f"{pcd:.3f}", bool(pcd >= ABOUT_095))
@@ -200,8 +200,8 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
     if case1.empty and case2.empty and case3.empty:
         raise InputError("no result has the paper's scenes; run the configs case1, case2 and case3 first")
     findings = [
-        *_findings(case1, "snr_db", case1_findings),
-        *_findings(case2, "sources", case2_findings),
+        *_findings(case1, "snr_db", _case1_findings),
+        *_findings(case2, "sources", _case2_findings),
     ]
     caveats = [
         "A reconstruction is our stand-in for a method whose code we could not obtain, so a difference there says "
@@ -215,7 +215,7 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
     if not case1.empty:
         sections += ["## Case 1: the SNR at PCD 0.5", _by_setting(case1, "snr_db", _half_point_text)]
     if not case2.empty:
-        reach = partial(largest_at, pcd=0.95)
+        reach = partial(_largest_at, pcd=0.95)
         sections += ["## Case 2: the largest r with PCD ≥ 0.95", _by_setting(case2, "sources", reach)]
     if not case2.empty and not has_fitted_nbic(case2):
         sections.append(
@@ -225,10 +225,10 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
     if findings:
         sections += _statement_section(findings)
     if not case3.empty:
-        cells = measured_cells(case3)
-        summary.append(cell_summary(case3, cells))
+        cells = _measured_cells(case3)
+        summary.append(_cell_summary(case3, cells))
         verdict += calibration(case3, cells, weaker_gmn)
-        sections += cell_section(case3, cells)
+        sections += _cell_section(case3, cells)
     return Comparison([*summary, *caveats], [*verdict, *caveats], sections)
 
 
@@ -246,7 +246,7 @@ def _findings(
 
 
 def _half_point_text(curve: pd.Series) -> str:
-    return snr_text(half_point(curve))
+    return _snr_text(half_point(curve))
 
 
 def _by_setting(case: pd.DataFrame, swept: str, measure: Callable[[pd.Series], str]) -> str:
@@ -258,7 +258,7 @@ def _by_setting(case: pd.DataFrame, swept: str, measure: Callable[[pd.Series], s
 
 
 def _verdict_rows(findings: list[tuple[str, str, Finding]]) -> list[list[str]]:
-    """Each statement, its verdict, and a tally for each balance."""
+    """Return each statement, its verdict, and a tally for each balance."""
     by_statement: dict[str, dict[str, list[bool]]] = defaultdict(lambda: defaultdict(list))
     for balance, _, finding in findings:
         if finding.holds is not None:

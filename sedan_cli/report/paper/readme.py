@@ -64,7 +64,7 @@ def results_pages(folder: Path, results: Mapping[Path, pd.DataFrame], comparison
 
 
 def _figures_and_tables(folder: Path, stem: str, frame: pd.DataFrame, case: _Case | None) -> Iterator[str]:
-    """Each figure and table of one result that has been drawn."""
+    """Yield each figure and table of one result that has been drawn."""
     for spec in plan(stem, Choice().rows(frame), PlotOptions()):
         title = f"**{case.dcn_page if spec.stem.endswith('_dcn') else case.first_page}.** " if case else ""
         table = folder / FIGURES_FOLDER / f"{spec.stem}.md"

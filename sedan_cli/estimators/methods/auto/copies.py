@@ -32,7 +32,10 @@ class Waveforms(NamedTuple):
 
 
 def has_waveforms(data: Decomposition) -> bool:
-    """Smoothing lays the subarrays end to end, so its columns are no course of time."""
+    """Tell whether the snapshots are a course of time.
+
+    Smoothing lays the subarrays end to end, so its columns are not.
+    """
     return data.x is not None and not data.is_smoothed and data.x.shape[2] >= MIN_SNAPSHOTS
 
 
@@ -48,7 +51,7 @@ def waveforms(data: Decomposition) -> Waveforms:
 
 
 def occupied_bins(data: Decomposition) -> tuple[Array, Array]:
-    """How many frequency bins each component fills, and how many it fills together with all weaker ones.
+    """Measure how many frequency bins each component fills, and how many it fills together with all weaker ones.
 
     The measure is (ΣP)² / ΣP² of the periodogram P: 1 for a tone, and about half of all bins for one white waveform.
     It is also the number of independent snapshots.
@@ -64,7 +67,7 @@ def occupied_bins(data: Decomposition) -> tuple[Array, Array]:
 
 
 def _excerpt(data: Decomposition) -> Array:
-    """UᴴX. Of a long capture, the loudest stretches, which hold any packets, and as many from among the rest."""
+    """Return UᴴX. Of a long capture it takes the loudest stretches, which hold any packets, and as many others."""
     total = data.snapshots.shape[2]
     if total <= STRETCHES * STRETCH_LENGTH:
         return data.coordinates(total)
@@ -101,7 +104,7 @@ def copies(data: Decomposition) -> Copies:
 
 
 def without_copies(data: Decomposition) -> Array:
-    """The eigenvalues, in their old places, with the copies taken out."""
+    """Return the eigenvalues, in their old places, with the copies taken out."""
 
     def compute() -> Array:
         novelty = copies(data).novelty.min(axis=1)
@@ -131,7 +134,7 @@ def _find(data: Decomposition) -> Copies:
 
 
 def _grouped(over_time: Array, over_frequency: Array, width: int) -> Iterator[Array]:
-    """Trials × the first three `KINDS` × groups × components × samples, a block of groups at a time."""
+    """Yield trials × the first three `KINDS` × groups × components × samples, a block of groups at a time."""
     trials, tested, length = over_time.shape
     by_loudness = np.argsort(squared(over_time[:, :1]), kind="stable")
     step = width * max(1, BLOCK_ENTRIES // (3 * tested * width))
@@ -178,5 +181,5 @@ def _fit_by_conjugates(rows: Array, energies: Array) -> _Fit:
 
 @lru_cache(maxsize=MAX_TESTED)
 def _stronger(components: int) -> Array:
-    """Row k marks the components before k."""
+    """Return a matrix whose row k marks the components before k."""
     return np.tri(components, k=-1)

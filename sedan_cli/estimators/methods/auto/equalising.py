@@ -28,7 +28,7 @@ WIDEST_SPREAD = 1e12
 
 
 def equalised(data: Decomposition) -> Array:
-    """The eigenvalues once the snapshots and then the channels are evened out, largest first and up to a factor."""
+    """Return the eigenvalues once snapshots and then channels are evened out, largest first and up to a factor."""
     given = data.eigenvalues
     ridge = np.maximum(given[:, int(LEVERAGE_SHARE * (data.rank - 1))], given[:, 0] / WIDEST_SPREAD)[:, None]
     if data.x is None:
@@ -42,7 +42,7 @@ def equalised(data: Decomposition) -> Array:
 
 
 def _snapshots_equalised(data: Decomposition, ridge: Array) -> tuple[Array, Array, Array]:
-    """The rescaled snapshots, their Gram matrix, and the ridge on its scale."""
+    """Return the rescaled snapshots, their Gram matrix, and the ridge on its scale."""
     most = SNAPSHOTS_PER_SENSOR * data.n_sensors
     x = data.subset(data.snapshots, most)
     length = x.shape[2]
@@ -59,7 +59,7 @@ def _snapshots_equalised(data: Decomposition, ridge: Array) -> tuple[Array, Arra
 
 
 def _channels_equalised(x: Array, gram: Array, ridge: Array, rank: int) -> Array:
-    """The Gram matrix after channels are brought to equal power, and then to equal leverage."""
+    """Return the Gram matrix after channels are brought to equal power, and then to equal leverage."""
     is_short = x.shape[2] < x.shape[1]
     channels = adjoint(x) if is_short else None
     powers = gram.diagonal(0, 1, 2).real if channels is None else snapshot_energy(channels)
@@ -73,23 +73,23 @@ def _channels_equalised(x: Array, gram: Array, ridge: Array, rank: int) -> Array
 
 
 def _step(leverage: Array, rank: int) -> Array:
-    """The factors that even out the leverages. The odds of one follow its energy, so for one it is exact."""
+    """Return the factors that even out the leverages. The odds of one follow its energy, so for one it is exact."""
     share = LEVERAGE_SHARE * rank / leverage.shape[1]
     return np.sqrt(share / (1 - share) * np.maximum(1 - leverage, 1e-12) / np.maximum(leverage, 1e-12))
 
 
 def _own_leverages(gram: Array, ridge: Array) -> Array:
-    """Of the vectors whose inner products ``gram`` holds."""
+    """Return the leverages of the vectors whose inner products ``gram`` holds."""
     return 1 - ridge * inverse_forms(_loaded(gram, ridge))
 
 
 def _cross_leverages(x: Array, gram: Array, ridge: Array) -> Array:
-    """Of the columns of ``x``, where ``gram`` holds the inner products of its rows."""
+    """Return the leverages of the columns of ``x``, where ``gram`` holds the inner products of its rows."""
     return inverse_forms(_loaded(gram, ridge), x)
 
 
 def _loaded(gram: Array, ridge: Array) -> Array:
-    """G + λI."""
+    """Return G + λI."""
     loaded = gram.copy()
     diagonal = loaded.reshape(len(gram), -1)[:, :: gram.shape[1] + 1]
     # Never so small a ridge that rounding could make the matrix singular.

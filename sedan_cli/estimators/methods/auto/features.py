@@ -41,7 +41,7 @@ def following(values: Array, fill: float) -> Array:
     return moved
 
 
-def largest_so_far(values: Array) -> Array:
+def _largest_so_far(values: Array) -> Array:
     return np.maximum.accumulate(values, axis=-1)
 
 
@@ -49,7 +49,7 @@ def largest_from_here(values: Array) -> Array:
     return np.maximum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
 
 
-def smallest_from_here(values: Array) -> Array:
+def _smallest_from_here(values: Array) -> Array:
     return np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
 
 
@@ -57,7 +57,7 @@ Places = Mapping[str, Callable[[Array], Array]]
 # From a value for each component.
 _PLACES: Places = {
     "last counted": lambda values: previous(values, 0),
-    "most among counted": lambda values: previous(largest_so_far(values), 0),
+    "most among counted": lambda values: previous(_largest_so_far(values), 0),
     "next": lambda values: values,
 }
 
@@ -78,7 +78,7 @@ class WhiteNoise(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def white_noise(size: int, length: int) -> WhiteNoise:
+def _white_noise(size: int, length: int) -> WhiteNoise:
     k = np.arange(size)
     root_rows, root_columns = np.sqrt(size - k), np.sqrt(length - k)
     return WhiteNoise(
@@ -89,7 +89,7 @@ def white_noise(size: int, length: int) -> WhiteNoise:
 
 
 def white_gaps(size: int, length: int) -> Array:
-    """The gaps between the Marchenko-Pastur quantiles of a size × length matrix of white noise."""
+    """Return the gaps between the Marchenko-Pastur quantiles of a size × length matrix of white noise."""
     aspect = size / length
     # With eigenvalues 1 + c + 2√c cos φ, the density in φ is smooth: sin²φ over the eigenvalue.
     edges = np.linspace(0, np.pi, 32 * size + 1)
@@ -112,14 +112,17 @@ class _Spectrum:
     def __init__(self, eigenvalues: Array, length: int) -> None:
         self.size, self.length = eigenvalues.shape[-1], length
         self.k = np.arange(self.size)
-        self.white = white_noise(self.size, length)
+        self.white = _white_noise(self.size, length)
         self.gaps = np.zeros(eigenvalues.shape)
         self.gaps[..., 1:] = np.minimum(np.log(eigenvalues[..., :-1] / eigenvalues[..., 1:]), LARGEST_GAP)
         self.depth = self.gaps.cumsum(axis=-1)  # of the next component, below the strongest
 
 
-def spectrum_features(eigenvalues: Array, length: int) -> dict[str, Array]:
-    """Each has the shape of ``eigenvalues``, which come from ``length`` snapshots."""
+def _spectrum_features(eigenvalues: Array, length: int) -> dict[str, Array]:
+    """Describe the eigenvalues around each count.
+
+    Each feature has the shape of ``eigenvalues``, which come from ``length`` snapshots.
+    """
     spectrum = _Spectrum(eigenvalues, length)
     breaks = _breaks(spectrum)
     return {
@@ -134,7 +137,7 @@ def spectrum_features(eigenvalues: Array, length: int) -> dict[str, Array]:
 
 
 def _gaps(spectrum: _Spectrum) -> dict[str, Array]:
-    """Sources end in a gap, which is larger than sampling leaves in white noise."""
+    """Measure the gaps. Sources end in a gap, which is larger than sampling leaves in white noise."""
     gap = np.log(spectrum.gaps + SMALLEST_GAP)
     return {
         "gap": gap,
@@ -144,7 +147,10 @@ def _gaps(spectrum: _Spectrum) -> dict[str, Array]:
 
 
 def _breaks(spectrum: _Spectrum) -> dict[str, Array]:
-    """Coloured noise has gaps too. A break is a gap beyond what the floor's slope and sampling would give."""
+    """Measure the breaks.
+
+    Coloured noise has gaps too. A break is a gap beyond what the floor's slope and sampling would give.
+    """
     expected = np.maximum(spectrum.gaps @ _gap_predictor(spectrum.size), spectrum.white.gaps)
     return {
         "prominence": np.log((spectrum.gaps + SMALLEST_GAP) / (expected + SMALLEST_GAP)),
@@ -153,19 +159,22 @@ def _breaks(spectrum: _Spectrum) -> dict[str, Array]:
 
 
 def _other_breaks(breaks: dict[str, Array]) -> dict[str, Array]:
-    """A break competes with the largest before it and the largest after it."""
+    """Compare each break with the largest before it and the largest after it."""
     features = {}
     for name, sizes in breaks.items():
-        features[f"largest earlier {name}"] = previous(largest_so_far(sizes), NO_GAP)
+        features[f"largest earlier {name}"] = previous(_largest_so_far(sizes), NO_GAP)
         features[f"largest later {name}"] = following(largest_from_here(sizes), NO_GAP)
     return features
 
 
 def _places_of_breaks(spectrum: _Spectrum, step: Array) -> dict[str, Array]:
-    """Echoes and images come in a fixed number for each source, so the breaks around a count lie at its multiples."""
+    """Locate the other breaks.
+
+    Echoes and images come in a fixed number for each source, so the breaks around a count lie at its multiples.
+    """
     k, size = spectrum.k, spectrum.size
-    later = following(smallest_from_here(np.where(step == largest_from_here(step), k, size)), size)
-    earlier = previous(largest_so_far(np.where(step > previous(largest_so_far(step), NO_GAP), k, 0)), 0)
+    later = following(_smallest_from_here(np.where(step == largest_from_here(step), k, size)), size)
+    earlier = previous(_largest_so_far(np.where(step > previous(_largest_so_far(step), NO_GAP), k, 0)), 0)
     return {
         "place of largest later step over k": np.log((later + 0.5) / (k + 0.5)),
         "k over place of largest earlier step": np.log((k + 0.5) / (earlier + 0.5)),
@@ -173,7 +182,7 @@ def _places_of_breaks(spectrum: _Spectrum, step: Array) -> dict[str, Array]:
 
 
 def _departure_from_white(spectrum: _Spectrum) -> dict[str, Array]:
-    """In a flat floor, a faint source shows without a large gap."""
+    """Measure how far the rest is from white noise. In a flat floor, a faint source shows without a large gap."""
     depth, white, remaining = spectrum.depth, spectrum.white, spectrum.size - spectrum.k
     log_mean = np.log(tail_sums(np.exp(-np.minimum(depth, 600))) / remaining)
     # In Tracy-Widom widths, against white noise with the power of all that remains.
@@ -188,7 +197,10 @@ def _departure_from_white(spectrum: _Spectrum) -> dict[str, Array]:
 
 
 def _depths(spectrum: _Spectrum) -> dict[str, Array]:
-    """Echoes and leaks lie 15 to 45 dB below their source, and need room above the floor."""
+    """Measure the levels around the count.
+
+    Echoes and leaks lie 15 to 45 dB below their source, and need room above the floor.
+    """
     depth, middle_of_the_rest = spectrum.depth, (spectrum.k + spectrum.size) // 2
     return {
         "last counted below strongest": np.log1p(depth - spectrum.gaps),
@@ -197,7 +209,10 @@ def _depths(spectrum: _Spectrum) -> dict[str, Array]:
 
 
 def _leads(spectrum: _Spectrum) -> dict[str, Array]:
-    """Over a rough tail with no floor, sources end in the largest gap, where what is left shrinks most abruptly."""
+    """Measure how far a gap leads the others.
+
+    Over a rough tail with no floor, sources end in the largest gap, where what is left shrinks most abruptly.
+    """
     left = np.log(tail_sums(np.exp(-np.minimum(spectrum.depth, 600))))
     shrinking = previous(left, 0) - left
     shrinking[..., 0] = 1 / spectrum.size  # as one more component of the mean power would give
@@ -210,7 +225,10 @@ def _leads(spectrum: _Spectrum) -> dict[str, Array]:
 
 @lru_cache(maxsize=16)
 def _gap_predictor(size: int) -> Array:
-    """Predicts each gap from the next few. On a smooth floor, a gap times the components below it is nearly steady."""
+    """Make the matrix that predicts each gap from the next few.
+
+    On a smooth floor, a gap times the components below it is nearly steady.
+    """
     k = np.arange(size)
     distance = np.subtract.outer(k, k)
     is_following = (distance > 0) & (distance <= FOLLOWING_GAPS)
@@ -222,8 +240,8 @@ def _gap_predictor(size: int) -> Array:
 BRIEF_SNAPSHOTS = 100
 
 
-def footprint_features(data: Decomposition) -> dict[str, Array]:
-    """Each is trials × counts."""
+def _footprint_features(data: Decomposition) -> dict[str, Array]:
+    """Describe how the components spread over the channels and over time, each as trials × counts."""
     of_next, of_counted, of_as_many_again = _unevenness(data)
     traits = {**_confinement_in_time(data), **_confinement_to_a_channel(data), "unevenness": of_next}
     return {
@@ -234,7 +252,10 @@ def footprint_features(data: Decomposition) -> dict[str, Array]:
 
 
 def _confinement_in_time(data: Decomposition) -> dict[str, Array]:
-    """A burst lies in very few snapshots, and a packet in a small share of them."""
+    """Measure how brief each component is.
+
+    A burst lies in very few snapshots, and a packet in a small share of them.
+    """
     if data.x is None:
         return dict.fromkeys(["brevity", "intermittency"], np.zeros(data.eigenvalues.shape))
     log_carrying = np.log(carrying_snapshots(data))
@@ -245,12 +266,15 @@ def _confinement_in_time(data: Decomposition) -> dict[str, Array]:
 
 
 def _confinement_to_a_channel(data: Decomposition) -> dict[str, Array]:
-    """A noisy channel is a component that lies on that channel alone."""
+    """Measure each component's largest share on one channel, which is 1 for a noisy channel."""
     return {"share on one channel": channel_shares(data).max(axis=1)}
 
 
 def _unevenness(data: Decomposition) -> Array:
-    """Far sources reach all sensors alike, while their echoes and images do not. For each of `_groups`."""
+    """Measure how unevenly each of `_groups` covers the sensors.
+
+    Far sources reach all alike, while their echoes and images do not.
+    """
     members, sizes = _groups(data.rank)
     shares = channel_shares(data)
     weights = shares @ members
@@ -261,7 +285,7 @@ def _unevenness(data: Decomposition) -> Array:
 
 @lru_cache(maxsize=16)
 def _groups(size: int) -> tuple[Array, Array]:
-    """For each count, three groups of components, and their sizes: the next one, those counted, and as many again."""
+    """Mark three groups of components for each count, with their sizes: the next, those counted, and as many again."""
     component, k = np.arange(size)[:, None], np.arange(size)
     members = np.hstack([component == k, component < k, (component >= k) & (component < 2 * k)]).astype(float)
     return members, np.maximum(members.sum(axis=0), 1)
@@ -271,8 +295,11 @@ def _groups(size: int) -> tuple[Array, Array]:
 FEW_BINS = 100
 
 
-def waveform_features(data: Decomposition) -> dict[str, Array]:
-    """Each is trials × counts."""
+def _waveform_features(data: Decomposition) -> dict[str, Array]:
+    """Describe the components' waveforms, each as trials × counts.
+
+    Without waveforms, they say that nothing is known.
+    """
     of_each, of_the_rest = _narrowness(data)
     likeness = _likeness_to_the_stronger(data)
     copy = likeness["copy"]
@@ -286,7 +313,7 @@ def waveform_features(data: Decomposition) -> dict[str, Array]:
 
 
 def _with_copies_last(data: Decomposition, traits: dict[str, Array]) -> dict[str, Array]:
-    """A weak source may lie below a strong one's copy. A count takes in the components with most that is new."""
+    """Order the traits by how much of each component is new. A weak source may lie below a strong one's copy."""
     if not has_waveforms(data):
         return traits
     order = np.argsort(-without_copies(data), kind="stable")
@@ -295,7 +322,10 @@ def _with_copies_last(data: Decomposition, traits: dict[str, Array]) -> dict[str
 
 
 def _likeness_to_the_stronger(data: Decomposition) -> dict[str, Array]:
-    """A copy is predictable from the stronger components, beyond chance, and lies under them everywhere."""
+    """Measure how like a copy each component is.
+
+    A copy is predictable from the stronger components, beyond chance, and lies under them everywhere.
+    """
     shape = (data.trials, len(KINDS), data.rank)
     unexplained, novelty, chance, standing_out = np.ones(shape), np.ones(shape), np.zeros(shape), np.zeros(shape)
     is_untested = np.ones(data.eigenvalues.shape)
@@ -320,7 +350,10 @@ def _likeness_to_the_stronger(data: Decomposition) -> dict[str, Array]:
 
 
 def _narrowness(data: Decomposition) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Noise in a narrow band has few independent snapshots, whose eigenvalues spread widely and may end in a cliff."""
+    """Measure how few frequency bins the components fill.
+
+    Noise in a narrow band has few independent snapshots, whose eigenvalues spread widely and may end in a cliff.
+    """
     if has_waveforms(data):
         own, together = np.log(occupied_bins(data))
         every_bin = math.log(waveforms(data).over_frequency.shape[2])
@@ -342,11 +375,11 @@ WEAK_SOURCES = "weak sources are wanted"
 
 
 def auto_features(data: Decomposition, weak_sources: bool) -> Features:
-    """Each input broadcasts to trials × counts."""
+    """Collect all of `auto`'s features. Each broadcasts to trials × counts."""
     return {
         **_of_each_view(data),
-        **footprint_features(data),
-        **waveform_features(data),
+        **_footprint_features(data),
+        **_waveform_features(data),
         **_place_of_the_count(data.rank),
         **_kind_of_data(data),
         WEAK_SOURCES: weak_sources,
@@ -354,7 +387,10 @@ def auto_features(data: Decomposition, weak_sources: bool) -> Features:
 
 
 def _of_each_view(data: Decomposition) -> Features:
-    """A source stays a break when the noise is evened out, and a fault of the noise or a copy does not."""
+    """Describe the spectrum as given, equalised, and without copies.
+
+    A source stays a break when the noise is evened out, and a fault of the noise or a copy does not.
+    """
     length = SNAPSHOTS_PER_SENSOR * data.n_sensors
     if data.n_snapshots is not None:
         length = min(length, max(data.dimensions, data.samples))
@@ -363,13 +399,16 @@ def _of_each_view(data: Decomposition) -> Features:
         "snapshots and channels equalised": equalised(data),
         "copies taken out": -np.sort(-without_copies(data)) if has_waveforms(data) else data.eigenvalues,
     }
-    features = spectrum_features(np.array(list(views.values())), length)
+    features = _spectrum_features(np.array(list(views.values())), length)
     return {f"{name}, {view}": values[index] for index, view in enumerate(views) for name, values in features.items()}
 
 
 @lru_cache(maxsize=64)
 def _place_of_the_count(size: int) -> Features:
-    """Small counts are commoner than large ones, and the ends of the spectrum lack some neighbours."""
+    """Describe where each count lies.
+
+    Small counts are commoner than large ones, and the ends of the spectrum lack some neighbours.
+    """
     k = np.arange(size)
     return {
         "k is 0": k == 0,
@@ -382,7 +421,10 @@ def _place_of_the_count(size: int) -> Features:
 
 
 def _kind_of_data(data: Decomposition) -> Features:
-    """The sizes and the kind of number set how far sampling alone moves the other features."""
+    """Describe the data as a whole.
+
+    The sizes and the kind of number set how far sampling alone moves the other features.
+    """
     aspect = LARGEST_ASPECT if data.n_snapshots is None else data.samples / data.dimensions
     log_aspect = math.log(min(max(aspect, 0.1), LARGEST_ASPECT))
     return {

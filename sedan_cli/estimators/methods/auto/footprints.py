@@ -13,18 +13,18 @@ STANDS_OUT = 2.0
 
 
 def channel_shares(data: Decomposition) -> Array:
-    """Trials × channels × components; each component's shares sum to 1."""
+    """Return each component's shares of the channels, which sum to 1, as trials × channels × components."""
     return data.shared("channel shares", lambda: squared(data.eigenvectors))
 
 
 def component_energies(data: Decomposition, most: int) -> Array:
-    """Trials × components × snapshots, at the subset of ``most`` snapshots."""
+    """Return the energies at the subset of ``most`` snapshots, as trials × components × snapshots."""
     most = min(most, data.snapshots.shape[2])
     return data.shared(("component energies", most), lambda: squared(data.coordinates(most)))
 
 
 def carrying_snapshots(data: Decomposition) -> Array:
-    """(Σ|y|²)² / Σ|y|⁴ of each component: N for a steady tone, N/2 for Gaussian noise, and 1 for one impulse."""
+    """Return (Σ|y|²)² / Σ|y|⁴ of each component: N for a steady tone, N/2 for Gaussian noise, and 1 for one impulse."""
 
     def compute() -> Array:
         total = data.snapshots.shape[2]
@@ -38,7 +38,7 @@ def carrying_snapshots(data: Decomposition) -> Array:
 
 
 def standing_out(data: Decomposition, trial: int) -> int:
-    """How many components a reader of the levels would ask about."""
+    """Count the components that a reader of the levels would ask about."""
     levels = data.eigenvalues[trial].tolist()
     sampling = 1 if data.n_snapshots is None else (1 + (data.rank / max(data.dimensions, data.samples)) ** 0.5) ** 2
     last = len(levels) - 1
@@ -46,7 +46,7 @@ def standing_out(data: Decomposition, trial: int) -> int:
 
 
 def lone_channels(data: Decomposition, trial: int) -> dict[int, int]:
-    """The channel, as the user numbers it, of each component that stands out and lies on just one."""
+    """Return the channel, as the user numbers it, of each component that stands out and lies on just one."""
     shares = channel_shares(data)[trial, :, : standing_out(data, trial)]
     # On very few sensors, a share must be larger to mean as much.
     channels, components = np.nonzero(shares > max(LONE_CHANNEL_SHARE, 1 - data.n_sensors / 50))

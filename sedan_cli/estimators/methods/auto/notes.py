@@ -39,8 +39,11 @@ class Copy(NamedTuple):
     source: int | None  # None where it mixes several
 
 
-def uncounted_copies(data: Decomposition, trial: int, count: int) -> dict[int, Copy]:
-    """By component. One among the first ``count`` is left out only where sources that stand out take its place."""
+def _uncounted_copies(data: Decomposition, trial: int, count: int) -> dict[int, Copy]:
+    """Find the copies that a count leaves out, by component.
+
+    One among the first ``count`` is left out only where sources that stand out take its place.
+    """
     if not count or not has_waveforms(data):
         return {}
     found = data.shared(("clear copies", trial), lambda: _clear_copies(data, trial))
@@ -55,7 +58,7 @@ def uncounted_copies(data: Decomposition, trial: int, count: int) -> dict[int, C
     }
 
 
-def copy_notes(left_out: Mapping[int, Copy]) -> Iterator[str]:
+def _copy_notes(left_out: Mapping[int, Copy]) -> Iterator[str]:
     for kind, cause in CAUSES.items():
         if components := [component for component, copy in left_out.items() if copy.kind == kind]:
             first, *others = components
@@ -67,7 +70,7 @@ def copy_notes(left_out: Mapping[int, Copy]) -> Iterator[str]:
             yield note
 
 
-def narrow_band_notes(data: Decomposition, trial: int, count: int) -> Iterator[str]:
+def _narrow_band_notes(data: Decomposition, trial: int, count: int) -> Iterator[str]:
     # Even white waveforms fill only half of the bins each, so it takes several to tell.
     if not has_waveforms(data) or data.rank - count < 4:
         return
@@ -107,8 +110,8 @@ MIN_SMOOTHED = 10
 
 
 def notes_on(data: Decomposition, trial: int, count: int) -> Iterator[str]:
-    yield from copy_notes(uncounted_copies(data, trial, count))
-    yield from narrow_band_notes(data, trial, count)
+    yield from _copy_notes(_uncounted_copies(data, trial, count))
+    yield from _narrow_band_notes(data, trial, count)
     yield from dict.fromkeys(_faults(data, trial).values())
     yield from _weak_channel(data, trial, count)
     independent = (data.independent_snapshots or MIN_SMOOTHED) * (1 + data.is_mirrored)
@@ -119,8 +122,8 @@ def notes_on(data: Decomposition, trial: int, count: int) -> Iterator[str]:
 def weak_component_notes(
     data: Decomposition, trial: int, count: int, probabilities: Array, with_weak: Callable[[], int]
 ) -> Iterator[str]:
-    """Of components that nothing else explains. ``with_weak`` gives the count under the option ``weak_sources``."""
-    copies = uncounted_copies(data, trial, count)
+    """Note the weak components that nothing else explains. ``with_weak`` counts under the option ``weak_sources``."""
+    copies = _uncounted_copies(data, trial, count)
     explained = list(copies.keys() | _faults(data, trial).keys())
     remaining = data.rank - len(explained)
     if not 0 < count < remaining:
@@ -152,7 +155,7 @@ def _faults(data: Decomposition, trial: int) -> dict[int, str]:
 
 
 def _find_faults(data: Decomposition, trial: int) -> Iterator[tuple[int, str]]:
-    """The components that stand out in the levels without looking like a source."""
+    """Find the components that stand out in the levels without looking like a source."""
     bursts = []
     if data.x is not None and data.snapshots.shape[2] > 5 * BURST_SNAPSHOTS:
         bursts = np.flatnonzero(carrying_snapshots(data)[trial, : standing_out(data, trial)] < BURST_SNAPSHOTS).tolist()

@@ -9,7 +9,7 @@ from sedan_cli.estimators.verdict import Verdict, capped
 
 
 def auto(data: Decomposition, max_sources: int, weak_sources: bool) -> Verdict:
-    """The most probable count from 0 to K − 1, according to a small trained network f.
+    """Choose the most probable count from 0 to K − 1, according to a small trained network f.
 
         P(k) ∝ exp f(evidence for k)
 

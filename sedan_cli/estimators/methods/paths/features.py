@@ -22,7 +22,7 @@ _PLACES: Places = {
 
 
 def paths_features(fits: Sequence[Fit], snapshots: float, of_auto: Array) -> Features:
-    """``of_auto`` is the probability of each number of incoherent sources."""
+    """Collect all of `paths`' features. ``of_auto`` is the probability of each number of incoherent sources."""
     rank = int(of_auto.argmax())
     waves = _columns([_weakest_wave(fit, snapshots) for fit in fits[1:]], before=1)
     residuals = _columns([_residual(fit, snapshots, max(rank, 1)) for fit in fits])
@@ -39,7 +39,7 @@ def paths_features(fits: Sequence[Fit], snapshots: float, of_auto: Array) -> Fea
 
 
 def _weakest_wave(fit: Fit, snapshots: float) -> dict[str, float]:
-    """A set of waves is as credible as its weakest."""
+    """Describe a fit's weakest wave, since a set of waves is only as credible as that."""
     wave = int(fit.gains.argmin())
     gain, sensors = float(fit.gains[wave]) + 1e-30, fit.field.manifold.sensors
     floor = fit.misfit / (sensors - fit.size)
@@ -56,7 +56,10 @@ def _weakest_wave(fit: Fit, snapshots: float) -> dict[str, float]:
 
 
 def _against_the_others(fit: Fit, wave: int, gain: float) -> dict[str, float]:
-    """What a strong source leaves is far weaker than it, coherent with it, and often close beside it."""
+    """Compare a wave with the others.
+
+    What a strong source leaves is far weaker than it, coherent with it, and often close beside it.
+    """
     others = np.arange(fit.size) != wave
     cross_powers = np.abs(fit.amplitudes @ fit.amplitudes[wave].conj()) ** 2
     coherence = cross_powers / (fit.powers * fit.powers[wave] + 1e-60)
@@ -71,7 +74,7 @@ def _against_the_others(fit: Fit, wave: int, gain: float) -> dict[str, float]:
 
 
 def _residual(fit: Fit, snapshots: float, rank: int) -> dict[str, float]:
-    """The right waves explain the sources' eigenvectors, and leave what is white."""
+    """Describe what a fit leaves. The right waves explain the sources' eigenvectors, and leave what is white."""
     left_over = fit.field.manifold.sensors - fit.size
     energies = np.vecdot(fit.field.factor[:, :rank].T, fit.field.factor[:, :rank].T).real
     unexplained = np.vecdot(fit.residual[:, :rank].T, fit.residual[:, :rank].T).real
@@ -86,7 +89,10 @@ def _residual(fit: Fit, snapshots: float, rank: int) -> dict[str, float]:
 
 
 def _against_the_rank(counts: int, of_auto: Array) -> dict[str, Array]:
-    """There are at least as many waves as incoherent sources, and mostly just as many."""
+    """Compare each count with `auto`'s.
+
+    There are at least as many waves as incoherent sources, and mostly just as many.
+    """
     k, rank = np.arange(counts), int(of_auto.argmax())
     exactly = np.append(of_auto, np.zeros(counts))[:counts]
     return {
@@ -112,12 +118,12 @@ def _kind_of_data(empty: Fit, snapshots: float, rank: int) -> Features:
 
 
 def _columns(rows: Sequence[dict[str, float]], before: int = 0) -> dict[str, Array]:
-    """With so many zeros before each."""
+    """Turn rows of features into columns, with so many zeros before each."""
     table = np.zeros((len(rows[0]), before + len(rows)))
     table[:, before:] = np.array([list(row.values()) for row in rows]).T
     return dict(zip(rows[0], table, strict=True))
 
 
 def _squashed(ratio: float) -> float:
-    """Fine around 1, where the decisions fall, and slow far above."""
+    """Compress a ratio: finely around 1, where the decisions fall, and ever more far above."""
     return math.asinh(math.asinh(ratio))

@@ -27,7 +27,7 @@ class _Answer(NamedTuple):
 
 
 def paths(data: Decomposition, max_sources: int) -> Verdict:
-    """The most probable number of plane waves, according to a small trained network f.
+    """Choose the most probable number of plane waves, according to a small trained network f.
 
         θ_k minimises ‖X − A(θ) A(θ)⁺ X‖²_F over k directions
         P(k) ∝ exp f(evidence for the fit θ_k)
@@ -52,7 +52,7 @@ def paths(data: Decomposition, max_sources: int) -> Verdict:
 
 
 def incoherent_sources(data: Decomposition) -> Array:
-    """Each trial's probability of each number. Data without noise, or of one snapshot, have just their rank."""
+    """Return each trial's probability of each number. Data without noise, or of one snapshot, have just their rank."""
     if data.noise_free or data.rank < 2:
         return np.tile(np.eye(data.rank + 1)[-1], (data.trials, 1))
     probabilities = auto(data, data.rank, weak_sources=False).probabilities
@@ -80,7 +80,7 @@ def _answer(data: Decomposition, trial: int, of_auto: Array, largest: int) -> _A
 
 
 def _weighed(fits: list[Fit], data: Decomposition, of_auto: Array) -> Array:
-    """The probability of each fit, and last that of none."""
+    """Return the probability of each fit, and last that of none."""
     if fits[-1].misfit <= EXACT:
         return np.eye(len(fits) + 1)[-2]
     return softmax(fitted_network("paths").scores(paths_features(fits, snapshots_of(data), of_auto)))

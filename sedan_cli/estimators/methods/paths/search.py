@@ -17,18 +17,21 @@ NEAREST, FARTHEST = 1.0, 4.0
 
 
 def max_waves(sensors: int, rank: int) -> int:
-    """One snapshot has 2M real numbers, and a wave takes three; some must be left to test it."""
+    """Return the most waves that can be fitted.
+
+    One snapshot has 2M real numbers, and a wave takes three; some must be left to test it.
+    """
     return min(sensors - 1, sensors * rank // (rank + 1), MAX_WAVES)
 
 
 def white_bound(sensors: int, snapshots: float) -> float:
-    """About the most that a beam finds in white noise, over the mean."""
+    """Estimate about the most that a beam finds in white noise, over the mean."""
     looks = math.log(sensors) + 1
     return 1 + math.sqrt(2 * looks / snapshots) + looks / snapshots
 
 
 def peak_contrast(fit: Fit) -> float:
-    """The weakest wave over its surroundings. Coloured noise is a broad hill, and a wave is a peak on it."""
+    """Return the weakest wave over its surroundings. Coloured noise is a broad hill, and a wave is a peak on it."""
     manifold, wave = fit.field.manifold, fit.gains.argmin()
     apart = manifold.grid - fit.bearings[wave]
     if manifold.period:
@@ -39,7 +42,7 @@ def peak_contrast(fit: Fit) -> float:
 
 
 def growing_fits(field: Field, snapshots: float, at_least: int) -> list[Fit]:
-    """The fit with k waves, for each k from 0."""
+    """Return the fit with k waves, for each k from 0."""
     sensors, rank = field.factor.shape
     fits, most = [Fit.empty(field)], max_waves(sensors, rank)
     while fits[-1].size < most and fits[-1].misfit > EXACT:

@@ -27,7 +27,7 @@ from sedan_cli.estimators.result import Estimate
 from sedan_cli.estimators.spectra.validation import as_matrix, require_finite
 
 
-def count_by_mixing(excerpt: Array, spectra: Array, settings: WidebandSettings) -> Estimate:
+def _count_by_mixing(excerpt: Array, spectra: Array, settings: WidebandSettings) -> Estimate:
     framing, max_sources, dynamic_range_db = settings
     if framing.is_chosen:
         samples = framing.within_band(excerpt)
@@ -85,7 +85,7 @@ def estimate_wideband(
 def count_waveforms(
     fetch: Fetch, length: int, indices: Array, settings: WidebandSettings, warn: Warn
 ) -> tuple[Estimate, Array]:
-    """The count, and the rows that it used. ``indices`` are the channels' in their file, from 0."""
+    """Return the count, and the rows that it used. ``indices`` are the channels' in their file, from 0."""
     framing = settings.framing
     if len(indices) < 2 or length < framing.min_samples:
         raise InputError(
@@ -122,7 +122,7 @@ def _count_from_microphones(
     elif survey.looks_diffuse() and (in_the_noise := by_delays()).count == 0:
         result = in_the_noise  # diffuse noise is in phase too, and is no source
     else:
-        result = count_by_mixing(samples[rows], spectra[rows], settings)
+        result = _count_by_mixing(samples[rows], spectra[rows], settings)
         faults = faults._replace(signs=np.abs(faults.signs))  # a gain may well be negative
     for message in (*of_the_others, *faults.warnings(indices[live], framing)):
         warn(message)

@@ -29,7 +29,7 @@ class Pick(NamedTuple):
         return (1 - share) * density + share * self.odds
 
 
-def pick_sources(model: Likelihood) -> list[Pick]:
+def _pick_sources(model: Likelihood) -> list[Pick]:
     cells = model.cells
     proposals = [(delays, model.odds(delays)) for delays in _most_voted(cells)]
     bounds = [np.inf] * len(proposals)
@@ -55,7 +55,10 @@ def pick_sources(model: Likelihood) -> list[Pick]:
 
 
 def _most_voted(cells: Cells) -> list[Array]:
-    """The blocks with most direct sound vote for their delays. The middle one of alike delays stands for all."""
+    """Propose delays.
+
+    The blocks with most direct sound vote for their delays. The middle one of alike delays stands for all.
+    """
     voters = np.sort(cells.by_block(cells.weights).argsort()[-MAX_VOTERS:])
     groups = np.where(np.isin(cells.blocks, voters), voters.searchsorted(cells.blocks), -1)
     delays, deviations = best_delays(cells, cells.weights, groups)
@@ -85,8 +88,10 @@ def _refined(model: Likelihood, delays: Array, odds: Array, density: Array) -> P
 
 
 def _reconsidered(model: Likelihood, picks: list[Pick]) -> list[Pick]:
-    """An early pick may be a compromise between sources that were found later. So move each to the cells that are
-    its own, and put last the one that the others can best do without."""
+    """Move each pick to the cells that are its own, and put last the one that the others can best do without.
+
+    An early pick may be a compromise between sources that were found later.
+    """
     delays, odds = [pick.delays for pick in picks], [pick.odds for pick in picks]
     for _ in range(2):
         delays = list(map(model.improved, delays, model.ownership(odds)[0]))
@@ -116,7 +121,7 @@ def find_candidates(spectra: Array, first_bin: int) -> Candidates | None:
     if cells is None:
         return None
     model = Likelihood(cells)
-    picks = pick_sources(model)
+    picks = _pick_sources(model)
     if not picks:
         return None
     owned, losses = model.ownership([pick.odds for pick in picks])

@@ -32,7 +32,7 @@ MIN_VOTES, MIN_VOTE_SHARE = 25, 0.04
 
 
 def panned_directions(spectra: Array) -> int:
-    """How many directions the loud cells crowd into."""
+    """Count the directions that the loud cells crowd into. Talkers in a mix can outnumber its channels."""
     cells = spectra.reshape(len(spectra), -1).astype(complex)
     power = (np.abs(cells) ** 2).sum(axis=0)
     loud = power > np.quantile(power, 1 - LOUD_SHARE)
@@ -68,7 +68,7 @@ class Survey:
         self._spectra, self._bins = spectra, first_bin + np.arange(spectra.shape[2])
 
     def unrelated(self) -> Array:
-        """The channels that have far less in common with the others than those have among themselves."""
+        """Find the channels that have far less in common with the others than those have among themselves."""
         first, second = self._coherence
         shared = (first * second.conj()).real * (1 - np.eye(len(self._spectra)))
         best = np.maximum(shared[: len(shared) // 8].mean(axis=0), shared.mean(axis=0)).max(axis=1)
@@ -76,7 +76,7 @@ class Survey:
         return np.flatnonzero(best < MIN_SHARE * usual) if usual > USUAL_COHERENCE else np.empty(0, int)
 
     def is_mixed_without_delays(self) -> bool:
-        """True if the channels have something in common, and all of it is in phase."""
+        """Tell whether the channels have something in common, and all of it is in phase."""
         pooled = self._in_phase
         if not (np.abs(pooled.mean(axis=0)) * np.sqrt(len(pooled)) > 1.5 * SIGNIFICANCE * pooled.std(axis=0)).any():
             return False
@@ -89,7 +89,7 @@ class Survey:
         return not quadrature.mean() > max(MIN_QUADRATURE, SIGNIFICANCE * quadrature.std() / np.sqrt(len(quadrature)))
 
     def looks_diffuse(self) -> bool:
-        """True if the coherence falls with frequency as sin(x)/x does, and not only where sound sinks into hiss."""
+        """Tell whether the coherence falls with frequency as sin(x)/x, and not only where sound sinks into hiss."""
         coherence = self._in_phase / 2
         power = np.add(*self._covariances).diagonal(0, 1, 2).real.mean(axis=1) + 1e-30
         # Chance moves a coherence c by 1 − c², so bins near ±1 show a slope best.
@@ -108,7 +108,7 @@ class Survey:
 
     @cached_property
     def _in_phase(self) -> Array:
-        """Bins × pairs: the real part of the coherence, summed over both halves."""
+        """The real part of the coherence, summed over both halves, as bins × pairs."""
         rows, columns = np.triu_indices(len(self._spectra), 1)
         return np.add(*self._coherence).real[:, rows, columns]
 
@@ -136,7 +136,7 @@ MAX_CHANNELS = 8
 
 
 def live_channels(excerpt: Array, indices: Array) -> tuple[Array, list[str]]:
-    """The rows that have a sound of their own, and warnings of the others. ``indices`` count from 0."""
+    """Return the rows that have a sound of their own, and warnings of the others. ``indices`` count from 0."""
     channels = survey_channels(excerpt)
     if not len(channels.usable):
         return np.arange(len(excerpt)), ["all channels are silent"]
@@ -147,7 +147,7 @@ def live_channels(excerpt: Array, indices: Array) -> tuple[Array, list[str]]:
 
 
 def drop_unrelated_channels(spectra: Array, first_bin: int, indices: Array, warn: Warn) -> tuple[Array, Survey]:
-    """The rows that belong together, and their survey."""
+    """Return the rows that belong together, and their survey."""
     survey, rows = Survey(spectra, first_bin), np.arange(len(spectra))
     unrelated = survey.unrelated()
     if not 0 < len(unrelated) < len(rows) - 1:
@@ -161,7 +161,7 @@ def drop_unrelated_channels(spectra: Array, first_bin: int, indices: Array, warn
 
 
 def thinned(rows: Array, spectra: Array) -> Array:
-    """At most `MAX_CHANNELS` of the rows, in an order of their own, so that the file's order changes nothing."""
+    """Keep at most `MAX_CHANNELS` of the rows, in an order of their own, so that the file's order changes nothing."""
     ordered = rows[np.abs(spectra[rows]).sum(axis=(1, 2), dtype=float).argsort()]
     return ordered[np.linspace(0, len(rows) - 1, min(len(rows), MAX_CHANNELS)).round().astype(int)]
 
@@ -177,7 +177,7 @@ MIN_IN_PHASE = 0.1  # it is 0 for phases at random
 
 
 def is_ambisonic(samples: Array, framing: Framing) -> bool:
-    """True if direct sound is in phase on all channels, while they do not hear alike as close microphones do."""
+    """Tell whether direct sound is in phase on all channels, while they do not hear alike as close microphones do."""
     if len(samples) not in CHANNELS:
         return False
     spectra = _spectra(samples, framing)
@@ -199,7 +199,7 @@ def is_ambisonic(samples: Array, framing: Framing) -> bool:
 
 
 def virtual_spectra(framing: Framing, samples: Array) -> Array:
-    """As `Framing.spectra`, of the virtual array."""
+    """Return the `Framing.spectra` of the virtual array."""
     spectra = _spectra(samples, framing)
     intensity = (spectra[1:] * spectra[0].conj()).real
     directions = intensity / (np.linalg.norm(intensity, axis=0) + 1e-30)
@@ -209,6 +209,6 @@ def virtual_spectra(framing: Framing, samples: Array) -> Array:
 
 
 def _spectra(samples: Array, framing: Framing) -> Array:
-    """With the channels' gains kept."""
+    """Transform the first four channels, with their gains kept."""
     centred = samples[:4] - samples[:4].mean(axis=1, keepdims=True, dtype=float)
     return framing.transform(centred / (centred.std() or 1))

@@ -19,19 +19,19 @@ LONGEST = 0.2  # 6.4 ms, or 2.2 m in air
 
 
 def steering(delays: Array, band: Array) -> Array:
-    """Any leading axes of ``delays``, then bins × channels."""
+    """Return the steering vectors: any leading axes of ``delays``, then bins × channels."""
     return np.exp(-2j * np.pi * band[:, None] * delays[..., None, :]).astype(np.complex64)
 
 
 def likeness(first: Array, second: Array, band: Array) -> Array:
-    """From 0 to 1, for each pair of rows: how much a beam on one takes in of the other, beyond chance."""
+    """Measure for each pair of rows, from 0 to 1, how much a beam on one takes in of the other, beyond chance."""
     channels, thinned = first.shape[1], band[:: max(1, len(band) // 48)]
     beams = steering(first, thinned).swapaxes(0, 1).conj() @ steering(second, thinned).transpose(1, 2, 0)
     return ((np.abs(beams) ** 2).mean(axis=0) - channels) / (channels * (channels - 1))
 
 
 def best_delays(cells: Cells, weights: Array, groups: Array) -> tuple[Array, Array]:
-    """For each group of cells, the delays that agree best with all pairs of channels, and by how many deviations.
+    """Find each group's delays that agree best with all pairs of channels, and by how many deviations.
 
     Cells of group −1 are left out.
     """
@@ -49,7 +49,7 @@ def best_delays(cells: Cells, weights: Array, groups: Array) -> tuple[Array, Arr
 
 @compiled("complex64[:, :, ::1](complex64[:, ::1], int64[:], float32[:], int64[:], int64, int64)")
 def _cross_spectra(phases: Array, bins: Array, weights: Array, groups: Array, n_groups: int, n_bins: int) -> Array:
-    """Groups × pairs × bins, for the pairs (1, 0), (2, 0), (2, 1), …."""
+    """Sum the cross-spectra, as groups × pairs × bins, for the pairs (1, 0), (2, 0), (2, 1), …."""
     channels = phases.shape[1]
     crosses = np.zeros((n_groups, channels * (channels - 1) // 2, n_bins), np.complex64)
     for cell in np.flatnonzero(groups >= 0):
@@ -125,19 +125,19 @@ class Likelihood:
         self._whitened = whitened / np.sqrt(np.maximum(np.vecdot(cells.phases, whitened).real, 1e-12))[:, None]
 
     def odds(self, delays: Array) -> Array:
-        """Each cell's likelihood with this source, over that without."""
+        """Return each cell's likelihood with this source, over that without."""
         return _odds(self._whitened, self._rows, *self._vectors(delays))
 
     def gains(self, odds: Array, density: Array) -> tuple[Array, Array]:
-        """In each block: what a new source adds to the log likelihood so far, and the share that it takes."""
+        """Return what a new source adds to each block's log likelihood so far, and the share that it takes."""
         return _gains(odds, density, self.cells.weights, self.cells.blocks, self.cells.n_blocks)
 
     def ownership(self, odds: list[Array]) -> tuple[Array, Array]:
-        """Sources × cells: how much of each cell is each source's. And the log likelihood that each one adds."""
+        """Return each source's share of each cell, and the log likelihood that each source adds."""
         return _share_out(np.array([np.ones_like(self.cells.weights), *odds]), self.cells.weights, self._edges)
 
     def improved(self, delays: Array, owned: Array) -> Array:
-        """One Newton step on the likelihood of the source's own cells.
+        """Take one Newton step on the likelihood of the source's own cells.
 
         A peak of the plain cross-correlation would not do, since a diffuse field draws that towards 0.
         """
@@ -159,14 +159,14 @@ class Likelihood:
         return delays + step * (np.clip(0.5 + (whole - here) / (4 * bend), 0, 1.5) if bend > 0 else float(whole > here))
 
     def _vectors(self, delays: Array) -> tuple[Array, Array]:
-        """For each bin, a and g = aᴴB⁻¹a."""
+        """Return a and g = aᴴB⁻¹a for each bin."""
         vectors = steering(delays, self.cells.band)
         return vectors, np.vecdot(vectors, (self._inverse @ vectors[..., None])[..., 0]).real
 
 
 @compiled("float32[::1](complex64[:, ::1], int64[:], complex64[:, ::1], float32[:])")
 def _odds(whitened: Array, rows: Array, vectors: Array, strength: Array) -> Array:
-    """With g = aᴴB⁻¹a and c the squared cosine of a and z under B⁻¹: (1 − cg/(g + ε))⁻ᴹ / (1 + g/ε)."""
+    """Compute (1 − cg/(g + ε))⁻ᴹ / (1 + g/ε), with g = aᴴB⁻¹a and c the squared cosine of a and z under B⁻¹."""
     channels = whitened.shape[1]
     odds = np.empty(len(rows), np.float32)
     for cell, row in enumerate(rows):
@@ -197,7 +197,7 @@ def _gains(odds: Array, density: Array, weights: Array, blocks: Array, n_blocks:
     "(complex64[:, ::1], int64[:], complex64[:, ::1], float32[:], float32[:])"
 )
 def _slopes(whitened: Array, rows: Array, vectors: Array, strength: Array, weights: Array) -> tuple[Array, Array]:
-    """For each bin, P and p such that aᴴ(P − pB⁻¹)a changes with a as the log likelihood does."""
+    """Return each bin's P and p, such that aᴴ(P − pB⁻¹)a changes with a as the log likelihood does."""
     channels = whitened.shape[1]
     pull, push = np.zeros((len(vectors), channels, channels), np.complex64), np.zeros(len(vectors), np.float32)
     for cell, row in enumerate(rows):
@@ -217,7 +217,7 @@ def _slopes(whitened: Array, rows: Array, vectors: Array, strength: Array, weigh
 
 @compiled("Tuple((float32[:, ::1], float64[::1]))(float32[:, ::1], float32[::1], int64[::1])")
 def _share_out(odds: Array, weights: Array, edges: Array) -> tuple[Array, Array]:
-    """In each block, fit the shares of the background, in row 0, and of the picks, by expectation and maximisation."""
+    """Fit each block's shares of the background, in row 0, and of the picks, by expectation and maximisation."""
     owned, losses = np.empty(odds.shape, np.float32), np.zeros(len(odds))
     for block in range(len(edges) - 1):
         first, stop = edges[block], edges[block + 1]

@@ -14,7 +14,7 @@ class Profiles:
     """The first axis of each array is the picks', strongest first."""
 
     def __init__(self, cells: Cells, delays: Array, block_gains: Array, owned: Array, losses: Array) -> None:
-        """``owned`` is each pick's share of each cell, and ``losses`` the log likelihood lost without the pick."""
+        """Take each pick's share of each cell as ``owned``, and the log likelihood lost without it as ``losses``."""
         self.cells = cells
         self.order = np.arange(len(delays))
         self.delays, self.block_gains = delays, block_gains
@@ -30,12 +30,12 @@ class Profiles:
         self.width = np.log(self.delays.std(axis=1) * cells.band[-1] + 0.02)
 
     def mean(self, values: Array, chosen: Array | float = 1.0) -> Array:
-        """Over each pick's own cells, of those ``chosen``."""
+        """Average over each pick's own cells, of those ``chosen``."""
         return (self.weights * chosen * values).sum(axis=1) / ((self.weights * chosen).sum(axis=1) + 1e-3)
 
     @cached_property
     def agreement(self) -> Array:
-        """Picks × cells: the mean cosine, over pairs of channels, of the cell's phases against the pick's."""
+        """The mean cosine, over pairs of channels, of each cell's phases against each pick's, as picks × cells."""
         return self._agreement_with(self._vectors)
 
     @cached_property
@@ -45,18 +45,18 @@ class Profiles:
 
     @cached_property
     def likeness(self) -> Array:
-        """Picks × picks: how much a beam on one takes in of the other."""
+        """How much a beam on one pick takes in of another, as picks × picks."""
         return likeness(self.delays, self.delays, self.cells.band)
 
     @cached_property
     def cosines(self) -> Array:
-        """Picks × picks: 1 where one's delays are a multiple of the other's, as from one bearing."""
+        """The cosines between the picks' delays: 1 where one's are a multiple of the other's, as from one bearing."""
         directions = self.delays / (np.linalg.norm(self.delays, axis=1, keepdims=True) + 1e-9)
         return directions @ directions.T
 
     @cached_property
     def simultaneity(self) -> Array:
-        """Picks × picks: the correlation over time of their shares."""
+        """The correlation over time of the picks' shares, as picks × picks."""
         centred = self.block_shares - self.block_shares.mean(axis=1, keepdims=True)
         centred /= np.linalg.norm(centred, axis=1, keepdims=True) + 1e-9
         return centred @ centred.T
@@ -74,12 +74,15 @@ class Profiles:
 COMB_BINS = 8
 
 
-def rival_features(picks: Profiles) -> dict[str, Array]:
+def _rival_features(picks: Profiles) -> dict[str, Array]:
     return _standing(picks) | _against_all_stronger(picks) | _against_the_likest(picks) | _against_one_in_line(picks)
 
 
 def _standing(picks: Profiles) -> dict[str, Array]:
-    """Sources come first, and the gain falls sharply after the last of them."""
+    """Describe each pick's place in the order.
+
+    Sources come first, and the gain falls sharply after the last of them.
+    """
     gain = picks.gain
     return {
         "place": np.log1p(picks.order),
@@ -93,7 +96,10 @@ def _standing(picks: Profiles) -> dict[str, Array]:
 
 
 def _against_all_stronger(picks: Profiles) -> dict[str, Array]:
-    """A reflection sounds together with some stronger pick. The first is set against all the others."""
+    """Compare each pick with all stronger ones.
+
+    A reflection sounds together with some stronger pick. The first is set against all the others.
+    """
     is_stronger = picks.order < picks.order[:, None]
     rivals = picks.weights.cumsum(axis=0) - picks.weights
     rivals[0] = picks.weights[1:].sum(axis=0)
@@ -106,7 +112,10 @@ def _against_all_stronger(picks: Profiles) -> dict[str, Array]:
 
 
 def _against_the_likest(picks: Profiles) -> dict[str, Array]:
-    """A blur lies beside a stronger pick. The first has none, so the second stands in where there is one."""
+    """Compare each pick with the likest stronger one.
+
+    A blur lies beside a stronger pick. The first has none, so the second stands in where there is one.
+    """
     order = picks.order
     likest = np.where(order < order[:, None], picks.likeness, -1).argmax(axis=1)
     return {
@@ -117,7 +126,10 @@ def _against_the_likest(picks: Profiles) -> dict[str, Array]:
 
 
 def _against_one_in_line(picks: Profiles) -> dict[str, Array]:
-    """Floor and ceiling send a source's sound from its own bearing, with all its delays shortened alike."""
+    """Compare each pick with the one most in line.
+
+    Floor and ceiling send a source's sound from its own bearing, with all its delays shortened alike.
+    """
     order, gain = picks.order, picks.gain
     could_be_its_source = (order != order[:, None]) & (gain > gain[:, None] - 2)
     is_narrower = picks.width < picks.width[:, None]
@@ -128,7 +140,7 @@ def _against_one_in_line(picks: Profiles) -> dict[str, Array]:
 
 
 def _against(picks: Profiles, rival: Array) -> dict[str, Array]:
-    """``rival`` is another pick's index for each."""
+    """Compare each pick with another, whose index is in ``rival``."""
     return {
         **_turns(picks.cells, picks.weights, picks.weights[rival]),
         "bearing apart": np.log(1.001 - picks.cosines[picks.order, rival]),
@@ -142,7 +154,7 @@ def _named(features: dict[str, Array], rival: str) -> dict[str, Array]:
 
 
 def _turns(cells: Cells, own: Array, rival: Array) -> dict[str, Array]:
-    """How steadily each pick and its rival divide the cells: by time, by frequency, and by fine detail of frequency.
+    """Measure how steadily each pick and its rival divide the cells: by time, by frequency, and by its fine detail.
 
     Two talkers take turns in time. A source and its reflection interfere, and so keep to the teeth of a comb.
     """
@@ -165,12 +177,12 @@ def _turns(cells: Cells, own: Array, rival: Array) -> dict[str, Array]:
 
 
 def _in_halves(values: Array, places: Array, length: int, half: Array) -> Array:
-    """Picks × places × 2: the sums over each half of each place's cells."""
+    """Sum over each half of each place's cells, as picks × places × 2."""
     return np.array([np.bincount(2 * places + half, row, 2 * length) for row in values]).reshape(-1, length, 2)
 
 
 def _repeats(excess: Array, mass: Array) -> Array:
-    """One half of the cells against the other, so that chance gives 0."""
+    """Multiply one half of the cells by the other, so that chance gives 0."""
     typical = np.sqrt(mass.prod(axis=2))
     return (excess.prod(axis=2) / (typical + 0.5)).sum(axis=1) / (typical.sum(axis=1) + 1)
 
@@ -198,7 +210,7 @@ def wideband_features(picks: Profiles) -> Features:
     )
     return {
         **own,
-        **rival_features(picks),
+        **_rival_features(picks),
         **_coding(picks),
         **_array(picks),
         **_room(picks),
@@ -208,7 +220,7 @@ def wideband_features(picks: Profiles) -> Features:
 
 
 def _strength(picks: Profiles) -> dict[str, Array]:
-    """A source explains much of the sound, and no other pick can take its place."""
+    """Measure what each pick explains. A source explains much of the sound, and no other pick can take its place."""
     log_total = np.log(picks.total_mass)
     return {
         "gain over all sound": picks.gain - log_total,
@@ -221,7 +233,10 @@ def _strength(picks: Profiles) -> dict[str, Array]:
 
 
 def _loudness(picks: Profiles) -> dict[str, Array]:
-    """A click in a pause can be as clear as a talker, but holds next to none of the energy."""
+    """Measure each pick's energy.
+
+    A click in a pause can be as clear as a talker, but holds next to none of the energy.
+    """
     by_block = picks.cells.by_block(picks.weights * picks.cells.powers) + 1e-12
     energy, peak = np.log(by_block.sum(axis=1)), np.log(_in_best_blocks(by_block))
     return {
@@ -232,7 +247,10 @@ def _loudness(picks: Profiles) -> dict[str, Array]:
 
 
 def _coding(picks: Profiles) -> Features:
-    """A stereo codec that is short of bits gives both channels the same cell, which no room does so exactly."""
+    """Measure how many cells are identical on the channels.
+
+    A stereo codec that is short of bits gives both channels the same cell, which no room does so exactly.
+    """
     cells = picks.cells
     differences = np.abs(cells.phases - cells.phases[:, :1]).max(axis=1)
     features: Features = {}
@@ -243,7 +261,10 @@ def _coding(picks: Profiles) -> Features:
 
 
 def _presence(picks: Profiles) -> dict[str, Array]:
-    """A source has moments of its own. A reflection sounds when its source does, and seldom leads a block."""
+    """Measure when each pick sounds.
+
+    A source has moments of its own. A reflection sounds when its source does, and seldom leads a block.
+    """
     activity = picks.activity
     leads = (activity == activity.max(axis=0)) & (activity > 0.3 * picks.block_mass)
     blocks_heard = picks.mass**2 / ((activity**2).sum(axis=1) + 1e-9)
@@ -259,7 +280,7 @@ def _presence(picks: Profiles) -> dict[str, Array]:
 
 
 def _fit_across_bands(picks: Profiles) -> dict[str, Array]:
-    """True delays hold at all frequencies, and hold closely."""
+    """Measure how well the delays hold in each band. True ones hold at all frequencies, and closely."""
     cells = picks.cells
     band_of_cell = (len(BANDS) * ((cells.bins - cells.first_bin) / len(cells.band)) ** 0.7).astype(int)
     features = {}
@@ -272,7 +293,10 @@ def _fit_across_bands(picks: Profiles) -> dict[str, Array]:
 
 
 def _directness(picks: Profiles) -> dict[str, Array]:
-    """Direct sound is loud, and fills the array's whole width, while a diffuse field draws delays towards 0."""
+    """Measure how direct each pick's sound is.
+
+    Direct sound is loud, and fills the array's whole width, while a diffuse field draws delays towards 0.
+    """
     return {
         "width of delays": picks.width,
         "level against loud moments": picks.mean(picks.cells.levels),
@@ -281,7 +305,10 @@ def _directness(picks: Profiles) -> dict[str, Array]:
 
 
 def _one_sidedness(picks: Profiles) -> dict[str, Array]:
-    """A diffuse field is the same in a mirror: it agrees with the opposite delays just as well."""
+    """Compare each pick with its mirror image.
+
+    A diffuse field is the same in a mirror: it agrees with the opposite delays just as well.
+    """
     lead, weights = picks.agreement - picks.mirror_agreement, picks.cells.weights
     return {
         "one-sidedness in deviations": np.arcsinh(lead @ weights / np.sqrt(lead**2 @ weights**2 + 1e-6)),
@@ -290,7 +317,7 @@ def _one_sidedness(picks: Profiles) -> dict[str, Array]:
 
 
 def _array(picks: Profiles) -> Features:
-    """Few channels tell less, and on a line all delays are multiples of each other."""
+    """Describe the array. Few channels tell less, and on a line all delays are multiples of each other."""
     return {
         "channels": np.log(picks.cells.channels),
         "two channels": picks.cells.channels == 2,
@@ -299,7 +326,7 @@ def _array(picks: Profiles) -> Features:
 
 
 def _room(picks: Profiles) -> Features:
-    """How much sound there is to judge by, and how much of it is noise and reverberation."""
+    """Measure how much sound there is to judge by, and how much of it is noise and reverberation."""
     cells = picks.cells
     features: Features = {
         "all sound": np.log(picks.total_mass),

@@ -23,7 +23,7 @@ class Level(NamedTuple):
 
 
 def levels(cells: Cells, owned: Array, chances: Array) -> list[Level]:
-    """Of the candidates that own so much of each cell, and are sources with these chances."""
+    """Measure the levels of the candidates that own so much of each cell, and are sources with these chances."""
     shares = _first_shares(cells, owned) * chances.astype(np.float32)[:, None, None]
     shares /= shares.sum(axis=0)
     if len(owned) > 1:
@@ -33,7 +33,7 @@ def levels(cells: Cells, owned: Array, chances: Array) -> list[Level]:
 
 
 def _level(powers: Array) -> Level:
-    """From the power in each frame."""
+    """Measure a level from the power in each frame."""
     by_second, by_block = (
         np.convolve(powers, np.ones(frames) / frames) for frames in (FRAMES_A_SECOND, FRAMES_PER_BLOCK)
     )
@@ -42,7 +42,7 @@ def _level(powers: Array) -> Level:
 
 
 def _first_shares(cells: Cells, owned: Array) -> Array:
-    """Candidates × frames × bins, in proportion to the direct sound of each that was last heard near the cell."""
+    """Share out frames × bins in proportion to each candidate's direct sound that was last heard near the cell."""
     # A silent source still wins stray cells, but never leads.
     activity = _with_neighbours(cells.by_block(owned * cells.weights)) + 1e-9
     lead = (activity / activity.max(axis=0)) ** 2
@@ -55,7 +55,7 @@ def _first_shares(cells: Cells, owned: Array) -> Array:
 
 
 def _refined(shares: Array, spectra: Array, sound: Array) -> Array:
-    """Expectation and maximisation for complex angular Gaussians, as candidates × bins × frames."""
+    """Refine the shares, candidates × bins × frames, by expectation and maximisation for complex angular Gaussians."""
     channels = spectra.shape[2]
     directions = spectra / (np.linalg.norm(spectra, axis=2, keepdims=True) + np.float32(1e-20))
     weights = sound / (sound + 0.1 * sound.mean(axis=1, keepdims=True) + np.float32(1e-20))
@@ -74,6 +74,6 @@ def _refined(shares: Array, spectra: Array, sound: Array) -> Array:
 
 
 def _with_neighbours(values: Array) -> Array:
-    """The sums of three along the last axis."""
+    """Return the sums of three along the last axis."""
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 1)], "edge")
     return padded[..., :-2] + padded[..., 1:-1] + padded[..., 2:]

@@ -51,7 +51,7 @@ def _allowing_one_more(result: Estimate) -> Estimate:
 
 
 def _hidden_source_notes(count: int, excerpt: Array, framing: Framing, is_mixed: bool) -> Iterator[str]:
-    """Reasons for which a further source could go unseen."""
+    """Give reasons for which a further source could go unseen."""
     if excerpt.shape[1] < SHORT_FRAMES * framing.hop:
         yield f"{excerpt.shape[1] / framing.rate:.2g} s is too short to be sure of hearing every source"
     if count > 1 and len(excerpt) > 2:
@@ -69,7 +69,7 @@ def _hidden_source_notes(count: int, excerpt: Array, framing: Framing, is_mixed:
 
 
 def _loud_cells(spectra: Array) -> Array:
-    """Channels × cells, with each frequency weighed alike."""
+    """Pick the loudest cells, as channels × cells, with each frequency weighed alike."""
     evened = spectra / np.sqrt(mean_power(spectra).mean(axis=0) + 1e-3)
     power = mean_power(evened)
     return np.ascontiguousarray(evened[:, power >= np.quantile(power, 0.9)])
@@ -87,7 +87,7 @@ def _band_notes(power: Array, framing: Framing) -> Iterator[str]:
 
 
 def _tone_notes(power: Array, framing: Framing, count: int) -> Iterator[str]:
-    """A tone has a phase, but no delay, so it cannot be counted here. ``power`` is frames × all bins."""
+    """Note a tone. A tone has a phase, but no delay, so it cannot be counted here. ``power`` is frames × all bins."""
     mean = power.mean(axis=0)
     stands_out = _peaks(mean, SHARP)
     if not count:

@@ -60,13 +60,13 @@ class Framing(NamedTuple):
         return index * self.rate / self.size
 
     def within_band(self, samples: Array) -> Array:
-        """As many samples as hold the band's frequencies, and nothing else."""
+        """Return as many samples as hold the band's frequencies, and nothing else."""
         per_bin = samples.shape[1] / self.size
         spectrum = np.fft.rfft(samples.astype(float))[:, int(self.bins.start * per_bin) : int(self.bins.stop * per_bin)]
         return np.fft.irfft(spectrum)
 
     def spectra(self, samples: Array) -> Array:
-        """Channels × frames × bins, each channel at unit power, so that no gain matters."""
+        """Return channels × frames × bins, each channel at unit power, so that no gain matters."""
         spectra = np.empty((len(samples), (samples.shape[1] - self.size) // self.hop + 1, len(self.bins)), np.complex64)
         for channel, target in zip(samples, spectra, strict=True):
             centred = channel - channel.mean(dtype=float)
@@ -75,7 +75,7 @@ class Framing(NamedTuple):
         return spectra
 
     def transform(self, samples: Array) -> Array:
-        """Frames × bins, after any leading axes, in single precision."""
+        """Take the STFT in single precision: frames × bins, after any leading axes."""
         from scipy import fft
 
         window = np.hanning(self.size + 1)[:-1].astype(np.float32)
@@ -83,7 +83,7 @@ class Framing(NamedTuple):
         return fft.rfft(frames, overwrite_x=True)[..., self.bins.start : self.bins.stop]
 
     def power(self, channel: Array) -> float:
-        """Within the band."""
+        """Return a channel's power within the band."""
         peak = float(np.abs(channel).max()) or 1.0
         return peak**2 * float((np.abs(self.transform(channel / peak)) ** 2).mean())
 
@@ -134,13 +134,13 @@ class Cells:
         return self.first_bin + np.arange(len(self.background))
 
     def by_block(self, values: Array) -> Array:
-        """Sums along the last axis."""
+        """Sum the cells of each block, along the last axis."""
         sums = [np.bincount(self.blocks, row, self.n_blocks) for row in np.atleast_2d(values)]
         return np.reshape(sums, (*values.shape[:-1], self.n_blocks))
 
 
 def direct_cells(spectra: Array, first_bin: int) -> Cells | None:
-    """None where there is no sound at all."""
+    """Pick the cells with most direct sound; None where there is no sound at all."""
     power = mean_power(spectra)
     sounding = _sounding(power)
     if sounding.sum() < FRAMES_PER_BLOCK:
@@ -172,7 +172,7 @@ def direct_cells(spectra: Array, first_bin: int) -> Cells | None:
 
 
 def directness(power: Array, floor: Array | None = None) -> Array:
-    """From 0 to 1: how far each cell rises above its bin's floor, and above the reverberation of earlier frames."""
+    """Measure from 0 to 1 how far each cell rises above its bin's floor and the reverberation of earlier frames."""
     floor = _floor(power) if floor is None else floor
     earlier = np.zeros_like(power)
     earlier[2:] = power[:-2]
@@ -183,13 +183,13 @@ def directness(power: Array, floor: Array | None = None) -> Array:
 
 
 def decay_weights(power: Array) -> Array:
-    """Near 1 for the cells of reverberation, which lie well above the floor and below the frames before them."""
+    """Weigh the cells of reverberation near 1: they lie well above the floor, and below the frames before them."""
     floor = _floor(power)
     return ((1 - directness(power, floor)) ** 2 * np.maximum(1 - floor / (power + np.float32(1e-20)), 0)) ** 4
 
 
 def mean_power(spectra: Array) -> Array:
-    """Over the channels."""
+    """Average the power over the channels."""
     magnitudes = np.abs(spectra)
     return np.einsum("mtf,mtf->tf", magnitudes, magnitudes) / len(spectra)
 
@@ -203,7 +203,7 @@ def _floor(power: Array) -> Array:
 
 
 def _sounding(power: Array) -> Array:
-    """Whether each frame is more than digital silence."""
+    """Tell whether each frame is more than digital silence."""
     return power.sum(axis=1) > 1e-9 * power.sum(axis=1).max()
 
 

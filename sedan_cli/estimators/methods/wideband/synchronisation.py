@@ -54,7 +54,7 @@ class Faults(NamedTuple):
         return corrected
 
     def warnings(self, indices: Array, framing: Framing) -> Iterator[str]:
-        """``indices`` are the channels' in their file, from 0."""
+        """Say what was corrected. ``indices`` are the channels' in their file, from 0."""
         for drift, channels in _by_value(self.drifts * 1e6, indices):
             yield f"corrected a clock drift of {drift:.3g} ppm in {channels}, as between two recording devices"
         # A drift leaves a small lag that is no fault of its own.
@@ -68,7 +68,7 @@ class Faults(NamedTuple):
 
 
 def _by_value(values: Array, indices: Array) -> Iterator[tuple[float, str]]:
-    """Each value but 0, and the channels that have it."""
+    """Yield each value but 0, and the channels that have it."""
     for value in dict.fromkeys(values[values != 0].tolist()):
         yield value, numbered("channel", indices[values == value] + 1)
 
@@ -92,8 +92,8 @@ MIN_GAIN, OF_A_JUMP = 0.01, 0.9
 DRIFT_SIGNIFICANCE = 10.0
 
 
-def find_drifts(spectra: Array, times: Array, bins: range) -> Array:
-    """Each channel's, in samples per sample. ``times`` are the frames', in frames' lengths."""
+def _find_drifts(spectra: Array, times: Array, bins: range) -> Array:
+    """Find each channel's drift, in samples per sample. ``times`` are the frames', in frames' lengths."""
     drifts = np.zeros(len(spectra))
     if spectra.shape[1] < MIN_BLOCKS * BLOCK_FRAMES:
         return drifts
@@ -135,7 +135,7 @@ class _Moments:
         self._devices = np.unique(np.vstack([rows == rows[1:, None], rows >= rows[1:, None]]), axis=0).astype(float)
 
     def likeliest_drift(self) -> tuple[Array, float]:
-        """Whether each channel is on the other clock, and that clock's drift."""
+        """Find whether each channel is on the other clock, and that clock's drift."""
         # Moments that lie close together are alike for a wide range of drifts, so a coarse search comes near.
         fastest = max(min(FURTHEST * self._unit, FASTEST), MIN_SHIFT * self._unit)
         drifts = np.geomspace(
@@ -170,7 +170,7 @@ class _Moments:
         self._crosses = self._turned(self._ways(device)[:, None] * drift * self._times)
 
     def _gain_of_a_jump(self, device: Array, drift: float) -> float:
-        """The most that one shift at one time would add, as when a talker changes seats or another takes over."""
+        """Return the most that one shift at one time would add, as when a talker moves or another takes over."""
         before, best = np.maximum(self._together(device, 0 * self._times), 0) ** 2, 0.0
         parts = self._crosses.view(np.float32).swapaxes(0, 1).reshape(len(self._times), -1)
         for share in np.linspace(0.1, 1.2, 23):
@@ -181,7 +181,7 @@ class _Moments:
         return best
 
     def _ways(self, devices: Array) -> Array:
-        """For each pair of channels, 1 or −1 if just the first or the second is the device's, and else 0."""
+        """Mark each pair of channels 1 or −1 if just the first or the second is the device's, and else 0."""
         return devices[..., self._firsts] - devices[..., self._seconds]
 
     def _turned(self, shifts: Array) -> Array:
@@ -189,7 +189,7 @@ class _Moments:
         return self._crosses * (np.cos(turns) + 1j * np.sin(turns))
 
     def _likenesses(self, shifts: Array) -> Array:
-        """Pairs of channels × moments × moments, with each moment shifted back by so much."""
+        """Compare the moments, each shifted back by so much, as pairs of channels × moments × moments."""
         parts = self._turned(shifts).view(np.float32)
         return parts @ parts.mT
 
@@ -198,7 +198,7 @@ class _Moments:
 
 
 def _score(likenesses: Array) -> Array:
-    """Squares give the most weight to moments with the same source."""
+    """Sum the likenesses. Squares give the most weight to moments with the same source."""
     return (np.triu(np.maximum(likenesses, 0), 1) ** 2).sum(axis=(-2, -1))
 
 
@@ -215,7 +215,7 @@ GROWTH = 5
 
 
 def find_faults(fetch: Fetch, length: int, start: int, framing: Framing) -> Faults:
-    """From the segment at ``start``, which should hold sound. Longer and longer stretches then refine the drifts."""
+    """Find the faults in the segment at ``start``, which should hold sound. Ever longer stretches refine the drifts."""
     span = min(length, SEGMENT_FRAMES * framing.hop)
     start = min(start, length - span)
     samples = fetch(start, start + span)
@@ -225,7 +225,7 @@ def find_faults(fetch: Fetch, length: int, start: int, framing: Framing) -> Faul
 
     faults = Faults.none(len(samples))._replace(lags=_rough_lags(samples, framing))
     spectra = spectra_with(faults)
-    drifts = find_drifts(spectra, np.arange(spectra.shape[1]) / 2, framing.bins)
+    drifts = _find_drifts(spectra, np.arange(spectra.shape[1]) / 2, framing.bins)
     if drifts.any():
         faults = _drifting(faults, drifts, start)
         spectra = spectra_with(faults)
@@ -235,19 +235,22 @@ def find_faults(fetch: Fetch, length: int, start: int, framing: Framing) -> Faul
         spectra, times = _spread_spectra(
             faults.taken_out(fetch, length, framing), min(start, length - span), span, framing
         )
-        faults = _drifting(faults, find_drifts(spectra, times, framing.bins), start)
+        faults = _drifting(faults, _find_drifts(spectra, times, framing.bins), start)
     return Faults(
         faults.lags - _usual(faults.lags), faults.drifts - _usual(faults.drifts), faults.signs * _usual(faults.signs)
     )
 
 
 def _drifting(faults: Faults, drifts: Array, start: int) -> Faults:
-    """With further drifts, which leave the channels as they were at ``start``."""
+    """Add further drifts, which leave the channels as they were at ``start``."""
     return faults._replace(lags=faults.lags - drifts * start, drifts=faults.drifts + drifts)
 
 
 def _rough_lags(samples: Array, framing: Framing) -> Array:
-    """Against the middle channel, and 0 where sound could explain it. Peaks add by power, so no drift hides one."""
+    """Find each channel's lag against the middle one, or 0 where sound could explain it.
+
+    Peaks add by power, so no drift hides one.
+    """
     from scipy import fft
 
     size = min(LONG_FRAME * framing.size, samples.shape[1])
@@ -275,13 +278,19 @@ def _rough_lags(samples: Array, framing: Framing) -> Array:
 
 
 def _is_processed_output(is_late: Array, samples: Array) -> bool:
-    """A board may record its own beamformer's output, late and amplified, beside its microphones."""
+    """Tell whether the one late channel is no microphone.
+
+    A board may record its own beamformer's output, late and amplified, beside its microphones.
+    """
     spreads = samples.std(axis=1, dtype=float)
     return bool(is_late.sum() == 1 < len(is_late) - 1 and spreads[is_late][0] > AMPLIFIED * spreads[~is_late].max())
 
 
 def _with_fine_lags_and_signs(faults: Faults, spectra: Array, framing: Framing) -> Faults:
-    """A late channel is put where the reverberation is in phase, since that comes from all sides alike."""
+    """Refine the lags, and find the polarities.
+
+    A late channel is put where the reverberation is in phase, since that comes from all sides alike.
+    """
     phases = phases_of(spectra)
     crosses = phases * phases[len(phases) // 2].conj()
     reach = int(LONGEST * LAGS)
@@ -310,7 +319,7 @@ def _with_fine_lags_and_signs(faults: Faults, spectra: Array, framing: Framing) 
 
 
 def _spread_spectra(fetch: Fetch, start: int, span: int, framing: Framing) -> tuple[Array, Array]:
-    """Of short excerpts from all over the span, and each frame's time in frames' lengths."""
+    """Return the spectra of short excerpts from all over the span, and each frame's time in frames' lengths."""
     frames = 16
     length = (frames + 1) * framing.hop
     starts = np.linspace(start, start + span - length, MAX_BLOCKS).astype(int)
@@ -319,5 +328,5 @@ def _spread_spectra(fetch: Fetch, start: int, span: int, framing: Framing) -> tu
 
 
 def _usual(values: Array) -> float:
-    """The one that most channels have, which is taken to be right."""
+    """Return the value that most channels have, which is taken to be right."""
     return float(max(values, key=lambda value: np.count_nonzero(values == value)))

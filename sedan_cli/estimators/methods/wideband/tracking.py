@@ -36,7 +36,7 @@ STEEPEST = 0.85
 
 
 def spacings(cells: Cells, delays: Array) -> Array:
-    """Between each two channels, or 0 where the data do not show it.
+    """Estimate the spacing between each two channels, or 0 where the data do not show it.
 
     The coherence of reverberation falls with frequency as sin(x)/x, the sooner the wider the spacing. What the direct
     sound at these ``delays`` adds is fitted beside it.
@@ -56,26 +56,32 @@ def spacings(cells: Cells, delays: Array) -> Array:
 
 
 def _widest(coherence: Array, band: Array) -> Array:
-    """The spacing at which sin(x)/x would be ½ where the coherence first is. Real ones are no wider."""
+    """Return the spacing at which sin(x)/x would be ½ where the coherence first is. Real ones are no wider."""
     has_fallen = coherence[:-2] + coherence[1:-1] + coherence[2:] < 1.5
     widest = HALF_COHERENCE / np.where(has_fallen.any(axis=0), band[has_fallen.argmax(axis=0)], band[-1])
     return np.where(has_fallen[0], LONGEST, widest)  # it may have fallen anywhere below the band
 
 
 def _coherence_of_decays(cells: Cells) -> Array:
-    """Bins × channels × channels."""
+    """Measure the coherence of reverberation, as bins × channels × channels."""
     roots = np.sqrt(decay_weights(mean_power(cells.spectra)))
     parts = np.ascontiguousarray((phases_of(cells.spectra) * roots).transpose(2, 0, 1), np.complex64).view(np.float32)
     return parts @ parts.mT / ((roots**2).sum(axis=0)[:, None, None] + 1e-9)
 
 
-def angle_between(one: Array, other: Array, spacings: Array) -> float:
-    """In degrees: the larger of what the pattern of the delays shows, and what their sizes do."""
+def _angle_between(one: Array, other: Array, spacings: Array) -> float:
+    """Estimate the angle between two sources in degrees, on an array whose geometry is not known.
+
+    It is the larger of what the pattern of the delays shows, and what their sizes do.
+    """
     return float(np.degrees(max(_angle_of_patterns(one, other, spacings), _angle_of_sizes(one, other, spacings))))
 
 
 def _angle_of_patterns(one: Array, other: Array, spacings: Array) -> float:
-    """On a line it is 0, since all delays there are multiples of each other."""
+    """Return the angle between two patterns of delays.
+
+    On a line it is 0, since all delays there are multiples of each other.
+    """
     shorter, longer = sorted((one, other), key=np.std)
     across = shorter - longer * (shorter @ longer) / (longer @ longer + 1e-20)
     # Broadside to a line the delays vanish, and what is left of them has no pattern.
@@ -83,7 +89,7 @@ def _angle_of_patterns(one: Array, other: Array, spacings: Array) -> float:
 
 
 def _angle_of_sizes(one: Array, other: Array, spacings: Array) -> float:
-    """As the pair of channels sees it whose delay differs most. No spacing is less than its delays."""
+    """Return the angle that the pair of channels sees whose delay differs most. No spacing is less than its delays."""
     difference = one - other
     first, second = int(difference.argmax()), int(difference.argmin())
     delays = np.array([one[first] - one[second], other[first] - other[second]])
@@ -140,11 +146,11 @@ class Track:
 
     @property
     def seconds(self) -> float:
-        """For which it sounds at that power."""
+        """The time for which it sounds at that power."""
         return sum(item.power * item.seconds for item in self.detections.values()) / self.power
 
     def overlap_with(self, other: "Track") -> float:
-        """The share of their sound that falls in the same few seconds, from 0 to 1."""
+        """Return the share of their sound that falls in the same few seconds, from 0 to 1."""
         ours, theirs = self._shares_of_sound(), other._shares_of_sound()
         return sum(float(np.minimum(ours[segment], theirs[segment]).sum()) for segment in ours.keys() & theirs.keys())
 
@@ -154,7 +160,10 @@ class Track:
         return {segment: np.convolve(item.activity, window) for segment, item in self.detections.items()}
 
     def absorb(self, other: "Track") -> None:
-        """Where both were seen in one segment, the surer detection is then heard at the times of either."""
+        """Take in another track.
+
+        Where both were seen in one segment, the surer detection is then heard at the times of either.
+        """
         for segment, theirs in other.detections.items():
             ours = self.detections.get(segment, theirs)
             self.add(theirs)
@@ -166,15 +175,18 @@ class Track:
             )
 
     def log_odds(self, segments: int) -> float:
-        """A reflection is doubted in most of the segments that hold it. Each further segment is a further chance
-        for a stray one, so a track that is in few of them pays for that."""
+        """Return the log odds that it is a source.
+
+        A reflection is doubted in most of the segments that hold it. Each further segment is a further chance for a
+        stray one, so a track that is in few of them pays for that.
+        """
         odds, masses = np.array([(item.log_odds, item.mass) for item in self.detections.values()]).T
         mean = np.maximum(odds, min(MAX_DOUBT, odds.max())) @ masses / masses.sum()
         return float(mean) - 0.5 * math.log(segments / len(odds))
 
 
-def detections(found: Candidates, segment: int, loudness: float) -> list[Detection]:
-    """``loudness`` is the segment's power, which its spectra no longer show."""
+def _detections(found: Candidates, segment: int, loudness: float) -> list[Detection]:
+    """Score a segment's candidates. ``loudness`` is the segment's power, which its spectra no longer show."""
     everyones, result = _smoothed(found.totals), []
     scores = np.clip(fitted_network("wideband").scores(found.features), -SUREST, SUREST)
     possible = np.flatnonzero(scores > DOUBTFUL).tolist()
@@ -194,7 +206,10 @@ def detections(found: Candidates, segment: int, loudness: float) -> list[Detecti
 
 
 def join(seen: list[Detection], band: Array) -> list[Track]:
-    """The surest detections begin the tracks, so that no track's delays are a reflection's."""
+    """Join the detections into tracks.
+
+    The surest detections begin the tracks, so that no track's delays are a reflection's.
+    """
     tracks: list[Track] = []
     for detection in sorted(seen, key=lambda item: -item.log_odds):
         free = [track for track in tracks if detection.segment not in track.detections]
@@ -208,7 +223,7 @@ def join(seen: list[Detection], band: Array) -> list[Track]:
 
 
 def _without_stand_ins(tracks: list[Track], band: Array) -> list[Track]:
-    """A track that is believed only where a like and stronger one is not, is that one."""
+    """Merge a track that is believed only where a like and stronger one is not, into that one."""
     kept: list[Track] = []
     for track in sorted(tracks, key=lambda track: -sum(max(item.log_odds, 0) for item in track.detections.values())):
         own, is_unsure = track.believed_in, 0 < track.first.log_odds < SURE
@@ -240,8 +255,8 @@ MAX_OVERLAP = 2 / 3
 DOUBTFUL_DEG = 15.0
 
 
-def without_shifts(tracks: list[Track], spacings: Array) -> list[Track]:
-    """Tracks that are neighbours and are heard at different times become one, in the place of the first."""
+def _without_shifts(tracks: list[Track], spacings: Array) -> list[Track]:
+    """Count a talker who shifts in their seat once: merge neighbouring tracks that are heard at different times."""
     groups: list[list[Track]] = []
     for track in tracks:
         near = [group for group in groups if any(_is_a_shift(track, other, spacings, SHIFT_DEG) for other in group)]
@@ -263,7 +278,7 @@ def without_shifts(tracks: list[Track], spacings: Array) -> list[Track]:
 
 
 def _is_a_shift(track: Track, other: Track, spacings: Array, degrees: float) -> bool:
-    are_neighbours = bool(other.believed_in) and angle_between(track.delays, other.delays, spacings) < degrees
+    are_neighbours = bool(other.believed_in) and _angle_between(track.delays, other.delays, spacings) < degrees
     return are_neighbours and track.overlap_with(other) < MAX_OVERLAP
 
 
@@ -282,7 +297,7 @@ ToSpectra = Callable[[Framing, Array], Array]
 def count_by_delays(
     fetch: Fetch, length: int, settings: WidebandSettings, to_spectra: ToSpectra = Framing.spectra
 ) -> Estimate:
-    """``to_spectra`` is for channels that are not those of microphones."""
+    """Count the sources, a segment at a time. ``to_spectra`` is for channels that are not those of microphones."""
     framing = settings.framing
     segments = _segments(length, framing)
     tracks = _tracks(fetch, segments, framing, to_spectra)
@@ -318,7 +333,7 @@ def count_by_delays(
 
 
 def _segments(length: int, framing: Framing) -> Segments:
-    """Of nearly equal length, each beginning with a block."""
+    """Cut the recording into segments of nearly equal length, each beginning with a block."""
     block = FRAMES_PER_BLOCK * framing.hop
     number = math.ceil((length - framing.hop) / (SEGMENT_FRAMES * framing.hop))
     starts = [length * index // number // block * block for index in range(number)]
@@ -326,13 +341,13 @@ def _segments(length: int, framing: Framing) -> Segments:
 
 
 def _tracks(fetch: Fetch, segments: Segments, framing: Framing, to_spectra: ToSpectra) -> list[Track]:
-    """The likeliest first. Only one segment is in memory at a time."""
+    """Find the tracks, the likeliest first. Only one segment is in memory at a time."""
     seen: list[Detection] = []
     measured: list[Array] = []
     for segment, (start, stop) in enumerate(segments):
         samples = fetch(start, stop)
         if found := find_candidates(to_spectra(framing, samples), framing.bins.start):
-            own = detections(found, segment, framing.power(samples[0]) if len(segments) > 1 else 1)
+            own = _detections(found, segment, framing.power(samples[0]) if len(segments) > 1 else 1)
             seen += own
             sources = [item.delays for item in own if item.log_odds > 0]
             if sources and len(measured) < MAX_MEASURED:
@@ -342,11 +357,11 @@ def _tracks(fetch: Fetch, segments: Segments, framing: Framing, to_spectra: ToSp
         return sorted(tracks, key=lambda track: -track.log_odds(len(segments)))
 
     tracks = by_odds(join(seen, np.array(framing.bins)))
-    return by_odds(without_shifts(tracks[:MAX_COMPARED], np.median(measured, axis=0))) if measured else tracks
+    return by_odds(_without_shifts(tracks[:MAX_COMPARED], np.median(measured, axis=0))) if measured else tracks
 
 
 def _without_the_faint(tracks: list[Track], chances: Array, range_db: float | None) -> tuple[Array, Array, list[str]]:
-    """The chances of being a source that matters, whether each track is within the range at all, and notes."""
+    """Return the chances of being a source that matters, whether each track is within the range at all, and notes."""
     is_likely, notes = chances > 0.5, []
     if not is_likely.any():
         return chances, np.ones(len(tracks), bool), []
@@ -367,7 +382,7 @@ def _without_the_faint(tracks: list[Track], chances: Array, range_db: float | No
 
 
 def _count_probabilities(chances: Array, max_sources: int | None) -> Array:
-    """Of each count from 0, where each track is a source with its own chance."""
+    """Return the probability of each count from 0, where each track is a source with its own chance."""
     # A long recording has many doubtful tracks, mostly reflections, which must not add up to a source.
     considered = chances[: np.count_nonzero(chances > 0.5) + MAX_DOUBTFUL]
     probabilities = np.array([1.0, 0])
@@ -377,7 +392,7 @@ def _count_probabilities(chances: Array, max_sources: int | None) -> Array:
 
 
 def _activity(tracks: list[Track], segments: Segments, framing: Framing) -> tuple[Array, Array]:
-    """Whether each track is heard in each block, and the blocks' middles in seconds."""
+    """Return whether each track is heard in each block, and the blocks' middles in seconds."""
     block = FRAMES_PER_BLOCK * framing.hop
     blocks = math.ceil((segments[-1][1] - framing.hop) / block)
     activity = np.zeros((len(tracks), blocks), bool)
