@@ -2,7 +2,8 @@ PYTHON ?= python3
 TRIALS ?= 1000
 OUT ?= results
 BIN := .venv/bin
-CONFIGS := case1 case2 case3 weaker_gmn field stress hardware nested paths
+PAPER := case1 case2 case3 weaker_gmn
+BEYOND := field stress hardware nested paths
 
 REAL_SETS := usrp_wifi powder intel_wifi rfsoc rfsoc_sums radar_noise amino_emission amino_excitation \
 	submarine sonar_covariances radar_reflectors
@@ -33,10 +34,14 @@ quick: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 reproduce: .venv/installed
-	$(BIN)/sedan run $(CONFIGS:%=configs/%.yaml) --fresh --trials $(TRIALS) --out "$(OUT)"
-	$(BIN)/sedan plot "$(OUT)"
+	$(BIN)/sedan run $(PAPER:%=configs/%.yaml) --fresh --trials $(TRIALS) --out "$(OUT)"
+	$(BIN)/sedan plot $(PAPER:%="$(OUT)/%.csv")
 	$(BIN)/sedan angles --out "$(OUT)/figures"
 	$(BIN)/sedan compare "$(OUT)" --readme
+	@printf '\n%s\n\n' "The paper's figures and tables are ready: see $(OUT)/README.md and $(OUT)/figures/. Our own experiments follow."
+	$(BIN)/sedan run $(BEYOND:%=configs/%.yaml) --fresh --trials $(TRIALS) --out "$(OUT)"
+	$(BIN)/sedan plot $(BEYOND:%="$(OUT)/%.csv")
+	$(BIN)/sedan compare "$(OUT)" --readme > /dev/null
 
 # The real sets are other people's recordings, and docs/auto.md names their origins.
 score: .venv/installed

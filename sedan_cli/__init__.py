@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sedan_cli.estimators.result import Estimate
     from sedan_cli.experiment.api import run, simulate
     from sedan_cli.recordings.api import estimate_file, read
-    from sedan_cli.report.api import plot
+    from sedan_cli.report.api import plot, thresholds
     from sedan_cli.scenes.noise import noise_model
     from sedan_cli.scoring.api import score
 
@@ -36,6 +36,7 @@ __all__ = [
     "run",
     "score",
     "simulate",
+    "thresholds",
 ]
 _HOMES = {
     "Estimate": "estimators.result",
@@ -51,6 +52,7 @@ _HOMES = {
     "run": "experiment.api",
     "score": "scoring.api",
     "simulate": "experiment.api",
+    "thresholds": "report.api",
 }
 
 

@@ -39,7 +39,7 @@ def anchors_of(page):
 @pytest.mark.slow
 def test_the_tutorial_gives_what_it_shows():
     outputs = list(tutorial.follow(Path()))
-    assert len(outputs) == 3
+    assert len(outputs) == 4
     for pair in outputs:
         shown, printed = (re.sub(r"in [\d.]+ s;", "", text) for text in pair)
         assert printed == shown

@@ -14,9 +14,9 @@ from scipy.linalg import block_diag
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.base.process import usable_cpus
 from sedan_cli.estimators import methods
 from sedan_cli.estimators.methods.network import WEIGHTS_FILE, Features, Layers, Network, activations, as_columns
-from sedan_cli.experiment.pool import usable_cpus
 
 BATCH, LEARNING_RATE = 200, 4e-3
 

@@ -12,11 +12,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from sedan_cli.base.errors import InputError
+from sedan_cli.base.process import usable_cpus
 from sedan_cli.estimators.api import explain
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.result import CLOSE_CLARITY
 from sedan_cli.estimators.spectra.decomposition import decompose
-from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.report.markup import Table, as_markdown
 from training.family import Case, draw_case
 from training.field_family import draw_field_case

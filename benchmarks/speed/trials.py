@@ -12,13 +12,13 @@ import numpy as np
 
 import sedan_cli
 from benchmarks.speed.by_hand import aic_and_mdl, draw_and_save
-from benchmarks.speed.timing import Figure, quietly, run_sedan, time_inside, time_ratio
+from benchmarks.speed.timing import Figure, quietly, run_python, run_sedan, time_inside, time_ratio
 from sedan_cli import estimate
 from sedan_cli.base.arrays import Array
+from sedan_cli.base.process import usable_cpus
 from sedan_cli.config.loading import load_experiment
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.experiment.batch import Batch, run_batch
-from sedan_cli.experiment.pool import usable_cpus
 from sedan_cli.experiment.store import Store
 from sedan_cli.plugins.loading import read_plugins
 from sedan_cli.scenes.drawing import draw_matrices, draw_matrix
@@ -187,3 +187,20 @@ def runs(folder: Path) -> Iterator[Figure]:
         elapsed = time.perf_counter() - began
     detail = f"{sum(spent):.2f} s of {elapsed:.1f} s"
     yield Figure("checkpointing, % of a run", 100 * sum(spent) / elapsed, at_most=3, detail=detail)
+
+
+_ONE_AFTER_ANOTHER = """
+import sys, sedan_cli
+for figure in sedan_cli.plot(sys.argv[1]):
+    figure.savefig(sys.argv[2] + ".png")
+    figure.savefig(sys.argv[2] + ".pdf")
+"""
+
+
+def plots(folder: Path) -> Iterator[Figure]:
+    """The shipped results, on two cores, against a script that draws the same figures and saves each in turn."""
+    results = Path(__file__).parents[2] / "results"
+    command = partial(run_python, "-m", "sedan_cli", "plot", results, "--out", folder)
+    in_turn = partial(run_python, "-c", _ONE_AFTER_ANOTHER, results, folder / "figure")
+    ratio, detail = time_ratio(command, in_turn, rounds=3, clock=time.perf_counter)
+    yield Figure("sedan plot results/ / one figure after another", ratio, at_most=0.6, detail=detail)

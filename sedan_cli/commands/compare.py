@@ -7,13 +7,17 @@ from sedan_cli.base.files import write_text
 from sedan_cli.commands._common import FOLDER, note
 from sedan_cli.report.markup import markdown_page
 from sedan_cli.report.paper import comparison
-from sedan_cli.report.paper.readme import WRITTEN_BY, results_pages
+from sedan_cli.report.paper.readme import PAGES, WRITTEN_BY, draw_published, results_pages
 from sedan_cli.report.results import read_all
 
 
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
-@click.option("--readme", is_flag=True, help="Write DIR/README.md and DIR/details.md, and print only the verdict.")
+@click.option(
+    "--readme",
+    is_flag=True,
+    help="Write DIR/README.md and DIR/details.md, draw Case 1 with the published points, and print only the verdict.",
+)
 def compare(folder: Path, readme: bool) -> None:
     """Compare the results in DIR with the SEDAN paper's tables and statements, and print that as Markdown."""
     results, errors = read_all([folder], note)
@@ -24,10 +28,11 @@ def compare(folder: Path, readme: bool) -> None:
     if not readme:
         click.echo(markdown_page([*compared.verdict, *compared.details]), nl=False)
         return
-    pages = results_pages(folder, results, compared)
-    for page in pages:
+    for page in (folder / name for name in PAGES):
         if page.exists() and WRITTEN_BY.encode() not in page.read_bytes():
             raise InputError(f"{page}: this command did not write it, so it is not overwritten; move it away")
+    figures = list(draw_published(folder, results))
+    pages = results_pages(folder, results, compared)
     for page, text in pages.items():
         write_text(page, text)
-    click.echo(markdown_page([*compared.verdict, *(f"wrote {page}" for page in pages)]), nl=False)
+    click.echo(markdown_page([*compared.verdict, "\n".join(f"wrote {file}" for file in (*figures, *pages))]), nl=False)

@@ -33,6 +33,9 @@ advanced = group("Advanced")
 @common("--max-sources", metavar="K", help="The largest count to consider.")
 @common("--dynamic-range", metavar="DB", help="Leave out sources this far below the strongest.")
 @finding("--variable", metavar="NAME", help="The array or recording to read; 'ch*' joins several.")
+@finding(
+    "--trial", metavar="T", help="The trial to read from a file that 'sedan simulate' wrote.  [default: its first]"
+)
 @finding("--sensors", metavar="M", help="The number of sensors, which settles the orientation.")
 @finding(
     "--sensors-in",

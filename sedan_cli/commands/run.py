@@ -29,7 +29,7 @@ from sedan_cli.plugins.loading import read_plugins
 @click.option(
     "--against",
     metavar="LABEL",
-    help="Print each estimator's paired difference from this one in the probability of correct detection (PCD).",
+    help="Print where this estimator loses and wins most, and write all paired differences to OUT/<name>.against.csv.",
 )
 @plugin_option
 def run(

@@ -1,10 +1,11 @@
-"""Plain arithmetic in scene keys: + − * / and brackets, over numbers and names. It is parsed here and never run."""
+"""Plain arithmetic in scene keys, over numbers and names. It is parsed here and never run."""
 
 import operator
 import re
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from decimal import Context
 from fractions import Fraction
 from typing import Any
 
@@ -15,6 +16,8 @@ MAX_LENGTH = 200
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{{1,2}})?|{NAME}|\S")
 _OPERATORS = ({"+": operator.add, "-": operator.sub}, {"*": operator.mul, "/": operator.truediv})
+# Decimal rounds correctly. The C library's last digit differs between machines, and with it would a scene's matrices.
+_FUNCTIONS = {"log10": Context.log10, "sqrt": Context.sqrt}
 
 Values = Mapping[str, Fraction]
 
@@ -45,7 +48,7 @@ def evaluated(value: Any, known: Values) -> Any:
 
 
 def parse(typed: str, resolve_name: Callable[[str], str]) -> Formula:
-    """Parse a formula whose value is an exact fraction."""
+    """Parse a formula whose value is a fraction, which is exact but for the functions' 30 digits."""
     text = " ".join(plain(typed).split())
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula has at most {MAX_LENGTH} characters")
@@ -54,8 +57,8 @@ def parse(typed: str, resolve_name: Callable[[str], str]) -> Formula:
     def refuse() -> InputError:
         where = f"at {tokens[0]!r}" if tokens else "at its end"
         return InputError(
-            f"{text!r} is not a number or arithmetic, {where}; a formula has numbers, names, + - * / and brackets, "
-            "and a list has commas"
+            f"{text!r} is not a number or arithmetic, {where}; a formula has numbers, names, + - * /, brackets, "
+            f"{' and '.join(_FUNCTIONS)}, and a list has commas"
         )
 
     def chain(level: int) -> Callable[[Values], Fraction]:
@@ -90,7 +93,10 @@ def parse(typed: str, resolve_name: Callable[[str], str]) -> Formula:
             number = Fraction(token)
             return lambda known: number
         if tokens and tokens[0] == "(":
-            raise refuse()
+            if token not in _FUNCTIONS:
+                raise refuse()
+            argument = operand()
+            return lambda known: _apply(token, argument(known))
         names.add(name := resolve_name(token))
         return lambda known: known[name]
 
@@ -105,3 +111,10 @@ def parse(typed: str, resolve_name: Callable[[str], str]) -> Formula:
             raise InputError(f"{text} divides by zero") from None
 
     return Formula(text, frozenset(names), value)
+
+
+def _apply(function: str, argument: Fraction) -> Fraction:
+    if argument < 0 or (argument == 0 and function == "log10"):
+        raise InputError(f"{function}({float(argument):g}) has no real value")
+    digits = Context(prec=30)
+    return Fraction(_FUNCTIONS[function](digits, digits.divide(argument.numerator, argument.denominator)))

@@ -11,7 +11,7 @@ from typing import Any
 from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.files import read_text
 from sedan_cli.base.numbers import Number
-from sedan_cli.base.text import fold
+from sedan_cli.base.text import fold, resolve
 from sedan_cli.config import grid, tree
 from sedan_cli.config.estimators import EstimatorSpec, read_estimators
 from sedan_cli.config.grid import Variable, read_sweep
@@ -52,6 +52,13 @@ class Experiment:
     @property
     def directions(self) -> bool:
         return any(estimator.directions for estimator in self.estimators)
+
+    def estimator(self, typed: str) -> EstimatorSpec:
+        """Find an estimator by its label, or by its name if no other has that name."""
+        by_label = {estimator.label: estimator for estimator in self.estimators}
+        names = [estimator.name for estimator in self.estimators]
+        aliases = {item.name: item.label for item in self.estimators if names.count(item.name) == 1}
+        return by_label[resolve(typed, by_label, f"estimator of {self.name}", aliases)]
 
     def overridden(self, trials: int | None, seed: int | None) -> "Experiment":
         return replace(self, trials=trials or self.trials, seed=self.seed if seed is None else seed)

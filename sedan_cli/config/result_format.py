@@ -50,10 +50,11 @@ RANDOM_COLUMNS = (CONFUSION, *SPAN_COLUMNS.values())
 ORIGIN, PLUGIN, OURS = "estimator_origin", "plugin", "built-in"
 # A score of labelled files has these besides. Its rows leave blank what a file does not say of its scene.
 SCORE_COLUMNS = ("sure_wrong", "file")
+OUTSIDE_COUNTS = "counts"  # in place of an estimator's name
 TAKEN_NAMES = set(map(fold, [*COLUMNS, *SWEEP_COLUMNS, "trial", "count"]))
 # The lists in a file of times: the median over the timed stacks, its quartiles, and the trials in those stacks.
 TIME_FIELDS = ("seconds_a_trial", "lower_quartile", "upper_quartile", "timed_trials")
-TIMES_SUFFIX, TRIALS_SUFFIX = ".times.json", ".trials.csv"
+TIMES_SUFFIX, TRIALS_SUFFIX, AGAINST_SUFFIX = ".times.json", ".trials.csv", ".against.csv"
 Z_95 = 1.959963984540054
 
 

@@ -149,6 +149,7 @@ class Method:
     counts_waves: bool = False  # and not components, so the rank sets it no limit and one snapshot will do
     takes_smoothing: bool = True
     mark: Literal["reconstruction", "fitted"] | None = None  # shown wherever its name is
+    is_unlike_published: bool = False  # a stand-in that would mislead, and so recedes in figures
     variant: Variant | None = None
     known_limit: KnownLimit | None = None
     version: str = "1"  # change it with any change to the counts, so that stored ones are not reused

@@ -16,6 +16,7 @@ from sedan_cli.config.loading import RUN_NUMBERS, Experiment, load_from_python
 from sedan_cli.config.selection import pick_scenarios
 from sedan_cli.experiment.export import Outputs, as_table, truth_table
 from sedan_cli.experiment.interrupts import InterruptedRunError
+from sedan_cli.experiment.paired import DIFFERENCE_COLUMNS
 from sedan_cli.experiment.session import Session
 from sedan_cli.experiment.simulation import Simulation
 
@@ -76,7 +77,7 @@ def run(
         table.attrs = {"name": experiment.name, "times": times, "saved_at": saved_at}  # for `plot`
     if against is not None:
         columns = [(item.value, *item.interval) for row in differences for item in row if item is not None]
-        table[["difference", "difference_low", "difference_high"]] = columns
+        table[DIFFERENCE_COLUMNS] = columns
     return table
 
 
@@ -88,6 +89,7 @@ class _Picking(TypedDict, total=False):
     plugins: Plugins
     all: bool | None
     training: bool | None
+    wrong: str | None
 
 
 @overload
@@ -104,6 +106,7 @@ def simulate(
     plugins: Plugins = (),
     all: bool | None = None,
     training: bool | None = None,
+    wrong: str | None = None,
     truth: bool = False,
 ) -> Any:
     """Return the matrices that a run of ``config`` gives its estimators, as trials × sensors × snapshots.
@@ -116,26 +119,32 @@ def simulate(
     data that it has seen. With ``truth``, the result is a pair: the matrices, and a DataFrame with a row for each,
     whose ``sources`` is the true count. ``all`` is the default with either of these.
 
+    ``wrong`` names one of the config's estimators, and keeps only the trials that it gets wrong. The DataFrame then has
+    its answers as ``count``.
+
     >>> simulate({"sensors": 8, "snapshots": 100, "sources": 2, "snr_db": 0}, trials=5).shape
     (5, 8, 100)
     """
     number = None if isinstance(trials, Iterable) else trials
-    experiment = _overridden(load_from_python(config, (), plugins, scenes_only=True), number, seed)
+    experiment = _overridden(load_from_python(config, (), plugins, scenes_only=wrong is None), number, seed)
     wanted = {key: cell_text(value) for key, value in (where or {}).items()}
     scenarios = pick_scenarios(experiment, scenario, None, wanted, bool(training or truth) if all is None else all)
     indices = (
         [_whole("seed", "trials", t) for t in trials] if isinstance(trials, Iterable) else range(experiment.trials)
     )
-    job = Simulation(experiment, scenarios, indices, for_training=bool(training))
+    job = Simulation(experiment, scenarios, [indices] * len(scenarios), for_training=bool(training))
+    if wrong is not None:
+        job = job.where_wrong(experiment.estimator(wrong))
     if not truth:
         return job.whole("X")
-    if training is None:
+    if training is None and wrong is None:
         warnings.warn(
             "these are the matrices that a run of this config tests on: pass training=True to fit an estimator on "
             "others, or training=False if these are meant",
             stacklevel=2,
         )
-    return job.whole("X"), truth_table(experiment, scenarios, job.seed, indices)
+    table = truth_table(experiment, scenarios, job.seed, job.indices)
+    return job.whole("X"), table if job.counts is None else table.assign(count=job.counts)
 
 
 def _overridden(experiment: Experiment, trials: object, seed: object) -> Experiment:

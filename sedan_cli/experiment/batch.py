@@ -4,6 +4,7 @@ import math
 import sys
 import time
 from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -26,6 +27,7 @@ from sedan_cli.plugins.fingerprints import installed_fingerprint
 from sedan_cli.plugins.loading import Plugin, noting_imports
 from sedan_cli.scenes.drawing import Trials
 from sedan_cli.scenes.scene import Scene
+from sedan_cli.scenes.streams import Seed
 
 # A batch hands in what it has after this long, which bounds the work that a crash can lose.
 DEADLINE_SECONDS = 1.0
@@ -82,6 +84,23 @@ def run_batch(batch: Batch) -> BatchResult:
     return BatchResult(reached, computed, time.perf_counter() - began, versions())
 
 
+def counts_of(estimator: EstimatorSpec, scene: Scene, seed: Seed, indices: Sequence[int]) -> Iterator[Array]:
+    """Yield an estimator's counts of any trials, a stack at a time, as a run would find them."""
+    method, size = estimator.method(), _largest_stack(scene)
+    for start in range(0, len(indices), size):
+        x = Trials(scene, seed, indices[start : start + size]).matrices()
+        counts = np.empty(len(x), np.int32)
+        with working_on(_workload(scene)):
+            for members, data in decompose_stack(x, method.reads_vectors):
+                data.positions = scene.layout
+                counts[members] = count_each(data, method, estimator.settings).counts
+        yield counts
+
+
+def _workload(scene: Scene) -> Workload:
+    return Workload.STACKS if _largest_stack(scene) >= LANES else Workload.MATRICES
+
+
 def _largest_stack(scene: Scene) -> int:
     # Some methods hold a sensors × sensors matrix for each trial.
     entries = scene.sensors * max(scene.snapshots, scene.sensors // 4)
@@ -118,11 +137,10 @@ class _Work:
         # A plugin may take seconds a trial, so its pace is measured first.
         has_plugin = batch.scene.noise.plugin or any(method.is_plugin for method in self._methods)
         pace = math.inf if has_plugin else STACK_SECONDS / (2 * most)
-        workload = Workload.STACKS if most >= LANES else Workload.MATRICES
         # Freeing one large block makes glibc keep that much, rather than give back and fault in each stack's pages.
         np.empty(8 * STACK_ENTRIES, np.complex128)
         # Small matrices gain nothing from BLAS threads, and the workers already fill the cores.
-        with _thread_pools(len(sys.modules)).limit(limits=1), working_on(workload):
+        with _thread_pools(len(sys.modules)).limit(limits=1), working_on(_workload(batch.scene)):
             now = time.perf_counter()
             deadline = now + DEADLINE_SECONDS
             while reached < batch.stop and (reached == batch.start or now < deadline):

@@ -18,7 +18,7 @@ from typing import Any
 
 from sedan_cli.base.errors import InputError, RunError, describe, error_context
 from sedan_cli.base.files import read_text
-from sedan_cli.base.threads import NO_WARNINGS, SharedChange
+from sedan_cli.base.process import NO_WARNINGS, SharedChange
 from sedan_cli.experiment.batch import Batch
 from sedan_cli.experiment.provenance import package_fingerprint
 from sedan_cli.experiment.runner import Finished

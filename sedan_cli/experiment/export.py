@@ -20,6 +20,7 @@ from sedan_cli.base.text import abridged, cell_text, fold, guard, unguard
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import (
+    AGAINST_SUFFIX,
     COLUMNS,
     CONFUSION,
     COUNTS,
@@ -164,7 +165,7 @@ def _trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Iter
 
     A count is blank where the estimator failed, or it was not stored.
     """
-    columns = _scene_columns(experiment)
+    columns = scene_columns(experiment)
     yield _line([*columns, "estimator", "estimator_label", "trial", "count", "format_version"]) + "\n"
     for scenario, row in zip(experiment.scenarios, tallies, strict=True):
         for estimator, tally in zip(experiment.estimators, row, strict=True):
@@ -180,14 +181,16 @@ def _trial_lines(experiment: Experiment, tallies: Tallies, store: Store) -> Iter
 
 
 def truth_table(
-    experiment: Experiment, scenarios: Sequence[Scenario], seed: Seed, indices: Sequence[int]
+    experiment: Experiment, scenarios: Sequence[Scenario], seed: Seed, by_scene: Sequence[Sequence[int]]
 ) -> "pd.DataFrame":
     """Tabulate the trials scene after scene, with the per-trial CSV's columns, but each source's own angle and SNR."""
     import pandas as pd
 
-    columns = _scene_columns(experiment)
+    columns = scene_columns(experiment)
     lines, angles, levels = [_line([*columns, "trial"])], [], []
-    for scenario in scenarios:
+    for scenario, indices in zip(scenarios, by_scene, strict=True):
+        if not indices:
+            continue
         trials = Trials(scenario.scene, seed, indices)
         lines += map("{},{}".format, _scene_lines(scenario, trials, columns), indices)
         angles_deg, snr_db = trials.truth()
@@ -203,7 +206,7 @@ def _per_source(padded: Array) -> list[Array]:
     return [row[~np.isnan(row)] for row in padded]
 
 
-def _scene_columns(experiment: Experiment) -> list[str]:
+def scene_columns(experiment: Experiment) -> list[str]:
     usual_keys = [key for key in FURTHER_KEYS if key not in LATER_KEYS]
     random_keys = {key for scenario in experiment.scenarios for key in scenario.scene.random_keys}
     spans = [column for key, column in SPAN_COLUMNS.items() if key in random_keys]
@@ -232,10 +235,12 @@ class Outputs(NamedTuple):
     record: Path
     times: Path
     trials: Path
+    against: Path
 
     @classmethod
     def of(cls, experiment: Experiment, out: Path) -> "Outputs":
-        return cls(*(out / f"{experiment.name}{suffix}" for suffix in (".csv", ".json", TIMES_SUFFIX, TRIALS_SUFFIX)))
+        suffixes = ".csv", ".json", TIMES_SUFFIX, TRIALS_SUFFIX, AGAINST_SUFFIX
+        return cls(*(out / f"{experiment.name}{suffix}" for suffix in suffixes))
 
 
 def require_replaceable(paths: Iterable[Path]) -> None:

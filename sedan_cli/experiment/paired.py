@@ -1,5 +1,7 @@
 """Differences in PCD between estimators on the same matrices, which are far sharper than two separate intervals."""
 
+import csv
+import io
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -8,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sedan_cli.base.arrays import Array
+from sedan_cli.base.text import guard
 from sedan_cli.config.estimators import EstimatorSpec
 from sedan_cli.config.loading import Experiment
-from sedan_cli.config.result_format import Z_95
-from sedan_cli.experiment.export import Tallies
+from sedan_cli.config.result_format import FORMAT_VERSION, Z_95
+from sedan_cli.experiment.export import Tallies, scene_cells, scene_columns
 from sedan_cli.experiment.store import Store, series_key
 from sedan_cli.experiment.tally import Outcome
+
+DIFFERENCE_COLUMNS = ["difference", "difference_low", "difference_high"]
 
 
 class Difference(NamedTuple):
@@ -54,6 +59,22 @@ def mean_difference(experiment: Experiment, differences: Sequence[Difference | N
         return None
     variance = sum(times**2 * item.variance for (_, item), times in Counter(known).items())
     return Difference(sum(item.value for _, item in known) / len(known), variance / len(known) ** 2)
+
+
+def paired_text(experiment: Experiment, against: EstimatorSpec, rows: Sequence[Sequence[Difference | None]]) -> str:
+    """Write the CSV of all differences, with those columns of the scenes that are not blank throughout."""
+    scenes = list(map(scene_cells, experiment.scenarios))
+    keys = [key for key in scene_columns(experiment) if any(scene.get(key) for scene in scenes)]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*keys, "estimator", "estimator_label", "against_label", *DIFFERENCE_COLUMNS, "format_version"])
+    for scene, row in zip(scenes, rows, strict=True):
+        for estimator, item in zip(experiment.estimators, row, strict=True):
+            if item is not None and estimator is not against:
+                names = estimator.name, guard(estimator.label), guard(against.label)
+                numbers = (f"{number:.12g}" for number in (item.value, *item.interval))
+                writer.writerow([*(scene.get(key) for key in keys), *names, *numbers, FORMAT_VERSION])
+    return text.getvalue()
 
 
 def _right(store: Store, series: bytes, trials: int) -> Array:

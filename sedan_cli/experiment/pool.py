@@ -5,7 +5,6 @@ again in each worker, and take its environment from the caller's. Here each work
 its own. A thread serves each pipe, so the run never waits on one, whatever the size of a message.
 """
 
-import math
 import os
 import pickle
 import queue
@@ -17,7 +16,6 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.spawn import get_executable
-from pathlib import Path
 from typing import IO
 
 from sedan_cli.base.errors import RunError
@@ -32,15 +30,6 @@ THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from sedan_cli.experiment.worker import serve; serve()"
 
 Answer = BatchResult | RunError | str | None  # a text is a note for the user, and None the worker's end
-
-
-def usable_cpus() -> int:
-    """Count the CPUs that this process may use, under both its affinity and a container's quota."""
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cpus = min(cpus, math.ceil(int(quota) / int(period)))
-    return cpus
 
 
 class _Worker:

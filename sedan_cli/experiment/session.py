@@ -6,8 +6,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from sedan_cli.base.errors import InputError
-from sedan_cli.base.text import resolve
+from sedan_cli.base.errors import InputError, error_context
+from sedan_cli.base.files import write_text
+from sedan_cli.base.process import usable_cpus
 from sedan_cli.config.estimators import EstimatorSpec
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.warnings import config_warnings
@@ -15,8 +16,8 @@ from sedan_cli.experiment import export, summary
 from sedan_cli.experiment.cluster import Cluster
 from sedan_cli.experiment.export import result_text
 from sedan_cli.experiment.interrupts import InterruptedRunError, StopRequest
-from sedan_cli.experiment.paired import Difference, paired_differences
-from sedan_cli.experiment.pool import LocalPool, usable_cpus
+from sedan_cli.experiment.paired import Difference, paired_differences, paired_text
+from sedan_cli.experiment.pool import LocalPool
 from sedan_cli.experiment.provenance import package_fingerprint
 from sedan_cli.experiment.runner import (
     MAX_REPEATS,
@@ -48,7 +49,8 @@ class Session:
     def run(self, experiments: Sequence[Experiment]) -> list[list[list[Difference | None]]]:
         """Write each experiment's files, and return its paired differences, if those were asked for."""
         self._require_own_outputs(experiments)
-        references = list(map(self._reference, experiments))
+        with error_context("--against"):
+            references = [None if self.against is None else item.estimator(self.against) for item in experiments]
         pool: Workers = LocalPool(self.workers or usable_cpus()) if self.scheduler is None else Cluster(self.scheduler)
         differences = []
         with closing(pool), closing(Store(self.out, self.warn)) as store, StopRequest() as stop:
@@ -66,14 +68,6 @@ class Session:
                     raise InterruptedRunError(stop.signal)
         return differences
 
-    def _reference(self, experiment: Experiment) -> EstimatorSpec | None:
-        if self.against is None:
-            return None
-        by_label = {estimator.label: estimator for estimator in experiment.estimators}
-        names = [estimator.name for estimator in experiment.estimators]
-        aliases = {c.name: c.label for c in experiment.estimators if names.count(c.name) == 1}
-        return by_label[resolve(self.against, by_label, f"estimator of {experiment.name} to compare against", aliases)]
-
     def _require_own_outputs(self, experiments: Sequence[Experiment]) -> None:
         owners: dict[str, Experiment] = {}
         for experiment in experiments:
@@ -83,7 +77,8 @@ class Session:
                     raise InputError(
                         f"{owner.path} and {experiment.path} would both write {path.name}; change one 'name'"
                     )
-            export.require_replaceable(path for path in paths if self.per_trial or path != paths.trials)
+            is_written = {paths.trials: self.per_trial, paths.against: self.against is not None}
+            export.require_replaceable(path for path in paths if is_written.get(path, True))
 
     def _run_one(
         self, experiment: Experiment, reference: EstimatorSpec | None, store: Store, pool: Workers, stop: StopRequest
@@ -119,7 +114,10 @@ class Session:
         self.say("\n".join(summary.result_lines(experiment, tallies)))
         differences = paired_differences(experiment, tallies, store, reference) if reference else []
         if reference:
-            self.say("\n".join(summary.paired_lines(experiment, reference, differences)))
+            write_text(paths.against, paired_text(experiment, reference, differences))
+            self.say("\n".join(summary.paired_lines(experiment, reference, differences, paths.against)))
+        elif paths.against.is_file() and paths.against.stat().st_mtime < paths.csv.stat().st_mtime:
+            self.warn(f"{paths.against} is from an earlier run than {paths.csv}; --against renews it")
         for message in (
             *summary.failure_warnings(experiment, tallies),
             *summary.other_code_warnings(experiment, computed_by_other_code(store, experiment, tallies, code)),

@@ -23,15 +23,17 @@ from sedan_cli.base.errors import InputError
 from sedan_cli.base.files import replacing, require_space
 from sedan_cli.base.progress import Progress
 from sedan_cli.base.text import size_text
+from sedan_cli.config.estimators import EstimatorSpec
 from sedan_cli.config.grid import Scenario
 from sedan_cli.config.loading import Experiment
 from sedan_cli.config.result_format import COLUMNS, CONFUSION, LATER_KEYS, SCORE_COLUMNS
-from sedan_cli.experiment.batch import STACK_ENTRIES
+from sedan_cli.estimators.deciding import FAILED
+from sedan_cli.experiment.batch import STACK_ENTRIES, counts_of
 from sedan_cli.experiment.export import extra_columns, later_keys, scene_cells
 from sedan_cli.scenes.drawing import Trials
 from sedan_cli.scenes.streams import Seed, training_seed
 
-SCENE_VARIABLE, SCENE_INDEX = "scene", "scene_index"
+SCENE_VARIABLE, SCENE_INDEX, COUNTS = "scene", "scene_index", "counts"
 # Format 1 has the columns and positions of one scene. Format 2 has a list of scenes, which `SCENE_INDEX` points into.
 ONE_SCENE, SEVERAL_SCENES = 1, 2
 
@@ -108,18 +110,36 @@ _STREAM_ENTRIES = 16
 
 @dataclass(frozen=True)
 class Simulation:
-    """The same ``indices`` of each scene, scene after scene. The scenes' matrices have one size."""
+    """Some trials of each scene, scene after scene. The scenes' matrices have one size."""
 
     experiment: Experiment
     scenarios: Sequence[Scenario]
-    indices: Sequence[int]
+    indices: Sequence[Sequence[int]]  # for each scene
     for_training: bool
     is_single: bool = False  # then no array has an axis of trials
+    counts: Array | None = None  # an estimator's answer to each trial, and NaN where it failed
     advance: Callable[[int], None] = lambda trials: None  # is told of the matrices as they are drawn
+
+    def where_wrong(self, estimator: EstimatorSpec) -> "Simulation":
+        """Keep the trials that the estimator gets wrong, with its answers."""
+        kept: list[list[int]] = []
+        answers: list[int] = []
+        with Progress(estimator.shown, self.trials, "trial", only_if_slow=True) as progress:
+            for scenario, indices in zip(self.scenarios, self.indices, strict=True):
+                kept.append([])
+                done = 0
+                for counts in counts_of(estimator, scenario.scene, self.seed, indices):
+                    stack = indices[done : done + len(counts)]
+                    wrong = np.flatnonzero(counts != Trials(scenario.scene, self.seed, stack).counts)
+                    kept[-1] += (stack[place] for place in wrong.tolist())
+                    answers += counts[wrong].tolist()
+                    done += len(counts)
+                    progress.advance(len(counts))
+        return replace(self, indices=kept, counts=np.where(np.equal(answers, FAILED), np.nan, answers))
 
     @property
     def trials(self) -> int:
-        return len(self.scenarios) * len(self.indices)
+        return sum(map(len, self.indices))
 
     @property
     def seed(self) -> Seed:
@@ -128,7 +148,8 @@ class Simulation:
     @property
     def variables(self) -> dict[str, str]:
         """The type of each."""
-        return _VARIABLES | ({SCENE_INDEX: "<i8"} if len(self.scenarios) > 1 else {})
+        of_scenes = {SCENE_INDEX: "<i8"} if len(self.scenarios) > 1 else {}
+        return _VARIABLES | of_scenes | ({} if self.counts is None else {COUNTS: "<f8"})
 
     @property
     def description(self) -> str:
@@ -144,10 +165,13 @@ class Simulation:
 
     def parts(self, name: str) -> Iterator[Array]:
         """Yield a variable, some trials at a time."""
+        if name == COUNTS and self.counts is not None:
+            yield self.counts
+            return
         size = max(STACK_ENTRIES // (int(np.prod(self._shape_of_a_trial(name))) + _STREAM_ENTRIES), 1)
-        for number, scenario in enumerate(self.scenarios):
-            for start in range(0, len(self.indices), size):
-                yield self._part(name, number, Trials(scenario.scene, self.seed, self.indices[start : start + size]))
+        for number, (scenario, indices) in enumerate(zip(self.scenarios, self.indices, strict=True)):
+            for start in range(0, len(indices), size):
+                yield self._part(name, number, Trials(scenario.scene, self.seed, indices[start : start + size]))
 
     def whole(self, name: str) -> Array:
         values = np.empty((self.trials, *self._shape_of_a_trial(name)), self.variables[name])

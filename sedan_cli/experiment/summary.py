@@ -16,7 +16,7 @@ from sedan_cli.plugins.loading import PluginFile
 from sedan_cli.scenes.scene import KEYS
 from sedan_cli.scenes.sources import spread_angles
 
-MAX_SHOWN = 40
+MAX_SHOWN, MAX_EXTREMES = 40, 5
 
 
 def grid_lines(experiment: Experiment) -> Iterator[str]:
@@ -100,28 +100,47 @@ def replacement_warnings(
 
 
 def paired_lines(
-    experiment: Experiment, against: EstimatorSpec, rows: Sequence[Sequence[Difference | None]]
+    experiment: Experiment, against: EstimatorSpec, rows: Sequence[Sequence[Difference | None]], csv: Path
 ) -> Iterator[str]:
-    yield f"  PCD minus that of {against.shown}, paired on the same matrices, with 95% intervals:"
-    names = _scenario_names(experiment) if 1 < len(rows) <= MAX_SHOWN else []
+    over = f", on average over {len(rows)} scenarios" if len(rows) > 1 else ""
+    yield f"  PCD minus that of {against.shown}{over}, paired on the same matrices, with 95% intervals:"
+    width = max(len(estimator.shown) for estimator in experiment.estimators)
     for estimator, column in zip(experiment.estimators, zip(*rows, strict=True), strict=True):
         if estimator is not against and (mean := mean_difference(experiment, column)):
-            over = f" on average over {len(rows)} scenarios" if len(rows) > 1 else ""
-            yield f"  {estimator.shown}  {mean}{over}"
-            yield from (f"    {item}  {name}" for name, item in zip(names, column, strict=False) if item)
+            yield f"    {estimator.shown:{width}}  {mean}"
+    if len(rows) > 1 and len(experiment.estimators) > 1:
+        yield from _extreme_scenarios(experiment, against, rows, width)
+    yield f"  wrote every difference to {csv}"
 
 
-def _scenario_names(experiment: Experiment) -> list[str]:
-    """Return each scenario's label, or else what tells it from the others of that label."""
-    described = [
-        dict(item.variables) | {key: getattr(item.scene, key) for key in KEYS} for item in experiment.scenarios
-    ]
-    names = []
-    for item, values in zip(experiment.scenarios, described, strict=True):
-        others = [other for one, other in zip(experiment.scenarios, described, strict=True) if one.label == item.label]
-        own = [key for key in values if key not in dict(item.formulas) and any(o[key] != values[key] for o in others)]
-        names.append(" ".join(filter(None, [item.label, *(f"{key}={cell_text(values[key])}" for key in own)])))
-    return names
+def _extreme_scenarios(
+    experiment: Experiment, against: EstimatorSpec, rows: Sequence[Sequence[Difference | None]], width: int
+) -> Iterator[str]:
+    """List where an estimator lies furthest behind, and furthest ahead of, each scenario's best other one."""
+    best = []
+    for scenario, row in zip(experiment.scenarios, rows, strict=True):
+        pairs = zip(row, experiment.estimators, strict=True)
+        if rivals := [(item, rival.shown, scenario) for item, rival in pairs if item and rival is not against]:
+            best.append(max(rivals, key=lambda rival: rival[0].value))
+    for verb, sign in (("loses to", 1), ("wins over", -1)):
+        clear = [found for found in best if all(sign * end > 0 for end in found[0].interval)]
+        clear.sort(key=lambda found: -sign * found[0].value)
+        where = f"{len(clear)} of {len(rows)} scenarios"
+        yield f"  {against.shown} clearly {verb} the best of the others in {where}{', most in:' if clear else ''}"
+        for difference, rival, scenario in clear[:MAX_EXTREMES]:
+            yield f"    {rival:{width}}  {difference}  {_scenario_name(experiment, scenario)}"
+
+
+def _scenario_name(experiment: Experiment, scenario: Scenario) -> str:
+    """Give a scenario's label, and what tells it from the others of that label."""
+
+    def described(item: Scenario) -> dict[str, object]:
+        return dict(item.variables) | {key: getattr(item.scene, key) for key in KEYS}
+
+    values = {key: value for key, value in described(scenario).items() if key not in dict(scenario.formulas)}
+    others = [described(other) for other in experiment.scenarios if other.label == scenario.label]
+    own = (f"{key}={cell_text(value)}" for key, value in values.items() if any(o[key] != value for o in others))
+    return " ".join(filter(None, [scenario.label, *own]))
 
 
 def _first_failures(

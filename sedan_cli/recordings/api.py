@@ -19,10 +19,10 @@ Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 def read(file: Files, **keywords: Any) -> Capture:
     """Read the recording in ``file`` as ``sedan estimate`` does, without cleaning or counting it.
 
-    The ``keywords`` are that command's flags for reading, with underscores: ``variable``, ``sensors``, ``sensors_in``,
-    ``sensor_axis``, ``channels``, ``iq_pairs``, ``dtype``, ``offset``, ``channel_files``, ``sample_rate``,
-    ``covariance``, ``analytic``, ``frequency`` and ``fft_size``. With ``channel_files``, ``file`` is a list of files.
-    The result is a `Capture`. Raises `InputError` for a file that cannot be read.
+    The ``keywords`` are that command's flags for reading, with underscores: ``variable``, ``trial``, ``sensors``,
+    ``sensors_in``, ``sensor_axis``, ``channels``, ``iq_pairs``, ``dtype``, ``offset``, ``channel_files``,
+    ``sample_rate``, ``covariance``, ``analytic``, ``frequency`` and ``fft_size``. With ``channel_files``, ``file`` is
+    a list of files. The result is a `Capture`. Raises `InputError` for a file that cannot be read.
     """
     options = from_keywords(ReadOptions, keywords)
     require_consistent(options)

@@ -9,8 +9,8 @@ from pathlib import Path
 from sedan_cli.base.arrays import MAX_SENSORS, Array
 from sedan_cli.base.errors import InputError, Warn, describe, error_context
 from sedan_cli.base.keywords import as_flag
+from sedan_cli.base.process import NO_WARNINGS
 from sedan_cli.base.text import natural_order, numbered
-from sedan_cli.base.threads import NO_WARNINGS
 from sedan_cli.recordings import unpacking
 from sedan_cli.recordings.joining import side_by_side
 from sedan_cli.recordings.narrowband import FFT_SIZE, analytic, stft_bin
@@ -36,7 +36,7 @@ READERS = (
 # Formats that go by another's name.
 _BORROWED_NAMES = {hdf5.HDF5: [matlab.MATLAB], octave.OCTAVE: [matlab.MATLAB, text.TEXT], audio.AUDIO: [audio.MP3]}
 # Flags that only some formats read. The first three were once passed over, so commands that have them still work.
-_WARNED_FLAGS, _REFUSED_FLAGS = ("variable", "dtype", "sensors_in"), ("offset", "sensor_axis")
+_WARNED_FLAGS, _REFUSED_FLAGS = ("variable", "dtype", "sensors_in"), ("offset", "sensor_axis", "trial")
 HEAD_BYTES = 1024
 
 

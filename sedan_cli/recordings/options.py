@@ -102,6 +102,7 @@ class ReadOptions:
     sensors_in: Annotated[str | None, one_of(("rows", "columns"), "orientation")] = None
     sensor_axis: Annotated[tuple[int, ...] | None, _numbering] = None
     variable: Annotated[str | None, text] = None
+    trial: Annotated[int | None, whole(0)] = None
     dtype: Annotated[str | None, _dtype] = None
     offset: Annotated[int | None, whole(0)] = None
     iq_pairs: Annotated[bool, switch] = False

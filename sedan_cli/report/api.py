@@ -1,11 +1,18 @@
-"""From results to their figures and tables: `plot`, and all that it has in common with ``sedan plot``."""
+"""From results to their figures and tables: `plot` and `thresholds`, and what ``sedan plot`` shares with them."""
 
+import gc
+import multiprocessing
 import os
+import signal
+import sys
+import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -14,7 +21,9 @@ from sedan_cli.base import keywords as parsers
 from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.base.files import write_text
 from sedan_cli.base.keywords import as_flag, from_keywords, several
+from sedan_cli.base.process import usable_cpus
 from sedan_cli.report import distributions, roc, tables
+from sedan_cli.report.combining import combined
 from sedan_cli.report.curves import draw_curves
 from sedan_cli.report.figure import save_figure
 from sedan_cli.report.labels import Choice, estimator_titles
@@ -22,91 +31,166 @@ from sedan_cli.report.markup import Table, as_latex, as_markdown
 from sedan_cli.report.metrics import require_measured
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.outdated import mixed_versions, outdated_values, superseded_files
-from sedan_cli.report.plan import PlotSpec, plan
+from sedan_cli.report.plan import PlotSpec, plan, with_option_as_key
 from sedan_cli.report.results import PAIRS, inapplicable, read_all, results_of
-from sedan_cli.report.tables import draw_heat_map
+from sedan_cli.report.thresholds import LEVELS, plan_thresholds, threshold_numbers, threshold_table
 
 FIGURES_FOLDER = "figures"
+# With fewer figures, starting processes for them gains little.
+MIN_FIGURES_TO_SHARE = 5
 _FIGURES: dict[str, Callable[[PlotSpec, PlotOptions], Figure]] = {
     "curves": draw_curves,
-    "heat map": draw_heat_map,
+    "heat map": tables.draw_heat_map,
     "bars": distributions.draw_bars,
     "shares": distributions.draw_shares_along,
     "roc": roc.draw_roc,
     "confusion": distributions.draw_confusion,
 }
-_TABLES = {"table": tables.grid_table, "heat map": tables.scene_table, "confusion": distributions.confusion_table}
-# The kinds of plot that each of these flags acts on.
+_TABLES: dict[str, Callable[[PlotSpec, PlotOptions], Table]] = {
+    "table": tables.grid_table,
+    "curves": tables.sweep_table,
+    "heat map": tables.scene_table,
+    "bars": distributions.shares_table,
+    "shares": distributions.shares_table,
+    "roc": roc.roc_table,
+    "confusion": distributions.confusion_table,
+}
+_WITH_A_TABLE = ("table", "heat map", "confusion")  # also without --table
+# The kinds of figure that each of these flags acts on.
 _ACTS_ON = {
+    "curves": {"curves"},
     "reference": {"curves", "roc"},
     "log_x": {"curves", "roc"},
     "y_range": {"curves", "roc", "bars", "shares"},
     "columns": {"curves", "roc", "bars", "shares", "confusion"},
 }
 
+Result: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+Results: TypeAlias = Result | Iterable[Result]
 
-@dataclass(frozen=True)
-class Rendered:
-    """One plot: a figure, a table, or both."""
 
-    kind: str
+def plot(results: Results, **keywords: Any) -> list[Figure]:
+    """Draw results as ``sedan plot`` does, and return the Matplotlib figures. A notebook shows them.
+
+    ``results`` are tables that `run` or `score` returned, result CSVs, or their folder. The ``keywords`` are that
+    command's flags, with underscores: ``metric``, ``x``, ``curves``, ``level``, ``against``, ``table``, ``together``,
+    ``only``, ``rename``, ``width``, ``columns``, ``no_title``, ``no_bands``, ``log_x``, ``log_y``, ``y_range``,
+    ``reference``, ``math``, ``format`` and ``out``. ``reference`` may map a label to a pair (x, y). Figures and tables
+    are saved only if ``out`` names a folder.
+    """
+    options = from_keywords(PlotOptions, keywords)
+    figures = []
+    with _warning_afterwards() as warn:
+        for rendered in _render_all(_read(results, warn), options, warn, save=bool(options.out)):
+            if rendered.figure:
+                figures.append(rendered.figure)
+            elif not options.out:
+                why = "" if options.table else ", since no key has more than two values; x= draws along a key anyway"
+                if options.metric == "threshold":
+                    why = "; thresholds() returns its numbers"
+                warn(f"{rendered.stem.name} gives a table and not a figure{why}, and out= writes the table")
+    return figures
+
+
+def thresholds(
+    results: Results, level: float | Iterable[float] = LEVELS, x: str | None = None, against: str | None = None
+) -> pd.DataFrame:
+    """Find the value of the swept key at which each curve of PCD crosses each ``level``, with a 95% interval.
+
+    ``results`` are as for `plot`, and several are treated as one. ``x`` is the swept key, by default as in `plot`.
+
+    The table has a row for each curve and level: the scene's other keys, ``estimator_label``, ``level``, ``threshold``,
+    ``threshold_low`` and ``threshold_high``. Where a curve does not cross, ``threshold`` is NaN, and one end of the
+    interval is infinite. ``swept_key`` names the key, ``rising`` says which way the curve crosses, and ``crosses_back``
+    that it does not stay on that side. ``against`` names an estimator, and adds each threshold less its threshold as
+    ``difference``, ``difference_low`` and ``difference_high``.
+    """
+    options = from_keywords(PlotOptions, {"metric": "threshold", "level": level, "x": x, "against": against})
+    with _warning_afterwards() as warn:
+        shown = {path: Choice().rows(frame) for path, frame in _read(results, warn).items()}
+        for message in mixed_versions(shown):
+            warn(message)
+        return threshold_numbers(with_option_as_key(combined(shown), x), options)
+
+
+def write_all(results: Mapping[Path, pd.DataFrame], options: PlotOptions, warn: Warn) -> Iterator[Path]:
+    """Write the figures and tables, on all cores where there are many, and yield each file."""
+    for rendered in _render_all(results, options, warn, save=True, may_share=True):
+        yield from rendered.written
+
+
+class _Job(NamedTuple):
+    result: Path
+    spec: PlotSpec
     stem: Path  # its files' folder and name
+
+
+class _Rendered(NamedTuple):
+    stem: Path
     figure: Figure | None
-    table: Table | None
-    written: Sequence[Path] = ()
-
-    def write(self, options: PlotOptions) -> list[Path]:
-        paths = []
-        if self.figure:
-            paths = [Path(f"{self.stem}.{kind}") for kind in options.format]
-            save_figure(self.figure, paths)
-        if self.table:
-            for kind, markup in (("md", as_markdown), ("tex", as_latex)):
-                paths.append(Path(f"{self.stem}.{kind}"))
-                write_text(paths[-1], markup(self.table, options.math))
-        return paths
+    written: list[Path]
 
 
-def render_all(
-    results: Mapping[Path, pd.DataFrame], options: PlotOptions, warn: Warn, save: bool
-) -> Iterator[Rendered]:
+_Outcome: TypeAlias = _Rendered | InputError
+
+
+def _render_all(
+    results: Mapping[Path, pd.DataFrame], options: PlotOptions, warn: Warn, save: bool, may_share: bool = False
+) -> Iterator[_Rendered]:
     """Draw each result, and with ``save`` write its files. One that cannot be drawn is passed over, if another can."""
     choice = Choice.of(options, pd.concat(results.values()))
-    taken: set[Path] = set()
-    all_written: set[Path] = set()
-    refusals, kinds, shown = [], set(), {}
-    for path, frame in results.items():
-        rows = choice.rows(frame)
-        try:
-            for rendered in _render(path, rows, options):
-                kinds.add(rendered.kind)
-                rendered = replace(rendered, stem=_unused(rendered.stem, taken))
-                written = rendered.write(options) if save else []
-                all_written.update(written)
-                yield replace(rendered, written=written)
-        except InputError as error:
-            refusals.append(f"{path}: {error}")
+    shown = {path: choice.rows(frame) for path, frame in results.items()}
+    saved_at = {path: frame.attrs["saved_at"] for path, frame in results.items()}
+    late_warnings = list(mixed_versions(shown))
+    if options.together:
+        path = next(iter(results)).with_name("+".join(path.stem for path in results) + ".csv")
+        shown, saved_at = {path: choice.rows(combined(shown))}, {path: max(saved_at.values())}
+    jobs, refusals = _plan_all(shown, options)
+
+    written: set[Path] = set()
+    drawn = [job for job in jobs if _has_figure(job.spec, options)]
+    is_shared = may_share and len(drawn) >= MIN_FIGURES_TO_SHARE
+    render = partial(_render, options=options, save=save, keep_figure=not may_share)
+    with _on_all_cores(render, jobs, len(drawn) if is_shared else 1) as outcomes:
+        for job, rendered in zip(jobs, outcomes, strict=True):
+            if isinstance(rendered, InputError):
+                refusals.setdefault(job.result, f"{job.result}: {rendered}")
+            else:
+                written.update(rendered.written)
+                yield rendered
+    if len(refusals) == len(shown):
+        raise InputError("\n".join(refusals.values()))
+
+    for path, rows in shown.items():
+        if path in refusals:
+            warn(f"passed over {refusals[path]}")
             continue
-        shown[path] = rows
         for message in (*_failures(rows), *outdated_values(rows, options.metric)):
             warn(f"{path}: {message}")
-    if len(refusals) == len(results):
-        raise InputError("\n".join(refusals))
-    for refusal in refusals:
-        warn(f"passed over {refusal}")
-    for message in mixed_versions(shown):
-        warn(message)
-    for path in shown if save else ():
-        for message in superseded_files(
-            path, results[path].attrs["saved_at"], _folder_for(path, options), all_written, results
-        ):
-            warn(message)
+        if save:
+            late_warnings += superseded_files(path, saved_at[path], _folder_for(path, options), written, results)
     for name, acted_on in _ACTS_ON.items():
-        if getattr(options, name) and not kinds & acted_on:
-            warn(f"{as_flag(name)} has no effect on these figures and tables")
+        if getattr(options, name) and not any(job.spec.kind in acted_on for job in drawn):
+            late_warnings.append(f"{as_flag(name)} has no effect on these figures and tables")
+    for message in late_warnings:
+        warn(message)
 
 
-def _render(path: Path, rows: pd.DataFrame, options: PlotOptions) -> Iterator[Rendered]:
+def _plan_all(shown: Mapping[Path, pd.DataFrame], options: PlotOptions) -> tuple[list[_Job], dict[Path, str]]:
+    """Plan each result's figures and tables, or else say why it has none."""
+    jobs, refusals = [], {}
+    taken: set[Path] = set()
+    for path, rows in shown.items():
+        try:
+            specs = list(_plan_one(path.stem, rows, options))
+        except InputError as error:
+            refusals[path] = f"{path}: {error}"
+        else:
+            jobs += [_Job(path, spec, _unused(_folder_for(path, options) / spec.stem, taken)) for spec in specs]
+    return jobs, refusals
+
+
+def _plan_one(name: str, rows: pd.DataFrame, options: PlotOptions) -> Iterator[PlotSpec]:
     if rows.empty:
         raise InputError("it has none of the estimators of --only")
     require_measured(rows, options.metric)
@@ -114,14 +198,67 @@ def _render(path: Path, rows: pd.DataFrame, options: PlotOptions) -> Iterator[Re
         rows = roc.with_false_alarms(rows)
         if rows.empty:
             raise InputError("cannot draw --metric roc: no scenario has a source to detect")
+        return plan(name, rows, options)
+    rows = with_option_as_key(rows, options.x)
     if options.metric == "confusion":
         rows = rows[rows[PAIRS].map(bool)]
         if rows.empty:
             raise InputError("cannot draw --metric confusion: it does not say which true count each answer belongs to")
-    for spec in plan(path.stem, rows, options):
-        figure = _FIGURES[spec.kind](spec, options) if spec.kind in _FIGURES else None
-        table = _TABLES[spec.kind](spec) if spec.kind in _TABLES else None
-        yield Rendered(spec.kind, _folder_for(path, options) / spec.stem, figure, table)
+    return (plan_thresholds if options.metric == "threshold" else plan)(name, rows, options)
+
+
+def _has_figure(spec: PlotSpec, options: PlotOptions) -> bool:
+    return spec.kind in _FIGURES and not options.table
+
+
+def _render(job: _Job, options: PlotOptions, save: bool, keep_figure: bool) -> _Outcome:
+    spec, figure, written = job.spec, None, []
+    try:
+        if _has_figure(spec, options):
+            figure = _FIGURES[spec.kind](spec, options)
+    except InputError as error:
+        return error
+    if save and figure:
+        written = [Path(f"{job.stem}.{kind}") for kind in options.format]
+        save_figure(figure, written)
+    if save and (options.table or spec.kind in _WITH_A_TABLE):
+        table = (threshold_table if options.metric == "threshold" else _TABLES[spec.kind])(spec, options)
+        texts = {"md": as_markdown(table, options.math), "tex": as_latex(table, job.stem.name, options.math)}
+        for kind, text in texts.items():
+            written.append(Path(f"{job.stem}.{kind}"))
+            write_text(written[-1], text)
+    return _Rendered(job.stem, figure if keep_figure else None, written)
+
+
+@contextmanager
+def _on_all_cores(render: Callable[[_Job], _Outcome], jobs: list[_Job], most: int) -> Iterator[Iterator[_Outcome]]:
+    """Give the outcomes in order, from forked processes where that is safe. New ones would take too long to start."""
+    workers = min(most, usable_cpus())
+    if workers < 2 or sys.platform != "linux" or threading.active_count() > 1:
+        yield map(render, jobs)
+        return
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _follow_the_parent)
+    try:
+        # A heat map takes longest, and if it came last the other cores would wait for it.
+        order = sorted(range(len(jobs)), key=lambda place: jobs[place].spec.kind != "heat map")
+        futures = {place: pool.submit(render, jobs[place]) for place in order}
+        yield (futures[place].result() for place in range(len(jobs)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_the_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does."""
+
+    def end_with_it() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    gc.freeze()  # or the collector would walk, and so copy, all the parent's objects again and again
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_it, daemon=True).start()
 
 
 def _folder_for(result: Path, options: PlotOptions) -> Path:
@@ -147,37 +284,25 @@ def _failures(rows: pd.DataFrame) -> Iterator[str]:
             yield f"{title} failed on {own['failed'].sum():,.0f} of {own['trials'].sum():,.0f} trials"
 
 
-Results: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-
-
-def plot(results: Results, **keywords: Any) -> list[Figure]:
-    """Draw results as ``sedan plot`` does, and return the Matplotlib figures. A notebook shows them.
-
-    ``results`` is the table that `run` returns, or result CSVs, or their folder. The ``keywords`` are that command's
-    flags, with underscores: ``metric``, ``x``, ``only``, ``rename``, ``width``, ``columns``, ``no_title``,
-    ``no_bands``, ``log_x``, ``log_y``, ``y_range``, ``reference``, ``math``, ``format`` and ``out``. ``reference`` may
-    map a label to a pair (x, y). Figures and tables are saved only if ``out`` names a folder.
-    """
-    options = from_keywords(PlotOptions, keywords)
+@contextmanager
+def _warning_afterwards() -> Iterator[Warn]:
+    """Collect warnings, and then issue them from the line that called the public function."""
     messages: list[str] = []
-    figures = []
-    for rendered in render_all(_read(results, messages.append), options, messages.append, save=bool(options.out)):
-        if rendered.figure:
-            figures.append(rendered.figure)
-        elif not options.out:
-            messages.append(
-                f"{rendered.stem.name} gives a table and not a figure, since no key has more than two values; x= draws "
-                "along a key anyway, and out= writes the table"
-            )
+    yield messages.append
     for message in messages:
-        warnings.warn(message, stacklevel=2)
-    return figures
+        warnings.warn(message, stacklevel=4)
 
 
 def _read(results: Results, note: Warn) -> dict[Path, pd.DataFrame]:
-    if isinstance(results, pd.DataFrame):
-        return {Path(f"{results.attrs.get('name', 'result')}.csv"): results_of(results)}
-    frames, errors = read_all(several(parsers.path)(results) or (), note)
+    given = [results] if isinstance(results, pd.DataFrame) else several(parsers.unchecked)(results) or ()
+    frames: dict[Path, pd.DataFrame] = {}
+    taken: set[Path] = set()
+    for table in (item for item in given if isinstance(item, pd.DataFrame)):
+        frames[Path(f"{_unused(Path(table.attrs.get('name', 'result')), taken)}.csv")] = results_of(table)
+    paths = [parsers.path(item) for item in given if not isinstance(item, pd.DataFrame)]
+    from_files, errors = read_all(paths, note) if paths or not frames else ({}, [])
     if errors:
         raise InputError("\n".join(errors))
+    for path, frame in from_files.items():
+        frames[path.absolute() if path in frames else path] = frame
     return frames

@@ -10,30 +10,35 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.markers import CARETDOWN
+from matplotlib.markers import CARETDOWN, CARETDOWNBASE, CARETUPBASE
 from matplotlib.ticker import MaxNLocator
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.estimators.registry import BUILT_IN
-from sedan_cli.report.figure import GREY, Style, estimator_styles, page_of
-from sedan_cli.report.labels import axis_title, estimator_titles, phrases
+from sedan_cli.report.figure import GREY, Style, estimator_styles, graded_styles, page_of
+from sedan_cli.report.labels import axis_title, legend_titles, phrases, stand_ins
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.plan import PlotSpec, groups
 from sedan_cli.report.references import draw_references
 from sedan_cli.report.results import MEAN_SOURCES, METHOD
+from sedan_cli.report.thresholds import CROSSES_BACK, IS_REVERSED
 
 _RANGE_END: dict[str, Any] = {"marker": "|", "markersize": 11, "markeredgewidth": 2, "linestyle": ""}
 _PAST_RANGE: dict[str, Any] = {"marker": ".", "markersize": 2.5, "linestyle": ""}
 _SOME_FAILED: dict[str, Any] = {"marker": "o", "markersize": 10, "markerfacecolor": "none", "linestyle": ""}
 _ZERO: dict[str, Any] = {"marker": CARETDOWN, "markersize": 4, "linestyle": ""}
+_CROSSES_BACK: dict[str, Any] = {"marker": "x", "markersize": 9, "linestyle": ""}
+_PUBLISHED: dict[str, Any] = {"markersize": 6.5, "markeredgecolor": "black", "linestyle": "", "zorder": 3}
+PUBLISHED = "published value"  # a column that a frame may have
 _TRUTH: dict[str, Any] = {"color": GREY, "linewidth": 4, "alpha": 0.3, "zorder": 1}
 
 
 def draw_curves(spec: PlotSpec, options: PlotOptions) -> Figure:
-    panels = list(groups(spec.frame, spec.keys))
-    titles = estimator_titles(spec.frame)
-    styles = estimator_styles(titles)
+    by_estimator = spec.curves == "estimator_label"
+    panels = list(groups(spec.frame, spec.keys if by_estimator else ["estimator_label", *spec.keys]))
+    estimators = legend_titles(spec.frame)
+    titles, styles = curve_styles(spec)
     bands = bool(spec.frame["low"].notna().any()) and not options.no_bands
     caption = f"{spec.caption}, with {spec.metric.bands}" if bands else spec.caption
     with page_of(len(panels), caption, options) as page:
@@ -41,27 +46,56 @@ def draw_curves(spec: PlotSpec, options: PlotOptions) -> Figure:
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
             panel = panel[panel[spec.swept] != ""].sort_values(spec.swept, kind="stable")
             for order, label in enumerate(titles):
-                curve = panel[panel["estimator_label"] == label]
+                curve = panel[panel[spec.curves] == label]
                 if options.log_y:
                     keys.update(_mark_zeros(axes, curve, spec, styles[label], order))
                     curve = curve.assign(value=curve["value"].where(curve["value"] > 0))
                 if len(curve):
                     keys.update(_draw_curve(axes, curve, spec, styles[label], order, bands))
-            if spec.metric.column == "mean_count":
-                axes.plot(panel[spec.swept].to_numpy(float), panel[MEAN_SOURCES].to_numpy(float), **_TRUTH)
-                keys["true count"] = Line2D([], [], **_TRUTH)
-            if spec.metric.column == "rmse_deg" and panel["crb_deg"].notna().any():
-                bound = panel.drop_duplicates(spec.swept)
-                axes.plot(bound[spec.swept].to_numpy(float), bound["crb_deg"].to_numpy(float), **_TRUTH)
-                keys["Cramér-Rao bound"] = Line2D([], [], **_TRUTH)
+            for _, scenes in groups(panel, [] if by_estimator else [spec.curves]):
+                keys.update(_draw_truth(axes, scenes, spec))
             _scale_x(axes, panel[spec.swept].to_numpy(float), options, ticks=7 if page.panel_width > 3 else 4)
             _scale_y(axes, spec, options)
             references = dict(draw_references(axes, options.reference))
-            x_title = axis_title(spec.swept, spec.frame)
-            page.name_panel(index, phrases(values, spec.frame), x_title, spec.metric.title)
+            title = ", ".join(filter(None, [estimators.get(values.pop("estimator_label", "")), phrases(values, panel)]))
+            page.name_panel(index, title, axis_title(spec.swept, spec.frame), spec.metric.title)
         page.legend += [(styles[label].handle(), title) for label, title in titles.items()]
         page.legend += [(handle, meaning) for meaning, handle in (*references.items(), *keys.items())]
     return page.figure
+
+
+def curve_styles(spec: PlotSpec) -> tuple[dict[Any, str], dict[Any, Style]]:
+    """Return each curve's title and style, by its estimator's label or else by its value of `PlotSpec.curves`."""
+    if spec.curves == "estimator_label":
+        titles = legend_titles(spec.frame)
+        return titles, estimator_styles(titles, stand_ins(spec.frame))
+    values = spec.frame[spec.curves].unique().tolist()
+    if not any(isinstance(value, str) for value in values):
+        values.sort()
+    titles = {value: phrases({spec.curves: value}, spec.frame) or "other scenes" for value in values}
+    return titles, dict(zip(values, graded_styles(len(values)), strict=True))
+
+
+def _draw_truth(axes: Axes, rows: pd.DataFrame, spec: PlotSpec) -> Iterator[tuple[str, Artist]]:
+    """Draw what a metric is measured against, if anything, and yield its key in the legend."""
+    truths = {"mean_count": (MEAN_SOURCES, "true count"), "rmse_deg": ("crb_deg", "Cramér-Rao bound")}
+    if spec.metric.column in truths:
+        column, meaning = truths[spec.metric.column]
+        rows = rows.drop_duplicates(spec.swept)
+        if rows[column].notna().any():
+            axes.plot(rows[spec.swept].to_numpy(float), rows[column].to_numpy(float), **_TRUTH)
+            yield meaning, Line2D([], [], **_TRUTH)
+    if PUBLISHED in rows:
+        yield from _draw_published(axes, rows[rows[PUBLISHED].notna()], spec)
+
+
+def _draw_published(axes: Axes, rows: pd.DataFrame, spec: PlotSpec) -> Iterator[tuple[str, Artist]]:
+    """Draw each published point in its curve's style, with a line to our value."""
+    styles = curve_styles(spec)[1]
+    for label, x, ours, theirs in rows[[spec.curves, spec.swept, "value", PUBLISHED]].to_numpy():
+        axes.plot([x, x], [ours, theirs], color=styles[label].color, linewidth=0.8, linestyle=":", zorder=1.8)
+        axes.plot(x, theirs, color=styles[label].color, marker=styles[label].marker, clip_on=False, **_PUBLISHED)
+        yield "filled: the paper's table", Line2D([], [], color=GREY, marker="o", **_PUBLISHED)
 
 
 def _scale_x(axes: Axes, x: Array, options: PlotOptions, ticks: int) -> None:
@@ -88,6 +122,11 @@ def _scale_y(axes: Axes, spec: PlotSpec, options: PlotOptions) -> None:
         bottom = shown.min() / max(2, (shown.max() / shown.min()) ** 0.2 if (values == 0).any() else 0)
         axes.set_yscale("log")
         axes.set_ylim(bottom, 1.3 if spec.metric.is_rate else 2 * shown.max())
+    elif spec.metric.column == "threshold":
+        ends = spec.frame[["value", "low", "high"]].to_numpy(float)
+        if np.isfinite(ends).any():
+            axes.update_datalim([(0, end) for end in ends[np.isfinite(ends)]], updatex=False)
+            axes.autoscale_view()
     else:
         top = 1 if spec.metric.best == "highest" else np.nanmax([*values, *spec.frame["high"], 1e-3])
         top = max(top, spec.frame[MEAN_SOURCES].max()) if spec.metric.column == "mean_count" else top
@@ -120,7 +159,8 @@ def _draw_curve(
     inside = _within_range(curve) if spec.metric.best == "highest" else np.ones(len(x), bool)
     if bands:
         low, high = curve["low"].to_numpy(float), curve["high"].to_numpy(float)
-        axes.fill_between(x, low, high, list(inside & ~np.isnan(y)), color=style.color, alpha=0.2, linewidth=0)
+        is_known = inside & ~np.isnan(y) & np.isfinite(low) & np.isfinite(high)
+        axes.fill_between(x, low, high, list(is_known), color=style.color, alpha=0.2, linewidth=0)
     # Staggered, hollow markers keep curves that coincide visible.
     every = math.ceil(len(x) / 15)
     axes.plot(
@@ -134,6 +174,23 @@ def _draw_curve(
     for meaning, (where, look) in marks.items():
         if (where := where & ~np.isnan(y)).any():
             axes.plot(x[where], y[where], color=style.color, **look)
+            yield meaning, Line2D([], [], color="black", **look)
+    if spec.metric.column == "threshold":
+        yield from _mark_doubtful_thresholds(axes, x, curve, style)
+
+
+def _mark_doubtful_thresholds(axes: Axes, x: Array, curve: pd.DataFrame, style: Style) -> Iterator[tuple[str, Artist]]:
+    """Put an arrowhead at each bound that has no other end, and a cross where the PCD does not stay past the level."""
+    y, low, high = (curve[name].to_numpy(float) for name in ("value", "low", "high"))
+    marks = {
+        "at least this": (np.where(high == np.inf, low, np.nan), _ZERO | {"marker": CARETUPBASE, "markersize": 6}),
+        "at most this": (np.where(low == -np.inf, high, np.nan), _ZERO | {"marker": CARETDOWNBASE, "markersize": 6}),
+        "the PCD crosses back": (np.where(curve[CROSSES_BACK], y, np.nan), _CROSSES_BACK),
+        "the PCD crosses the other way": (np.where(curve[IS_REVERSED], y, np.nan), _CROSSES_BACK | {"marker": "+"}),
+    }
+    for meaning, (heights, look) in marks.items():
+        if (where := np.isfinite(heights)).any():
+            axes.plot(x[where], heights[where], color=style.color, **look)
             yield meaning, Line2D([], [], color="black", **look)
 
 

@@ -14,11 +14,12 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.text import cell_text
 from sedan_cli.estimators.deciding import FAILED
 from sedan_cli.report.figure import GREY, VERMILION, estimator_styles, page_of
-from sedan_cli.report.labels import axis_title, estimator_titles, phrases
+from sedan_cli.report.labels import axis_title, estimator_titles, legend_titles, phrases, stand_ins
 from sedan_cli.report.markup import Table
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.plan import PlotSpec, groups
 from sedan_cli.report.results import MEAN_SOURCES, PAIRS
+from sedan_cli.report.tables import listing
 
 ESTIMATED = "Estimated number of sources"
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
@@ -26,8 +27,8 @@ _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
 
 def draw_bars(spec: PlotSpec, options: PlotOptions) -> Figure:
     """Draw a panel for each scene, with the estimators' bars side by side."""
-    panels, titles = list(groups(spec.frame, spec.keys)), estimator_titles(spec.frame)
-    styles, step = estimator_styles(titles), 0.8 / len(titles)
+    panels, titles = list(groups(spec.frame, spec.keys)), legend_titles(spec.frame)
+    styles, step = estimator_styles(titles, stand_ins(spec.frame)), 0.8 / len(titles)
     with page_of(len(panels), spec.caption, options) as page:
         handles, truths = {}, []
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
@@ -53,7 +54,7 @@ def draw_bars(spec: PlotSpec, options: PlotOptions) -> Figure:
 
 def draw_shares_along(spec: PlotSpec, options: PlotOptions) -> Figure:
     """Draw a panel for each estimator: the swept key across, the counts upwards, and their shares as shades."""
-    titles = estimator_titles(spec.frame)
+    titles = legend_titles(spec.frame)
     with page_of(len(titles), spec.caption, options) as page:
         for index, (axes, (label, title)) in enumerate(zip(page.panels, titles.items(), strict=True)):
             rows = spec.frame[spec.frame["estimator_label"] == label].sort_values(spec.swept)
@@ -69,6 +70,14 @@ def draw_shares_along(spec: PlotSpec, options: PlotOptions) -> Figure:
         page.figure.colorbar(mesh, ax=page.panels, label=spec.metric.title, aspect=30)
         page.legend.append((Line2D([], [], marker=".", linestyle="", color=VERMILION), "true count"))
     return page.figure
+
+
+def shares_table(spec: PlotSpec, options: PlotOptions) -> Table:
+    """Tabulate the share of trials with each count, with a row for each scene and estimator."""
+    rows = spec.frame
+    counts, shares = _shares(rows)
+    cells = [[f"{share:.3f}" for share in row] for row in shares]
+    return listing(spec, ESTIMATED, list(map(str, counts)), cells)
 
 
 def _true_counts(rows: pd.DataFrame) -> list[float]:
@@ -103,7 +112,7 @@ class _Matrices(NamedTuple):
 
 def draw_confusion(spec: PlotSpec, options: PlotOptions) -> Figure:
     """Draw a panel for each estimator, with each row in percent of its trials."""
-    matrices, titles = _matrices(spec.frame), estimator_titles(spec.frame)
+    matrices, titles = _matrices(spec.frame), legend_titles(spec.frame)
     with page_of(len(titles), f"{spec.caption}; rows in percent", options) as page:
         # The room that three digits have in a cell.
         points = min(NUMBER_POINTS, 72 * (page.panel_width - 0.45) / len(matrices.headings) / 2.1)
@@ -113,7 +122,7 @@ def draw_confusion(spec: PlotSpec, options: PlotOptions) -> Figure:
     return page.figure
 
 
-def confusion_table(spec: PlotSpec) -> Table:
+def confusion_table(spec: PlotSpec, options: PlotOptions) -> Table:
     matrices = _matrices(spec.frame)
     rows = [
         ["" if place else title, str(true), *map(str, matrices.trials[label][place])]

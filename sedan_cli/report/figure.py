@@ -1,20 +1,23 @@
 """Make figures in the project's look and of an exact width, and save them."""
 
 import hashlib
+import itertools
 import math
 import string
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase, RendererBase
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
@@ -28,12 +31,15 @@ from sedan_cli.report.options import PlotOptions
 # Okabe and Ito's colours, less the yellow, then three of Paul Tol's; all stay apart under colour blindness.
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000".split()  # noqa: SIM905
 INDIGO, WINE, OLIVE, GREY = "#332288", "#882255", "#999933", "#777777"
+PALE = "#A8A8A8"
 
 
 class Style(NamedTuple):
     color: str
     marker: Any
     linestyle: Any
+    linewidth: float | None = None  # the usual one
+    zorder: float = 2
 
     def handle(self) -> Line2D:
         return Line2D([], [], markerfacecolor="none", **self._asdict())
@@ -76,8 +82,11 @@ _SPARE_MARKERS = ("x", "+", (6, 2, 0), "1", ".", (4, 1, 0), "2", "_", (6, 1, 0),
 _SPARE_DASHES = tuple((0, dashes) for dashes in [(7, 2), (5, 1, 1, 1, 1, 1), (2, 2), (9, 1.5, 2, 1.5), (1, 2.5)])
 
 
-def estimator_styles(labels: Iterable[str]) -> dict[str, Style]:
-    """Give each label a style. It is the same in every figure, unless two users' labels in one figure would clash."""
+def estimator_styles(labels: Iterable[str], receding: Collection[str] = ()) -> dict[str, Style]:
+    """Give each label a style. Those that are ``receding`` are thin and pale, and lie behind the others.
+
+    It is the same in every figure, unless two users' labels in one figure would clash.
+    """
     styles: dict[str, Style] = {}
     for label in sorted(labels):
         if label in _FIXED:
@@ -88,7 +97,14 @@ def estimator_styles(labels: Iterable[str]) -> dict[str, Style]:
         marker = _least_used(_SPARE_MARKERS, (draw >> 32) % 4, [style.marker for style in styles.values()])
         dashes = _least_used(_SPARE_DASHES, draw >> 16, [style.linestyle for style in styles.values()])
         styles[label] = Style(colour, marker, dashes)
-    return styles
+    return styles | {label: styles[label]._replace(color=PALE, linewidth=0.8, zorder=1.9) for label in receding}
+
+
+def graded_styles(count: int) -> list[Style]:
+    """Give styles that run from dark to light, for the values of one key."""
+    colours = map(to_hex, mpl.colormaps["viridis"](np.linspace(0, 0.85, count)))
+    markers, dashes = itertools.cycle("os^Dv<>ph*"), itertools.cycle(["-", "--", "-.", ":"])
+    return [Style(*parts) for parts in zip(colours, markers, dashes, strict=False)]
 
 
 def _least_used(choices: tuple[Any, ...], draw: int, taken: list[Any]) -> Any:
@@ -100,6 +116,8 @@ _SETTINGS: dict[Any, Any] = {
     "text.usetex": False,
     "axes.titlesize": "medium",
     "figure.titlesize": "medium",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "grid.color": "#e3e3e3",
@@ -163,10 +181,16 @@ def drawing(width: float, height: float, points: int = 9, math: bool = False) ->
 
 
 def save_figure(figure: Figure, paths: Iterable[Path]) -> None:
-    for path in paths:
-        kind = path.suffix.lower()[1:]
-        with replacing(path) as scratch:
-            figure.savefig(scratch, format=kind, **_UNDATED.get(kind, {}))
+    layout = figure.get_layout_engine()
+    try:
+        for path in paths:
+            kind = path.suffix.lower()[1:]
+            with replacing(path) as scratch:
+                figure.savefig(scratch, format=kind, **_UNDATED.get(kind, {}))
+            with _our_settings(POINTS):
+                figure.set_layout_engine(None)  # laying out takes longer than drawing, and once is enough
+    finally:
+        figure.set_layout_engine(layout)
 
 
 def require_image_name(path: Path) -> None:

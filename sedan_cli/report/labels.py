@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.text import cell_text, fold, resolve
+from sedan_cli.base.text import cell_text, fold, listed, resolve
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.report.options import PlotOptions
-from sedan_cli.report.results import METHOD, inapplicable, variables
+from sedan_cli.report.results import METHOD, SPANS, inapplicable, scene_columns, variables
 from sedan_cli.scenes.keys import Words
 from sedan_cli.scenes.noise import NOISE_MODELS, NOISE_PARAMETERS
 from sedan_cli.scenes.scene import KEYS
@@ -36,6 +36,7 @@ def wrapped(text: str, letters: int) -> str:
     return lines.replace(_HELD, " ")
 
 
+UNLIKE = "which does not match the published method"
 AXIS_TITLES = {name: key.axis for name, key in KEYS.items()} | {name: p.axis for name, p in NOISE_PARAMETERS.items()}
 
 
@@ -67,6 +68,27 @@ def estimator_titles(frame: pd.DataFrame, mark_failures: bool = True) -> dict[st
             mark = " (failed at some points)"
         titles[str(label)] = own["title"].iloc[0] + (mark if mark_failures else "")
     return titles
+
+
+def split_off_option(names: pd.Series, option: str) -> tuple[pd.Series, pd.Series]:
+    """Split labels or titles into what is left without an option, and its value, which is "" where they have none."""
+    setting = rf" ?(?<=[( ]){re.escape(option)}=([^ )]+)"
+    rest = names.str.replace(setting, "", regex=True).str.replace(" ()", "").str.replace("( ", "(")
+    return rest, names.str.extract(setting)[0].fillna("")
+
+
+def stand_ins(frame: pd.DataFrame) -> list[str]:
+    """List the labels of our stand-ins that are unlike their published methods, where others are shown beside them."""
+    names = [name for name, method in BUILT_IN.items() if method.is_unlike_published]
+    labels = frame["estimator_label"]
+    return list(labels[frame[METHOD].isin(names)].unique()) if labels.nunique() > 1 else []
+
+
+def legend_titles(frame: pd.DataFrame) -> dict[str, str]:
+    unlike = stand_ins(frame)
+    return {
+        label: f"{title}, {UNLIKE}" if label in unlike else title for label, title in estimator_titles(frame).items()
+    }
 
 
 def axis_title(key: str, frame: pd.DataFrame) -> str:
@@ -199,16 +221,19 @@ def _labels_meant(typed: str, results: pd.DataFrame) -> list[str]:
 
 
 def _in_order(results: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
-    """Sort each scene's rows as the labels are.
-
-    The scenes keep their order. Each begins where the first estimator comes round again.
-    """
+    """Sort each scene's rows as the labels are. The scenes keep their order."""
     results = results[results["estimator_label"].isin(labels)]
-    if results.empty:
-        return results
-    scene = (results["estimator_label"] == results["estimator_label"].iloc[0]).cumsum()
+    scene = results.groupby([*scene_columns(results), *SPANS.values()], sort=False, dropna=False).ngroup()
     places = pd.DataFrame({"scene": scene, "place": results["estimator_label"].map(labels.index)})
     return results.loc[places.sort_values(["scene", "place"]).index].reset_index(drop=True)
+
+
+def one_label(typed: str, results: pd.DataFrame) -> str:
+    """Find the label of the one estimator that a name means."""
+    labels = _labels_meant(_known(typed, results), results)
+    if len(labels) > 1:
+        raise InputError(f"{typed!r} means several estimators. Choose from: {listed(labels, 40)}")
+    return labels[0]
 
 
 def _listed(text: str, results: pd.DataFrame) -> Iterator[str]:

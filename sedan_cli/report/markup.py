@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 _RESERVED = {character: f"\\{character}" for character in "&%$#_{}"} | {
@@ -21,7 +21,7 @@ _RESERVED = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 # Each character, and then its command in mathematics.
 _SYMBOLS = r"""
-    −- ∓\mp ∗\ast ⋅\cdot ∙\bullet ∘\circ ⊗\otimes ⊕\oplus ⊙\odot ∕/ ⁄/ ∶: ′{}' ″{}'\!' †\dagger ⋆\star ★\star
+    −- ∓\mp ∗\ast ⋅\cdot ∙\bullet ∘\circ ⊗\otimes ⊕\oplus ⊙\odot ∕/ ⁄/ ∶: ′{}' ″{}'\!' †\dagger ‡\ddagger ⋆\star ★\star
     ≥\geq ≤\leq ⩾\geq ⩽\leq ≠\neq ≈\approx ≃\simeq ≅\cong ∼\sim ≡\equiv ∝\propto ≪\ll ≫\gg ≺\prec ≻\succ ≐\doteq
     ∈\in ∉\notin ⊂\subset ⊆\subseteq ⊃\supset ⊇\supseteq ∪\cup ∩\cap ∖\setminus ∅\emptyset ∀\forall ∃\exists
     ∞\infty ∂\partial ∇\nabla √\surd ∑\sum ∏\prod ∫\int ∠\angle ⊥\perp ⊤\top ∥\parallel ‖\| ∣\mid ∆\Delta ℓ\ell ℏ\hbar
@@ -87,6 +87,11 @@ def _in_math(character: str) -> str | None:
     return character if re.fullmatch(r"[A-Za-z0-9+=()]", character) else None
 
 
+# The widths of a column and of the page in IEEE's journals, and the room that a table's text takes at 8 points.
+COLUMN_POINTS, PAGE_POINTS, LETTER_POINTS, PADDING_POINTS = 252, 516, 4.1, 6
+PAGE_ROWS = 60
+
+
 @dataclass(frozen=True)
 class Table:
     caption: str
@@ -97,7 +102,9 @@ class Table:
 
 
 def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", " ".join(text.split()))
+    """Escape all markup. The brackets around numbers are none, and escaped ones are mathematics to some viewers."""
+    interval_or_markup = r"(\[[-−+\d.∞°]+(?:, [-−+\d.∞°]+)+\](?![(\[:]))|[\\`*_\[\]<>|$&~#]"
+    return re.sub(interval_or_markup, lambda found: found[1] or f"\\{found[0]}", " ".join(text.split()))
 
 
 def markdown_page(paragraphs: Iterable[str]) -> str:
@@ -124,26 +131,67 @@ def as_markdown(table: Table, math: bool = False) -> str:
     return (f"{escape(table.caption)}\n\n" if table.caption else "") + "".join(lines)
 
 
-def as_latex(table: Table, math: bool = False) -> str:
-    """Write a float that needs no package."""
+def as_latex(table: Table, name: str, math: bool = False) -> str:
+    """Write a float that needs no package. It spans both columns only if it must, and is split if still too wide."""
     escape = _sparing_math(latex_text) if math else latex_text
-    width = len(table.headers[-1])
-    lines = [
-        r"\begin{table*}",
-        r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+    widths = _widths(table)
+    environment = "table" if sum(widths) <= COLUMN_POINTS else "table*"
+    lead = list(range(table.text_columns))
+    parts: list[list[int]] = [[]]
+    for column in range(table.text_columns, len(widths)):
+        if parts[-1] and sum(widths[index] for index in (*lead, *parts[-1], column)) > PAGE_POINTS:
+            parts.append([])
+        parts[-1].append(column)
+    tabulars = ["\n".join(_tabular(table, lead + part, escape)) for part in parts]
+    per_page = max(PAGE_ROWS // (len(table.rows) + len(table.headers) + 1), 1)
+    titled = [
         rf"\caption{{{escape(table.caption)}}}",
-        rf"\begin{{tabular}}{{{'l' * table.text_columns}{'c' * (width - table.text_columns)}}}",
-        r"\hline",
+        rf"\label{{tab:{re.sub(r'[^A-Za-z0-9.+-]', _in_a_label, name)}}}",
     ]
+    lines = []
+    for start in range(0, len(tabulars), per_page):
+        lines += [
+            rf"\begin{{{environment}}}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            *([r"\addtocounter{table}{-1}\caption{Continued.}"] if start else titled),
+            "\n\\par\\medskip\n".join(tabulars[start : start + per_page]),
+            rf"\end{{{environment}}}",
+        ]
+    return "\n".join([*_definitions_for("".join(lines)), *lines, ""])
+
+
+def _in_a_label(found: re.Match[str]) -> str:
+    return found[0] if found[0] == "_" else f"u{ord(found[0]):x}"
+
+
+def _widths(table: Table) -> list[float]:
+    """Estimate each column's width in points. A heading above several columns is shared between them."""
+    letters = [max(map(_letters, column)) for column in zip(table.headers[-1], *table.rows, strict=True)]
     for header in table.headers[:-1]:
-        spans = [(len(list(run)), escape(text)) for text, run in itertools.groupby(header)]
-        lines.append(" & ".join(rf"\multicolumn{{{span}}}{{c}}{{{text}}}" for span, text in spans) + r" \\")
-    lines += [" & ".join(map(escape, table.headers[-1])) + r" \\", r"\hline"]
+        spans = [(text, len(list(run))) for text, run in itertools.groupby(header)]
+        shares = [_letters(text) / span for text, span in spans for _ in range(span)]
+        letters = list(map(max, letters, shares))
+    return [LETTER_POINTS * count + PADDING_POINTS for count in letters]
+
+
+def _letters(text: str) -> float:
+    return len(text) + 0.45 * sum(map(str.isupper, text))
+
+
+def _tabular(table: Table, columns: list[int], escape: Callable[[str], str]) -> Iterator[str]:
+    yield rf"\begin{{tabular}}{{{'l' * table.text_columns}{'c' * (len(columns) - table.text_columns)}}}"
+    yield r"\hline"
+    for header in table.headers[:-1]:
+        spans = [(len(list(run)), escape(text)) for text, run in itertools.groupby(header[i] for i in columns)]
+        yield " & ".join(rf"\multicolumn{{{span}}}{{c}}{{{text}}}" for span, text in spans) + r" \\"
+    yield " & ".join(escape(table.headers[-1][i]) for i in columns) + r" \\"
+    yield r"\hline"
     for row, cells in enumerate(table.rows):
         if row and table.text_columns > 1 and cells[0]:
-            lines.append(r"\hline")
-        shown = [
-            rf"\textbf{{{escape(cell)}}}" if (row, i) in table.bold else escape(cell) for i, cell in enumerate(cells)
-        ]
-        lines.append(" & ".join(shown) + r" \\")
-    return "\n".join([*_definitions_for("".join(lines)), *lines, r"\hline", r"\end{tabular}", r"\end{table*}", ""])
+            yield r"\hline"
+        texts = {i: escape(cells[i]) for i in columns}
+        yield (
+            " & ".join(rf"\textbf{{{text}}}" if (row, i) in table.bold else text for i, text in texts.items()) + r" \\"
+        )
+    yield r"\hline"
+    yield r"\end{tabular}"

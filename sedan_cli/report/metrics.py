@@ -38,6 +38,7 @@ METRICS = {
     "rmse": Metric("DOA RMSE (°)", "rmse_deg", False, lacking=_NO_DIRECTIONS),
     "ospa": Metric("DOA OSPA error (°)", "ospa_deg", False, lacking=_NO_DIRECTIONS),
     "roc": Metric("Probability of detection", "under"),
+    "threshold": Metric("Threshold", "threshold", False, None),
 }
 FALSE_ALARMS = Metric("Probability of false alarm", "over")
 
@@ -50,8 +51,10 @@ def metric_for(name: str | None, rows: pd.DataFrame) -> Metric:
 
 def measured(rows: pd.DataFrame, metric: Metric) -> pd.DataFrame:
     """Add the columns value, low and high. An estimator that failed on every trial has no value."""
+    if metric.column == "threshold":
+        return rows
     values, answered = rows[metric.column], rows["failed"].fillna(0) < rows["trials"]
-    if metric is TIME:
+    if metric == TIME:
         return rows.assign(**rows[list(TIMES[:3])].set_axis(["value", "low", "high"], axis=1).where(answered))
     if not metric.is_rate:
         return rows.assign(value=values.where(answered), low=float("nan"), high=float("nan"))
@@ -62,5 +65,5 @@ def measured(rows: pd.DataFrame, metric: Metric) -> pd.DataFrame:
 
 def require_measured(rows: pd.DataFrame, name: str | None) -> None:
     metric = METRICS[name or "pcd"]
-    if rows[metric.column].isna().all() and (rows["failed"].fillna(0) < rows["trials"]).any():
+    if name != "threshold" and rows[metric.column].isna().all() and (rows["failed"].fillna(0) < rows["trials"]).any():
         raise InputError(f"cannot draw --metric {name}: {metric.lacking}")

@@ -1,6 +1,7 @@
 """The flags of ``sedan plot``, which are also the keywords of `plot`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -27,6 +28,16 @@ def _renamings(value: Any) -> Mapping[str, str] | tuple[str, ...] | None:
     return several(text)(value)
 
 
+def _levels(value: Any) -> tuple[float, ...]:
+    """Read probabilities: a number, a list, or text with commas between."""
+    texts = [text for part in several(str)(value) or () for text in part.split(",")]
+    with suppress(InputError):
+        levels = tuple(dict.fromkeys(map(number(0, 1), texts)))
+        if levels and not {0, 1} & set(levels):
+            return levels
+    raise InputError(f"choose probabilities between 0 and 1, as in 0.5,0.9, not {','.join(texts)[:60]!r}")
+
+
 def _span(value: Any) -> tuple[float, float]:
     """Read LOW:HIGH, or a pair."""
     ends = value.split(":") if isinstance(value, str) else several(str)(value) or ()
@@ -43,6 +54,11 @@ class PlotOptions:
     out: Annotated[Path | None, path] = None
     metric: Annotated[str | None, one_of(METRICS, "metric")] = None
     x: Annotated[str | None, text] = None
+    curves: Annotated[str | None, text] = None
+    level: Annotated[tuple[float, ...] | None, _levels] = None
+    against: Annotated[str | None, text] = None
+    table: Annotated[bool, switch] = False
+    together: Annotated[bool, switch] = False
     only: Annotated[tuple[str, ...] | None, several(text)] = None
     rename: Annotated[Mapping[str, str] | tuple[str, ...] | None, _renamings] = None
     width: Annotated[float | None, number(2, 40)] = None
@@ -59,3 +75,6 @@ class PlotOptions:
     def __post_init__(self) -> None:
         if self.log_y and self.y_range and self.y_range[0] <= 0:
             raise InputError("--y-range must begin above 0 with --log-y")
+        for name in ("level", "against"):
+            if getattr(self, name) is not None and self.metric != "threshold":
+                raise InputError(f"--{name} goes with --metric threshold")

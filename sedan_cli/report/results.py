@@ -5,7 +5,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -17,6 +17,7 @@ from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.files import read_text
 from sedan_cli.base.text import fold, guard, plain, unguard
 from sedan_cli.config.result_format import (
+    AGAINST_SUFFIX,
     COLUMNS,
     CONFUSION,
     COUNTS,
@@ -140,6 +141,7 @@ def _one_true_count(numbers: dict[str, float], histogram: tuple[tuple[int, int],
     return tuple((int(numbers["sources"]), count, times) for count, times in histogram)
 
 
+@lru_cache(maxsize=1024)  # most cells repeat
 def _number(name: str, cell: str, decimal_comma: bool) -> float:
     if not cell:
         return math.nan
@@ -165,6 +167,11 @@ def variables(results: pd.DataFrame | None) -> dict[str, str]:
     return {} if results is None or results.empty else described(results["sweep_labels"].iloc[0])
 
 
+def with_variables(results: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:
+    """Declare further columns to be variables, so that they are treated as keys of the scene."""
+    return results.assign(sweep_labels=json.dumps(variables(results) | dict(labels)))
+
+
 def numeric_keys(results: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys([*variables(results), *NUMERIC_KEYS]))
 
@@ -181,7 +188,8 @@ def read_all(paths: Iterable[Path], note: Callable[[str], None]) -> tuple[dict[P
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
         for file in sorted(f for f in path.iterdir() if f.suffix.lower() == ".csv") if path.is_dir() else [path]:
-            if file != path and file.name.endswith(TRIALS_SUFFIX) and file.with_suffix("").with_suffix(".csv").exists():
+            is_side_file = file != path and file.name.endswith((TRIALS_SUFFIX, AGAINST_SUFFIX))
+            if is_side_file and file.with_suffix("").with_suffix(".csv").exists():
                 continue
             try:
                 frames[file] = read_results(file)

@@ -11,12 +11,14 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import CARETLEFT
 
 from sedan_cli.report.figure import Style, estimator_styles, page_of
-from sedan_cli.report.labels import estimator_titles, phrases
+from sedan_cli.report.labels import legend_titles, phrases, split_off_option, stand_ins
+from sedan_cli.report.markup import Table
 from sedan_cli.report.metrics import FALSE_ALARMS, METRICS
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.plan import PlotSpec, groups
 from sedan_cli.report.references import draw_references
 from sedan_cli.report.results import scene_columns
+from sedan_cli.report.tables import listing
 
 # The keys that say nothing about a scene without sources.
 _OF_THE_SOURCES = {
@@ -51,7 +53,8 @@ def draw_roc(spec: PlotSpec, options: PlotOptions) -> Figure:
     panels, names = list(groups(frame, spec.keys)), frame.groupby("family")["estimator"].first()
     # A method with one curve keeps its usual look.
     labels = {family: str(name if list(names).count(name) == 1 else family) for family, name in names.items()}
-    by_label = estimator_styles(labels.values())
+    families = frame.assign(estimator_label=frame["family"], title=frame["family"])
+    by_label = estimator_styles(labels.values(), [labels[family] for family in stand_ins(families)])
     styles = {family: by_label[label] for family, label in labels.items()}
     with page_of(len(panels), spec.caption, options) as page:
         for index, (axes, (values, panel)) in enumerate(zip(page.panels, panels, strict=True)):
@@ -65,8 +68,7 @@ def draw_roc(spec: PlotSpec, options: PlotOptions) -> Figure:
             references = dict(draw_references(axes, options.reference))
             axes.grid()
             page.name_panel(index, phrases(values, frame), panel["alarms_title"].iloc[0], spec.metric.title)
-        titles = estimator_titles(frame.assign(estimator_label=frame["family"], title=frame["family"]))
-        page.legend += [(styles[family].handle(), title) for family, title in titles.items()]
+        page.legend += [(styles[family].handle(), title) for family, title in legend_titles(families).items()]
         page.legend += [(line, label) for label, line in references.items()]
         if (frame["alarms"] == 0).any():
             page.legend.append((Line2D([], [], color="black", **_NO_ALARM), "zero (left of the axis)"))
@@ -75,10 +77,21 @@ def draw_roc(spec: PlotSpec, options: PlotOptions) -> Figure:
     return page.figure
 
 
+def roc_table(spec: PlotSpec, options: PlotOptions) -> Table:
+    rows = spec.frame
+    cells = [[f"{rate:.4f}" for rate in pair] for pair in zip(rows["alarms"], _detected(rows), strict=True)]
+    return listing(spec, "Detection and false alarms", [rows["alarms_title"].iloc[0], spec.metric.title], cells)
+
+
+def _detected(rows: pd.DataFrame) -> pd.Series:
+    return 1 - rows["value"] - rows["failed"].fillna(0) / rows["trials"]
+
+
 def _draw_family(axes: Axes, rows: pd.DataFrame, style: Style, is_named_above: bool) -> None:
     """Draw one curve, with each point's threshold beside it where there is room."""
-    detected = 1 - rows["value"] - rows["failed"].fillna(0) / rows["trials"]
-    points = pd.DataFrame({"x": rows["alarms"], "y": detected, "text": rows["threshold"]}).sort_values(["x", "y"])
+    points = pd.DataFrame({"x": rows["alarms"], "y": _detected(rows), "text": rows["threshold"]}).sort_values(
+        ["x", "y"]
+    )
     axes.plot(points["x"], points["y"], markerfacecolor="none", **style._asdict())
     edge, never = axes.get_xlim()[0], points[points["x"] == 0]
     if len(never):
@@ -101,9 +114,6 @@ def _with_families(frame: pd.DataFrame) -> pd.DataFrame:
         settings = set(re.findall(r"(\w+)=([^ )]+)", " ".join(own.unique())))
         names = sorted(name for name, _ in settings)
         if names and names.count(swept := max(names, key=names.count)) > 1:
-            setting = rf" ?\b{swept}=([^ )]+)"
-            without = own.str.replace(setting, "", regex=True)
-            frame.loc[own.index, "family"] = without.str.replace(" ()", "").str.replace("( ", "(")
-            frame.loc[own.index, "threshold"] = own.str.extract(setting)[0].fillna("")
+            frame.loc[own.index, "family"], frame.loc[own.index, "threshold"] = split_off_option(own, swept)
             frame.loc[own.index, "option"] = swept
     return frame

@@ -7,8 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sedan_cli.base.arrays import Array
-from sedan_cli.report.figure import drawing
-from sedan_cli.report.labels import estimator_titles, phrase, phrases, wrapped
+from sedan_cli.base.text import cell_text
+from sedan_cli.report.figure import GREY, drawing
+from sedan_cli.report.labels import UNLIKE, axis_title, estimator_titles, phrase, phrases, stand_ins, wrapped
 from sedan_cli.report.markup import Table
 from sedan_cli.report.metrics import TIME, Metric
 from sedan_cli.report.options import PlotOptions
@@ -33,13 +34,13 @@ class Cells(NamedTuple):
         values, low, high = (np.array([row[name] for row in rows], float) for name in ("value", "low", "high"))
         return cls(values, low, high, np.array(list(map(_marks, rows))))
 
-    def text(self, scene: int, estimator: int, metric: Metric) -> str:
+    def text(self, scene: int, estimator: int, metric: Metric, with_interval: bool) -> str:
         value, low, high, mark = (part[scene, estimator] for part in self)
-        quartiles = f" [{_number(low, metric)}, {_number(high, metric)}]" if metric is TIME and low > 0 else ""
-        return _cell(value, mark, metric) + quartiles
+        interval = f" [{_number(low, metric)}, {_number(high, metric)}]" if with_interval and low >= 0 else ""
+        return _cell(value, mark, metric) + interval
 
 
-def grid_table(spec: PlotSpec) -> Table:
+def grid_table(spec: PlotSpec, options: PlotOptions) -> Table:
     """Tabulate the estimators down, and the noise models and the first numeric key across."""
     numeric = [key for key in spec.keys if key in numeric_keys(spec.frame)]
     across = [key for key in spec.keys if key == "noise"] + numeric[:1]
@@ -48,30 +49,75 @@ def grid_table(spec: PlotSpec) -> Table:
     titles = estimator_titles(spec.frame, mark_failures=False)
     lead = ["Scene", "Estimator"] if down else ["Estimator"]
     rows: list[list[str]] = []
-    bold = set()
+    bold, intervals = set(), _has_intervals(spec, options)
     for values, block in groups(spec.frame, down):
         parts = {tuple(column.values()): part for column, part in groups(block, across)}
         cells = Cells.of([parts.get(column, block.iloc[:0]) for column in columns], list(titles))
         bold |= {(len(rows) + row, len(lead) + column) for column, row in _best(cells, spec.metric)}
         for index, title in enumerate(titles.values()):
-            texts = [cells.text(column, index, spec.metric) for column in range(len(columns))]
+            texts = [cells.text(column, index, spec.metric, intervals) for column in range(len(columns))]
             scene = phrases(values, block) if index == 0 else ""
             rows.append([scene, title, *texts] if down else [title, *texts])
     headers = [[phrase(key, column[index], spec.frame) for column in columns] for index, key in enumerate(across)] or [
         ["PCD" if spec.metric.best == "highest" else spec.metric.title]
     ]
     headers = [[""] * len(lead) + header for header in headers[:-1]] + [lead + headers[-1]]
-    return Table(_caption(spec), headers, rows, len(lead), bold)
+    return Table(_caption(spec, intervals), headers, rows, len(lead), bold)
 
 
-def scene_table(spec: PlotSpec) -> Table:
+def scene_table(spec: PlotSpec, options: PlotOptions) -> Table:
+    """Tabulate the labelled scenarios down, and the estimators across."""
     scenes, estimators, cells = _scene_matrix(spec)
+    return _by_estimator(spec, options, ["Scene"], [[scene] for scene in scenes], estimators, cells)
+
+
+def sweep_table(spec: PlotSpec, options: PlotOptions) -> Table:
+    """Tabulate the points of curves: the swept key down, and the estimators across."""
+    titles = estimator_titles(spec.frame, mark_failures=False)
+    headings, names, scenes = scene_rows(spec)
+    return _by_estimator(spec, options, headings, names, list(titles.values()), Cells.of(scenes, list(titles)))
+
+
+def listing(spec: PlotSpec, title: str, headings: list[str], cells: list[list[str]]) -> Table:
+    """Tabulate some cells for each row of the frame, after its scene and estimator."""
+    keys = [key for key in (*spec.keys, spec.swept) if key]
+    rows, last = [], None
+    for row, own in zip(spec.frame.to_dict("records"), cells, strict=True):
+        scene = phrases({key: row[key] for key in keys}, spec.frame)
+        rows.append([*(["" if scene == last else scene] if keys else []), row["title"], *own])
+        last = scene
+    lead = ["Scene", "Estimator"] if keys else ["Estimator"]
+    return Table(f"{title}: {spec.caption}{table_notes(spec)}.", [lead + headings], rows, len(lead))
+
+
+def scene_rows(spec: PlotSpec) -> tuple[list[str], list[list[str]], list[pd.DataFrame]]:
+    """Return the headings of a table's first columns, their cells for each scene, and each scene's rows."""
+    names, scenes = [], []
+    for values, block in groups(spec.frame, spec.keys):
+        if spec.swept:
+            block = block[block[spec.swept] != ""].sort_values(spec.swept, kind="stable")
+        for place, (point, scene) in enumerate(groups(block, [spec.swept] if spec.swept else [])):
+            name = ["" if place else phrases(values, spec.frame)] if spec.keys else []
+            names.append(name + [cell_text(value).replace("-", "−") for value in point.values()])
+            scenes.append(scene)
+    return ["Scene"] * bool(spec.keys) + [axis_title(spec.swept, spec.frame)] * bool(spec.swept), names, scenes
+
+
+def _by_estimator(
+    spec: PlotSpec, options: PlotOptions, headings: list[str], names: list[list[str]], titles: list[str], cells: Cells
+) -> Table:
+    intervals = _has_intervals(spec, options)
     rows = [
-        [scene, *(cells.text(row, column, spec.metric) for column in range(len(estimators)))]
-        for row, scene in enumerate(scenes)
+        [*name, *(cells.text(row, column, spec.metric, intervals) for column in range(len(titles)))]
+        for row, name in enumerate(names)
     ]
-    bold = {(row, column + 1) for row, column in _best(cells, spec.metric)}
-    return Table(_caption(spec), [["Scene", *estimators]], rows, 1, bold)
+    bold = {(row, column + len(headings)) for row, column in _best(cells, spec.metric)}
+    return Table(_caption(spec, intervals), [[*headings, *titles]], rows, len(headings), bold)
+
+
+def _has_intervals(spec: PlotSpec, options: PlotOptions) -> bool:
+    """Tell whether a table gives intervals. Times mean little without, so they have them unasked."""
+    return (options.table or spec.metric == TIME) and not options.no_bands and bool(spec.frame["low"].notna().any())
 
 
 def _scene_matrix(spec: PlotSpec) -> tuple[list[str], list[str], Cells]:
@@ -98,15 +144,17 @@ def _cell(value: float, mark: str, metric: Metric, decimals: int = 3) -> str:
 def _number(value: float, metric: Metric, decimals: int = 3) -> str:
     if metric.is_rate:
         return f"{value:.{decimals}f}"
-    return f"{float(f'{value:.{2 if metric is TIME else 3}g}'):g}"
+    return f"{float(f'{value:.{2 if metric == TIME else 3}g}'):g}"
 
 
-def _failure_note(spec: PlotSpec) -> str:
+def table_notes(spec: PlotSpec) -> str:
+    """Explain the marks in a table or heat map, in sentences to follow its caption."""
     marks = set(_marks(spec.frame))
     note = f". {NOT_APPLICABLE}: the estimator does not apply" if NOT_APPLICABLE in marks else ""
     if SOME_FAILED in marks or (note and spec.kind == "heat map"):
         note += f". {SOME_FAILED} Trials without an answer count as wrong"
-    return note
+    titles = estimator_titles(spec.frame, mark_failures=False)
+    return note + "".join(f". {titles[label]} is a stand-in, {UNLIKE}" for label in stand_ins(spec.frame))
 
 
 def _marks(rows: pd.DataFrame) -> Array:
@@ -120,15 +168,16 @@ def _best(cells: Cells, metric: Metric) -> set[tuple[int, int]]:
     printed = np.vectorize(lambda value: float(_number(value, metric)), [float])(cells.values)
     merit = np.nan_to_num(printed * (1 if metric.best == "highest" else -1), nan=-np.inf)
     best = (merit == merit.max(axis=1, keepdims=True)) & (merit > (0 if metric.best == "highest" else -np.inf))
-    if metric is TIME:
+    if metric == TIME:
         best |= cells.low <= np.where(best, cells.high, 0).max(axis=1, keepdims=True)
     return {(int(row), int(column)) for row, column in np.argwhere(best)}
 
 
-def _caption(spec: PlotSpec) -> str:
-    has_quartiles = spec.metric is TIME and spec.frame["low"].notna().any()
-    quartiles = ", with the quartiles. The fastest is bold, and so is any whose range meets its own"
-    return f"{spec.metric.title}: {spec.caption}{quartiles if has_quartiles else ''}{_failure_note(spec)}."
+def _caption(spec: PlotSpec, has_intervals: bool) -> str:
+    intervals = ", with 95% intervals"
+    if spec.metric == TIME:
+        intervals = ", with the quartiles. The fastest is bold, and so is any whose range meets its own"
+    return f"{spec.metric.title}: {spec.caption}{intervals if has_intervals else ''}{table_notes(spec)}."
 
 
 def draw_heat_map(spec: PlotSpec, options: PlotOptions) -> Figure:
@@ -146,13 +195,16 @@ def draw_heat_map(spec: PlotSpec, options: PlotOptions) -> Figure:
             if cell_width <= 0.075 * len(text):  # a narrow cell has room for a mark, but not for a number
                 text = mark if np.isnan(value) else mark and SOME_FAILED
             colour = "white" if value <= 0.55 * top else "black"
-            axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=8)
+            axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=8, in_layout=False)
         axes.axhline(len(scenes) - 1.5, color="white", linewidth=3)
         axes.set_xticks(range(len(estimators)), estimators, rotation=40, ha="right", rotation_mode="anchor")
+        for label, tick in zip(estimator_titles(spec.frame), axes.get_xticklabels(), strict=True):
+            if label in stand_ins(spec.frame):
+                tick.set_color(GREY)
         axes.set_yticks(range(len(scenes)), scenes)
         axes.spines[:].set_visible(False)
         title = "" if options.no_title else spec.caption
-        if caption := (title + _failure_note(spec)).strip(". "):
+        if caption := (title + table_notes(spec)).strip(". "):
             figure.suptitle(wrapped(caption, int(13 * width)))
         figure.colorbar(image, aspect=35, label=spec.metric.title)
     return figure

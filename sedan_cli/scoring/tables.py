@@ -15,6 +15,7 @@ from sedan_cli.config.result_format import (
     FORMAT_VERSION,
     LATER_KEYS,
     ORIGIN,
+    OUTSIDE_COUNTS,
     SCORE_COLUMNS,
     SWEEP_COLUMNS,
     wilson,
@@ -23,7 +24,6 @@ from sedan_cli.experiment.export import tally_cells
 from sedan_cli.scoring.scores import Score
 from sedan_cli.scoring.stacks import Part, Stack
 
-OUTSIDE_COUNTS = "counts"  # in place of an estimator's name
 _HEADINGS = "  PCD   95% interval  under   over  failed  sure but wrong"
 
 

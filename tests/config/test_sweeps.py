@@ -117,6 +117,14 @@ def test_mistakes_are_named_with_their_line(changes, message):
         scenes(**changes)
 
 
+def test_total_and_array_snr_are_one_line():
+    config = write_config(sweep="{total: [20]}", sensors=100, snr_db="total - 10 * log10(sensors)", sources="sqrt(9)")
+    (scenario,) = load_experiment(config).scenarios
+    assert (scenario.scene.snr_db, scenario.scene.sources) == (0, 3)
+    with pytest.raises(InputError, match=r"line 4.*log10\(0\) has no real value"):
+        load_experiment(write_config(snr_db="log10(sensors - 8)"))
+
+
 def test_a_list_sweeps_an_option():
     listed = "[{method: rmt, false_alarm: [0.001, 0.005]}, {method: mdl, smoothing: 1:2, label: Mine}]"
     assert [estimator.label for estimator in load_experiment(write_config(estimators=listed)).estimators] == [

@@ -39,7 +39,7 @@ def test_any_text_leaves_its_braces_and_dollars_paired(text):
 def test_every_character_compiles():
     characters = "".join(chr(code) for block in BLOCKS for code in range(*block))
     rows = [[characters[start : start + 40]] for start in range(0, len(characters), 40)]
-    table = as_latex(Table("ϕ ≈ ∞, ą, 中", [["é"]], rows, 1, {(3, 0)}))
+    table = as_latex(Table("ϕ ≈ ∞, ą, 中", [["é"]], rows, 1, {(3, 0)}), "é_1")
     Path("paper.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{table}\end{{document}}", "utf-8")
     finished = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True)
     assert finished.returncode == 0, finished.stdout[-600:]

@@ -68,7 +68,7 @@ def test_mistaken_flags(sedan, swept):
     for flags, words in [
         (["--only", "mld"], "did you mean 'mdl'"),
         (["--rename", "mdl"], "OLD=NEW"),
-        (["--x", "snr"], "the keys that vary here are gap, snapshots, sensors"),
+        (["--x", "snr"], "that vary here are gap, snapshots, sensors, false_alarm"),
         (["--format", "doc"], "unknown format"),
         (["--metric", "time"], "no .times.json of the same run"),
         (["--math", "--rename", r"mdl=$\nothing$"], "--math cannot set a label"),

@@ -16,8 +16,9 @@ from sedan_cli.report.markup import latex_text, markdown_text
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.paper import comparison, published
 from sedan_cli.report.plan import plan
-from sedan_cli.report.results import TIMES, VERSION, read_results
+from sedan_cli.report.results import TIMES, VERSION, read_results, results_of
 from tests.helpers import ROOT, read_rows, write_config
+from tests.report.test_thresholds import result
 
 RESULTS = ROOT / "results"
 AWKWARD = r"=_a 5% & $x^$ |b| \c {d} #1"
@@ -41,7 +42,12 @@ def test_the_papers_figures_and_tables(sedan, saved_figures):
     figure = saved_figures[0]
     assert [axes.get_title() for axes in figure.axes] == ["(a) i.i.d. Gaussian", "(b) BCN", "(c) ℓ₂ noise", "(d) GMN"]
     legend = figure.legends[0]
-    assert [t.get_text() for t in legend.texts] == ["SEDAN", "ADLLS (reconstruction)", "ISSM", "NBIC (fitted)"]
+    assert [t.get_text().split(",")[0] for t in legend.texts] == [
+        "SEDAN",
+        "ADLLS (reconstruction)",
+        "ISSM",
+        "NBIC (fitted)",
+    ]
     figure.draw_without_rendering()
     assert not any(legend.get_window_extent().overlaps(axes.get_window_extent()) for axes in figure.axes)
     drawn = [row for row in read_rows(RESULTS / "case1.csv") if (row["noise"], row["balance"]) == ("bcn", "balanced")]
@@ -219,6 +225,10 @@ def test_compare_with_part_of_the_cases_or_other_scenes(sedan):
 
 
 def test_the_half_point_is_interpolated():
-    assert comparison.half_point(pd.Series([0.1, 0.3, 0.7], [-2, 0, 2])) == pytest.approx(1)
-    assert comparison.half_point(pd.Series([0.1, 0.2], [0, 10])) == math.inf
-    assert math.isnan(comparison.half_point(pd.Series([0.6, 0.9], [0, 10])))
+    def half_point(curve):
+        return comparison.half_point(results_of(result({"a": curve}))).value
+
+    assert half_point({-2: 0.1, 0: 0.3, 2: 0.7}) == pytest.approx(1)
+    assert half_point({0: 0.1, 10: 0.2}) == math.inf
+    assert math.isnan(half_point({0: 0.1, 5: 0.2}))
+    assert math.isnan(half_point({0: 0.6, 10: 0.9}))

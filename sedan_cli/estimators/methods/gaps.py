@@ -118,4 +118,5 @@ ADLLS = Method(
     answers_zero=False,
     most=lambda size: min(size.k // 2, size.sensors - 3),
     mark="reconstruction",
+    is_unlike_published=True,
 )

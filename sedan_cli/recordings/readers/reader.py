@@ -15,7 +15,7 @@ from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.recording import Recording, StoredArray, require_fits
 
 ARRAY_FLAGS = ("sensors_in", "sensor_axis")
-VARIABLE_FLAGS = ("variable", *ARRAY_FLAGS)
+VARIABLE_FLAGS = ("variable", "trial", *ARRAY_FLAGS)
 
 
 class Opening(NamedTuple):

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
-from sedan_cli.base.text import fold, listed, natural_order, resolve
+from sedan_cli.base.text import cell_text, fold, listed, natural_order, resolve
 from sedan_cli.estimators.spectra.channels import is_ramp
 from sedan_cli.recordings.joining import in_sequence, side_by_side
 from sedan_cli.recordings.options import ReadOptions
@@ -153,13 +154,47 @@ def choose(variables: Sequence[Variable], opening: Opening) -> Recording:
         chosen = [_plausible(own, options)]
         why = f" (the one plausible {'matrix' if len(chosen[0].sides) == 2 else 'array'} among {len(own)} variables)"
     name = chosen[0].name if len(chosen) == 1 else options.variable
-    recording = _assembled(chosen, opening, f"variable '{name}'{why}")
+    if trial := _simulated_trial(chosen, variables, opening):
+        recording = oriented(trial, options, opening.warn)
+    else:
+        recording = _assembled(chosen, opening, f"variable '{name}'{why}")
     return replace(recording, variable=name, sample_rate=recording.sample_rate or _sample_rate(variables, chosen[0]))
+
+
+def _simulated_trial(chosen: Sequence[Variable], variables: Sequence[Variable], opening: Opening) -> StoredArray | None:
+    """Take one matrix from a file of `sedan simulate`. Without --trial, flags for the sensors' axis join them all."""
+    options, by_name, stack = opening.options, {variable.name: variable for variable in variables}, chosen[0]
+    cases = stack.shape[0] if len(stack.shape) == 3 else 1
+    is_export = [variable.name for variable in chosen] == ["X"] and len(stack.shape) in (2, 3)
+    if not is_export or any(name not in by_name or by_name[name].size != cases for name in ("trial", "sources")):
+        if options.trial is not None:
+            raise InputError("--trial needs a .npz, .mat or .h5 file that 'sedan simulate' wrote, with its 'trial'")
+        return None
+    if options.trial is None and (options.sensors or options.sensor_axis or options.sensors_in or cases == 1):
+        return None
+    trials = by_name["trial"].values().ravel().real
+    places = [0] if options.trial is None else np.flatnonzero(trials == options.trial).tolist()
+    present = listed([cell_text(trial) for trial in trials.tolist()])
+    if not places:
+        raise InputError(f"it has no trial {options.trial}, only {present}")
+    if len(places) > 1:
+        raise InputError(f"it has trial {options.trial} of {len(places)} scenes; write one scene, without --all")
+    if options.trial is None:
+        opening.warn(f"it holds the trials {present}, of which the first was read; --trial picks another")
+    array, place = stack.array, places[0]
+
+    def fetch(*box: slice) -> Array:
+        return array.fetch(slice(place, place + 1), *box)[0] if len(stack.shape) == 3 else array.fetch(*box)
+
+    description = f"{array.description}, trial {cell_text(trials[place].item())} of variable 'X'"
+    return replace(array, shape=stack.shape[-2:], fetch=fetch, description=description, sensors_in="rows")
 
 
 def choose_frames(arrays: Sequence[Variable], opening: Opening) -> Recording:
     """Choose among unnamed arrays that were appended to one file. Those that fit together are one capture."""
     options = opening.options
+    if options.trial is not None:
+        return choose(arrays, opening)
     if len(arrays) == 1:
         if options.variable is not None:
             opening.warn("--variable has no effect on a file of one array")

@@ -73,3 +73,10 @@ def _case(rows: pd.DataFrame, name: str, belongs: pd.Series, swept: str, fewest_
     if has_fitted_nbic(best):
         best = best[(best["estimator"] != "nbic") | best["estimator_options"].str.contains(FITTED)]
     return best.drop_duplicates(["estimator", "balance", "noise", swept])
+
+
+def published_points(name: str, results: pd.DataFrame) -> pd.Series:
+    """Give each row of one result the PCD of the paper's tables, if it is a point of Case 1 that they have."""
+    case1 = find_cases({Path(f"{name}.csv"): results}).case1
+    tabled = case1[case1["snr_db"] == -3][["line", "estimator", "balance", "noise", "snapshots"]]
+    return results["line"].map({line: published.CASE3[tuple(key)] for line, *key in tabled.to_numpy()})

@@ -13,9 +13,11 @@ import pandas as pd
 from scipy.stats import fisher_exact
 
 from sedan_cli.base.errors import InputError
+from sedan_cli.report.crossing import Interval
 from sedan_cli.report.markup import Table, as_markdown, markdown_text
 from sedan_cli.report.paper import published
 from sedan_cli.report.paper.cases import PLAIN_NBIC_CEILING, find_cases, has_fitted_nbic, titles_of
+from sedan_cli.report.thresholds import curve_crossing, threshold_text
 
 SIGNIFICANCE = 0.05
 NEAR = 0.05
@@ -109,8 +111,11 @@ LEAD_TOLERANCE_DB = 1.0
 ABOUT_095 = 0.90
 FAILING = 0.05
 
-# An estimator's PCD by the swept key, in one noise and balance.
-Curves = Callable[[str], pd.Series]
+# A sweep that ends below this SNR cannot show that an estimator never reaches a level.
+HIGH_SNR_DB = 10
+
+# An estimator's rows in one noise and balance, indexed by the swept key.
+Curves = Callable[[str], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -121,43 +126,41 @@ class Finding:
     holds: bool | None  # None where the run does not decide it
 
 
-def half_point(curve: pd.Series) -> float:
-    """Return the SNR at which the PCD first reaches 0.5: inf if it never does, NaN if the sweep cannot tell."""
-    reached = curve.to_numpy() >= 0.5
-    if not reached.any():
-        return math.inf if len(curve) and curve.index[-1] >= 10 else math.nan
-    above = int(reached.argmax())
-    if above == 0:
-        return math.nan
-    (x0, x1), (y0, y1) = curve.index[above - 1 : above + 1], curve.iloc[above - 1 : above + 1]
-    return float(x0 + (0.5 - y0) * (x1 - x0) / (y1 - y0))
+def half_point(curve: pd.DataFrame) -> Interval:
+    """Find the SNR at which the PCD rises through 0.5. It is inf if it never does, and NaN if the sweep cannot tell."""
+    found = curve_crossing(curve.reset_index(drop=True), "snr_db", 0.5, usually_rises=True)
+    if len(curve) and curve["pcd"].max() < 0.5 and curve["snr_db"].max() >= HIGH_SNR_DB:
+        return found.threshold._replace(value=math.inf)
+    return found.threshold if found.is_rising else found.threshold._replace(value=math.nan)
 
 
-def _largest_at(curve: pd.Series, pcd: float) -> str:
-    good = curve[curve >= pcd]
+def _largest_at(curve: pd.DataFrame, pcd: float) -> str:
+    good = curve[curve["pcd"] >= pcd]
     return f"{good.index.max():g}" if len(good) else "none"
 
 
-def _snr_text(snr: float) -> str:
-    return "not measured" if math.isnan(snr) else "never" if math.isinf(snr) else f"{snr:.1f} dB"
+def _snr_text(snr: Interval) -> str:
+    if math.isfinite(snr.value):
+        return f"{threshold_text(snr, 1)} dB"
+    return "not measured" if math.isnan(snr.value) else "never"
 
 
 def _case1_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Iterator[Finding]:
     snr = {name: half_point(curves(name)) for name in published.ESTIMATORS}
     for name, leads in published.LEAD_DB.items():
-        lead = snr[name] - snr["sedan"]
-        measured = "it never reaches 0.5" if lead == math.inf else _snr_text(lead)
-        holds = None if math.isnan(lead) else abs(lead - leads[noise]) <= LEAD_TOLERANCE_DB
+        lead = snr[name].minus(snr["sedan"])
+        measured = "it never reaches 0.5" if lead.value == math.inf else _snr_text(lead)
+        holds = None if math.isnan(lead.value) else abs(lead.value - leads[noise]) <= LEAD_TOLERANCE_DB
         yield Finding(f"Case 1: SEDAN's stated lead over {titles[name]}", f"{leads[noise]} dB", measured, holds)
     adlls = snr["adlls"]
-    holds = None if math.isnan(adlls) else math.isinf(adlls)
+    holds = None if math.isnan(adlls.value) else math.isinf(adlls.value)
     yield Finding(f"Case 1: {titles['adlls']} fails to reach PCD 0.5", "never", _snr_text(adlls), holds)
     # ADLLS is unmatched, so the claim is also judged without it.
     for rivals in (("adlls", "issm", "nbic"), ("issm", "nbic")):
         among = "" if "adlls" in rivals else f", against {titles['issm']} and {titles['nbic']} alone"
         statement, entrants = f"Case 1: SEDAN is the first to reach PCD 0.5{among}", ("sedan", *rivals)
-        first = min(entrants, key=snr.__getitem__)
-        if any(math.isnan(snr[name]) for name in entrants):
+        first = min(entrants, key=lambda name: snr[name].value)
+        if any(math.isnan(snr[name].value) for name in entrants):
             yield Finding(statement, "SEDAN", "not measured", None)
         else:
             yield Finding(statement, "SEDAN", titles[first], first == "sedan")
@@ -165,11 +168,11 @@ def _case1_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> It
 
 def _case2_findings(curves: Curves, noise: str, titles: Mapping[str, str]) -> Iterator[Finding]:
     reach = published.SEDAN_REACH[noise]
-    pcd = curves("sedan").get(reach)
+    pcd = curves("sedan")["pcd"].get(reach)
     measured, holds = ("not measured", None) if pcd is None else (f"{pcd:.3f}", bool(pcd >= ABOUT_095))
     yield Finding("Case 2: SEDAN keeps a PCD of about 0.95 with many sources", f"0.95 at r = {reach}", measured, holds)
     for name, limit in published.FAILS_ABOVE.items():
-        curve = curves(name)
+        curve = curves(name)["pcd"]
         beyond = curve[curve.index > limit]
         statement = f"Case 2: {titles[name]} fails above {limit} sources"
         if beyond.empty:
@@ -213,7 +216,8 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
     verdict = ["## Verdict", *_confirmation(rows)]
     sections = []
     if not case1.empty:
-        sections += ["## Case 1: the SNR at PCD 0.5", _by_setting(case1, "snr_db", _half_point_text)]
+        heading = "## Case 1: the SNR at PCD 0.5, with 95% intervals"
+        sections += [heading, _by_setting(case1, "snr_db", _half_point_text)]
     if not case2.empty:
         reach = partial(_largest_at, pcd=0.95)
         sections += ["## Case 2: the largest r with PCD ≥ 0.95", _by_setting(case2, "sources", reach)]
@@ -234,7 +238,7 @@ def compare(results: Mapping[Path, pd.DataFrame]) -> Comparison:
 
 def _curves(case: pd.DataFrame, swept: str, balance: str, noise: str) -> Curves:
     part = case[(case["balance"] == balance) & (case["noise"] == noise)]
-    return lambda name: part[part["estimator"] == name].set_index(swept)["pcd"].sort_index()
+    return lambda name: part[part["estimator"] == name].set_index(swept, drop=False).sort_index()
 
 
 def _findings(
@@ -245,11 +249,11 @@ def _findings(
             yield balance, noise, finding
 
 
-def _half_point_text(curve: pd.Series) -> str:
+def _half_point_text(curve: pd.DataFrame) -> str:
     return _snr_text(half_point(curve))
 
 
-def _by_setting(case: pd.DataFrame, swept: str, measure: Callable[[pd.Series], str]) -> str:
+def _by_setting(case: pd.DataFrame, swept: str, measure: Callable[[pd.DataFrame], str]) -> str:
     rows, titles = [], titles_of(case)
     for balance, noise in _SETTINGS:
         curves = map(_curves(case, swept, balance, noise), titles)

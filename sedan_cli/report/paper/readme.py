@@ -8,15 +8,18 @@ from urllib.parse import quote
 import pandas as pd
 
 from sedan_cli.report.api import FIGURES_FOLDER
+from sedan_cli.report.curves import PUBLISHED, draw_curves
+from sedan_cli.report.figure import save_figure
 from sedan_cli.report.labels import Choice
 from sedan_cli.report.markup import markdown_page, markdown_text
 from sedan_cli.report.options import PlotOptions
 from sedan_cli.report.paper import published
+from sedan_cli.report.paper.cases import published_points
 from sedan_cli.report.paper.comparison import Comparison
-from sedan_cli.report.plan import plan
+from sedan_cli.report.plan import PlotSpec, plan
 
 WRITTEN_BY = "sedan compare --readme"
-_FRONT, _DETAILS = "README.md", "details.md"
+PAGES = _FRONT, _DETAILS = "README.md", "details.md"
 
 
 class _Case(NamedTuple):
@@ -63,13 +66,33 @@ def results_pages(folder: Path, results: Mapping[Path, pd.DataFrame], comparison
     return {folder / _FRONT: markdown_page([*front, footer]), folder / _DETAILS: markdown_page([*details, footer])}
 
 
+def draw_published(folder: Path, results: Mapping[Path, pd.DataFrame]) -> Iterator[Path]:
+    """Draw the paper's Figs. 1 and 3 with the points that its tables give, and yield each file."""
+    options = PlotOptions()
+    for path, frame in results.items():
+        for spec in _with_published_points(path.stem, frame):
+            files = [folder / FIGURES_FOLDER / f"{spec.stem}.{kind}" for kind in options.format]
+            save_figure(draw_curves(spec, options), files)
+            yield from files
+
+
+def _with_published_points(stem: str, frame: pd.DataFrame) -> list[PlotSpec]:
+    if stem != "case1":
+        return []
+    rows = Choice().rows(frame.assign(**{PUBLISHED: published_points(stem, frame)}))
+    specs = list(plan(f"{stem}_published", rows, PlotOptions()))
+    return specs if rows[PUBLISHED].notna().any() and all(spec.kind == "curves" for spec in specs) else []
+
+
 def _figures_and_tables(folder: Path, stem: str, frame: pd.DataFrame, case: _Case | None) -> Iterator[str]:
     """Yield each figure and table of one result that has been drawn."""
-    for spec in plan(stem, Choice().rows(frame), PlotOptions()):
+    for spec in _with_published_points(stem, frame) or plan(stem, Choice().rows(frame), PlotOptions()):
         title = f"**{case.dcn_page if spec.stem.endswith('_dcn') else case.first_page}.** " if case else ""
         table = folder / FIGURES_FOLDER / f"{spec.stem}.md"
         if spec.kind != "table":
             caption = spec.caption[:1].upper() + spec.caption[1:] if case else spec.caption
+            if PUBLISHED in spec.frame:
+                caption += ". Filled markers are the paper's own values at −3 dB, from its tables"
             yield from _image(folder, spec.stem, title + markdown_text(caption))
         elif table.exists():
             yield title + table.read_text(encoding="utf-8")

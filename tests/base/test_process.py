@@ -1,6 +1,6 @@
 import warnings
 
-from sedan_cli.base.threads import NO_WARNINGS
+from sedan_cli.base.process import NO_WARNINGS
 
 
 def test_a_shared_change_lasts_until_the_last_user_leaves():

@@ -1,9 +1,12 @@
-"""Change a setting of the whole process for a while, also from several threads at once."""
+"""What belongs to the whole process: its CPUs, and settings that several threads change at once."""
 
+import math
+import os
 import threading
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
+from pathlib import Path
 
 
 class SharedChange:
@@ -30,3 +33,12 @@ class SharedChange:
 
 
 NO_WARNINGS = SharedChange(lambda: warnings.catch_warnings(action="ignore"))
+
+
+def usable_cpus() -> int:
+    """Count the CPUs that this process may use, under both its affinity and a container's quota."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cpus = min(cpus, math.ceil(int(quota) / int(period)))
+    return cpus

@@ -1,0 +1,114 @@
+"""Where a curve crosses a level: the interval's coverage, the table, and the figure."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, logit
+
+import sedan_cli
+from sedan_cli.report.crossing import crossing
+from tests.helpers import ROOT
+
+CASE1 = ROOT / "results/case1.csv"
+
+
+def result(curves, swept="snr_db", trials=1000, **scene):
+    """A result table from each label's PCD by the swept key."""
+    fixed = {"scenario": "", "noise": "iid", "balance": "balanced", "sensors": 8, "snapshots": 50, "sources": 2}
+    rows = [
+        fixed
+        | {"snr_db": 0, **scene, swept: x, "estimator": label, "estimator_label": label, "trials": trials}
+        | {"correct": round(pcd * trials), "under": trials - round(pcd * trials), "over": 0, "failed": 0}
+        for label, curve in curves.items()
+        for x, pcd in curve.items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def interval(row, name="threshold"):
+    return row[name], row[f"{name}_low"], row[f"{name}_high"]
+
+
+@pytest.mark.parametrize("level", [0.5, 0.9])
+@pytest.mark.parametrize("slope, trials", [(1.2, 200), (1.2, 1000), (-0.5, 200), (-0.5, 1000)])
+def test_the_interval_holds_the_true_threshold_and_is_no_wider_than_need_be(slope, trials, level):
+    rng, x = np.random.default_rng(29), np.arange(-12.0, 13)
+    covered, widths, errors = [], [], []
+    for middle in rng.random(400):
+        truth = middle + logit(level) / slope
+        correct = rng.binomial(trials, expit(slope * (x - middle)))
+        value, low, high = crossing(x, correct, np.full(len(x), trials), level, True).threshold
+        covered.append(low <= truth <= high)
+        widths.append(high - low)
+        errors.append(abs(value - truth))
+    assert np.mean(covered) >= 0.92
+    assert np.median(widths) <= 1.3 * 2 * np.quantile(errors, 0.95)
+
+
+def test_issm_lies_behind_sedan_in_the_committed_case_1():
+    table = sedan_cli.thresholds(CASE1, level=0.5, against="sedan").query("noise == 'iid' and balance == 'balanced'")
+    rows = table.set_index("estimator_label")
+    value, low, high = interval(rows.loc["issm"], "difference")
+    assert value == pytest.approx(4.5, abs=0.1)
+    assert value - 0.2 < low < value < high < value + 0.2
+    assert value == pytest.approx(rows["threshold"]["issm"] - rows["threshold"]["sedan"])
+    assert interval(rows.loc["sedan"], "difference") == (0, 0, 0)
+
+
+def test_a_curve_that_does_not_cross_has_a_bound_and_one_that_crosses_back_a_mark():
+    curves = {
+        "plain": {0: 0.1, 2: 0.3, 4: 0.7, 6: 1},
+        "never": {0: 0, 2: 0.1, 4: 0.2, 6: 0.3},
+        "always": {0: 0.8, 2: 0.9, 4: 1, 6: 1},
+        "back": {0: 0, 2: 1, 4: 1, 6: 0},
+    }
+    rows = sedan_cli.thresholds(result(curves), level=0.5, against="plain").set_index("estimator_label")
+    assert rows["threshold"]["plain"] == pytest.approx(3)
+    np.testing.assert_equal(interval(rows.loc["never"]), (math.nan, 6, math.inf))
+    np.testing.assert_equal(interval(rows.loc["always"]), (math.nan, -math.inf, 0))
+    assert rows["difference_low"]["never"] == 6 - rows["threshold_high"]["plain"]
+    assert list(rows.index[rows["crosses_back"]]) == ["back"]
+    sedan_cli.plot(result(curves), metric="threshold", level=0.5, no_bands=True, out="out")
+    text = Path("out/result_threshold.md").read_text("utf-8")
+    assert "| 0.5 | 3.0 | \\> 6.0 | \\< 0.0 | 1.0‡ |" in text
+    assert "‡ The PCD crosses back" in text
+
+
+def test_a_falling_curve_gives_the_most_sources():
+    curves = {"a": {1: 1, 2: 1, 3: 0.8, 4: 0}, "b": {1: 1, 2: 1, 3: 1, 4: 1}}
+    a, b = sedan_cli.thresholds(result(curves, "sources"), level=0.9).to_dict("records")
+    assert (a["threshold"], a["rising"], a["swept_key"]) == (pytest.approx(2.5), False, "sources")
+    np.testing.assert_equal(interval(b), (math.nan, 4, math.inf))
+
+
+@pytest.mark.slow
+def test_a_second_key_makes_curves_of_the_thresholds():
+    parts = [
+        result({"a": {x: expit(x + shift) for x in range(-8, 9)}}, snapshots=snapshots)
+        for shift, snapshots in enumerate([10, 20, 30])
+    ]
+    (figure,) = sedan_cli.plot(pd.concat(parts), metric="threshold", level=0.5)
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_xydata(), [[10, 0], [20, -1], [30, -2]], atol=0.01)
+    assert figure.axes[0].get_ylabel() == "SNR (dB) at PCD 0.5"
+    table = sedan_cli.thresholds(parts, level=0.5, x="snapshots").set_index("snr_db")
+    assert table["threshold"][-1] == pytest.approx(20)
+
+
+@pytest.mark.parametrize(
+    "flags, words",
+    [
+        (["--metric", "threshold", "--level", "90"], "between 0 and 1, as in 0.5,0.9"),
+        (["--metric", "threshold", "--level", "1"], "between 0 and 1"),
+        (["--metric", "threshold", "--against", "music"], "Choose from: sedan, adlls, issm"),
+        (["--metric", "threshold", "--x", "sensors"], "that vary here are snr_db"),
+        (["--x", "noise"], "it varies, but is no number, so use --curves noise"),
+        (["--curves", "sensors"], "the keys that vary here are noise, balance, snr_db"),
+        (["--level", "0.5"], "--level goes with --metric threshold"),
+    ],
+)
+def test_bad_use_lists_the_choices(sedan, flags, words):
+    assert words in sedan("plot", CASE1, "--out", "out", *flags, code=2).stderr
+    assert not Path("out").exists()
