@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -90,3 +91,9 @@ def saved_figures(monkeypatch):
     figures, save = [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: (figures.append(self), save(self, *a, **k)))
     return figures
+
+
+@pytest.fixture(autouse=True)
+def own_import_path(monkeypatch):
+    """Loading a plugin adds its folder, where a later test would find a helper of the same name."""
+    monkeypatch.setattr(sys, "path", sys.path.copy())

@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -8,6 +10,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 import psutil
+import pytest
 from jupyter_client.manager import KernelManager
 
 from sedan_cli.scenes.drawing import draw_matrix
@@ -41,6 +44,9 @@ SMALL = {
     "estimators": "[mdl, ratio]",
     "trials": 60,
 }
+
+
+NEEDS_OCTAVE = pytest.mark.skipif(not shutil.which(os.environ.get("SEDAN_OCTAVE", "octave")), reason="needs GNU Octave")
 
 
 def write_config(name="small", /, **changes):

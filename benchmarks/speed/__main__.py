@@ -19,6 +19,7 @@ GROUPS = (
     trials.worker_memory,
     trials.exports,
     trials.runs,
+    trials.matlab,
     trials.plots,
     recordings.start_up,
     recordings.long_captures,

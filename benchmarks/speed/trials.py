@@ -3,10 +3,14 @@
 import contextlib
 import io
 import json
+import os
+import shutil
+import subprocess
 import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from timeit import timeit
 
 import numpy as np
 
@@ -204,3 +208,28 @@ def plots(folder: Path) -> Iterator[Figure]:
     in_turn = partial(run_python, "-c", _ONE_AFTER_ANOTHER, results, folder / "figure")
     ratio, detail = time_ratio(command, in_turn, rounds=3, clock=time.perf_counter)
     yield Figure("sedan plot results/ / one figure after another", ratio, at_most=0.6, detail=detail)
+
+
+def matlab(folder: Path) -> Iterator[Figure]:
+    """Whole commands, each the best of three. The loop goes round matrices that were drawn beforehand."""
+    if not (octave := shutil.which(os.environ.get("SEDAN_OCTAVE", "octave"))):
+        print("matlab: skipped, since it needs GNU Octave")
+        return
+    plugin, trials = Path(__file__).parents[2] / "configs/gallery/mdl_matlab.m", 16_000
+    config = folder / "matlab.yaml"
+    config.write_text(
+        f"{{sensors: 64, snapshots: 40, sources: 8, snr_db: 0, estimators: [mdl_matlab], trials: {trials}}}"
+    )
+    quietly("simulate", config, "--trial", "0:99", "--out", folder / "x.mat")
+    loop = (
+        f"load('{folder}/x.mat'); X = num2cell(permute(X, [2 3 1]), [1 2]); options.max_sources = 64;"
+        f"for trial = 1:{trials}, count = mdl_matlab(X{{mod(trial, 100) + 1}}, options); end"
+    )
+    command = [octave, "--no-gui", "--norc", "--quiet", "--path", plugin.parent, "--eval", loop]
+    plain = partial(subprocess.run, command, check=True, capture_output=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
+    run = partial(run_python, "-m", "sedan_cli", "run", config, "--plugin", plugin, "--fresh", "--out", folder)
+    commands = plain, partial(run, "--workers", 1), partial(run, "--workers", 2)
+    in_a_loop, one, two = np.min([[timeit(command, number=1) for command in commands] for _ in range(3)], axis=0)
+    detail = f"{one:.1f} s against {in_a_loop:.1f} s, for {trials:,} trials"
+    yield Figure("a run of a .m file / a plain Octave loop, 64 × 40", one / in_a_loop, at_most=1.3, detail=detail)
+    yield Figure("the same, one worker / two", one / two, at_least=1.7, detail=f"{one:.1f} s against {two:.1f} s")

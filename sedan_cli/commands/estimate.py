@@ -78,7 +78,7 @@ advanced = group("Advanced")
 @advanced(
     "--option", multiple=True, metavar="KEY=VALUE", help="Set an option of the method; 'sedan methods' lists them."
 )
-@advanced("--plugin", multiple=True, type=PATH, metavar="FILE", help="A Python file with your own estimators.")
+@advanced("--plugin", multiple=True, type=PATH, metavar="FILE", help="A Python or .m file with your own estimators.")
 def estimate(files: tuple[Path, ...], as_json: bool, **flags: Any) -> None:
     """Count the sources in each of FILES: .npy, .npz, .mat, HDF5, SigMF, KrakenSDR, WAV, FLAC, text or raw samples.
 

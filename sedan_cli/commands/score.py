@@ -15,15 +15,18 @@ from sedan_cli.scoring.tables import summary_lines
     "--estimators",
     multiple=True,
     metavar="NAMES",
-    help=f"Names from 'sedan methods', separated by commas.  [default: {','.join(USUAL_ESTIMATORS)}]",
+    help="Names from 'sedan methods', separated by commas; with options as in a config: '{method: rmt, false_alarm: "
+    f"0.01}}'.  [default: {','.join(USUAL_ESTIMATORS)}]",
 )
 @plugin_option
 @click.option(
     "--counts",
     multiple=True,
     metavar="LABEL=FILE",
-    help="Counts that were computed elsewhere, one for each case of FILES in turn.",
+    help="Counts that were computed elsewhere, one for each case of FILES in turn, and perhaps their angles_deg.",
 )
+@click.option("--against", metavar="LABEL", help="Give each paired difference in PCD from this estimator or label.")
+@click.option("--directions", is_flag=True, help="Also measure the direction errors, against the files' angles_deg.")
 @click.option("--out", type=FOLDER, default="results", show_default=True, help="Folder for the result.")
 @click.option("--name", default="score", show_default=True, help="The result is OUT/<name>.csv.")
 def score(files: tuple[Path, ...], estimators: tuple[str, ...], plugin_paths: tuple[Path, ...], **flags: Any) -> None:
@@ -34,4 +37,5 @@ def score(files: tuple[Path, ...], estimators: tuple[str, ...], plugin_paths: tu
     """
     options = from_keywords(ScoreOptions, {"estimators": estimators or None, "plugin": plugin_paths, **flags})
     scores = score_files(files, options, warn)
-    click.echo("\n".join([*summary_lines(scores), f"wrote {options.csv}"]))
+    paired = f" and {options.against_csv}" if options.against else ""
+    click.echo("\n".join([*summary_lines(scores), f"wrote {options.csv}{paired}"]))

@@ -5,13 +5,14 @@ import itertools
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.numbers import Number
-from sedan_cli.base.text import cell_text
+from sedan_cli.base.text import cell_text, resolve
 from sedan_cli.config.result_format import OURS, PLUGIN
 from sedan_cli.config.tree import Node, read_label
 from sedan_cli.config.values import read_ranges
@@ -52,6 +53,12 @@ class EstimatorSpec:
     @property
     def shown(self) -> str:
         return self.method().under(self.settings.own).marked(self.label)
+
+
+def chosen_label(typed: str, names: Mapping[str, str], what: str) -> str:
+    """Find a label among those of ``names``. An estimator's name will do if no other has it."""
+    uses = Counter(names.values())
+    return resolve(typed, names, what, {name: label for label, name in names.items() if uses[name] == 1})
 
 
 def read_estimators(

@@ -11,15 +11,22 @@ from typing import Any
 from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.base.files import read_text
 from sedan_cli.base.numbers import Number
-from sedan_cli.base.text import fold, resolve
+from sedan_cli.base.text import fold
 from sedan_cli.config import grid, tree
-from sedan_cli.config.estimators import EstimatorSpec, read_estimators
+from sedan_cli.config.estimators import EstimatorSpec, chosen_label, read_estimators
 from sedan_cli.config.grid import Variable, read_sweep
 from sedan_cli.config.result_format import DIRECTION_COLUMNS, RANDOM_COLUMNS
 from sedan_cli.config.tree import ConfigError, Node, as_node
 from sedan_cli.config.values import ValueReader
 from sedan_cli.estimators.method import Option
-from sedan_cli.plugins.loading import Plugin, PluginFunction, load_methods, noise_plugins, read_plugins
+from sedan_cli.plugins.loading import (
+    Plugin,
+    PluginFunction,
+    load_methods,
+    noise_plugins,
+    read_plugins,
+    with_files_as_names,
+)
 from sedan_cli.scenes.scene import ALIASES, KEYS
 
 FORMAT_VERSION = 1
@@ -54,11 +61,9 @@ class Experiment:
         return any(estimator.directions for estimator in self.estimators)
 
     def estimator(self, typed: str) -> EstimatorSpec:
-        """Find an estimator by its label, or by its name if no other has that name."""
-        by_label = {estimator.label: estimator for estimator in self.estimators}
-        names = [estimator.name for estimator in self.estimators]
-        aliases = {item.name: item.label for item in self.estimators if names.count(item.name) == 1}
-        return by_label[resolve(typed, by_label, f"estimator of {self.name}", aliases)]
+        """Find the estimator that a flag names."""
+        names = {estimator.label: estimator.name for estimator in self.estimators}
+        return self.estimators[list(names).index(chosen_label(typed, names, f"estimator of {self.name}"))]
 
     def overridden(self, trials: int | None, seed: int | None) -> "Experiment":
         return replace(self, trials=trials or self.trials, seed=self.seed if seed is None else seed)
@@ -91,8 +96,8 @@ def load_from_python(
     path = None if isinstance(config, Mapping) else Path(config)
     with error_context(path) if path else nullcontext():
         root = tree.parse(read_text(path, MAX_BYTES)) if path else as_node(config, name_of)
-    further = as_node(estimators, name_of)
-    given = [plugins] if isinstance(plugins, str | os.PathLike) or callable(plugins) else list(plugins)
+    given: list[Any] = [plugins] if isinstance(plugins, str | os.PathLike) or callable(plugins) else list(plugins)
+    further = as_node(with_files_as_names(estimators, given), name_of)
     for function in filter(callable, given):
         name_of(function)
     loaded: list[Plugin] = [*read_plugins(Path(item) for item in given if not callable(item)), *functions.values()]

@@ -1,6 +1,6 @@
 """The front door: a matrix and a method in, a count with its evidence out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,34 +28,13 @@ from sedan_cli.estimators.spectra.validation import vector_as_snapshot
 from sedan_cli.estimators.verdict import Verdict
 
 
-def estimate(
-    x: ArrayLike,
-    method: str | Callable[..., Any] = DEFAULT_METHOD,
-    *,
-    positions: ArrayLike | None = None,
-    directions: bool | None = None,
-    **options: OptionValue,
+def estimate_snapshots(
+    x: ArrayLike, method: Method, positions: Any, directions: Any, options: Mapping[str, OptionValue]
 ) -> Estimate:
-    """Count the sources in ``x``, a real or complex matrix of sensors × snapshots. ``x`` is not modified.
-
-    ``method`` is an estimator's name, or an estimator function of your own. ``options`` are that estimator's options,
-    such as ``max_sources=4``; ``sedan methods`` lists them. ``positions`` gives x, or (x, y), for each sensor, in
-    wavelengths; the default is a half-wavelength line. With ``directions``, the result also has ``angles_deg`` and
-    ``powers_db``.
-
-    Rows are always sensors, and only all-zero snapshots are dropped. For "paths", or with ``smoothing``, ``x`` may be
-    one complex vector: a snapshot, or a time series. Raises `InputError` for data or options that cannot give a count.
-
-    >>> rng = np.random.default_rng(0)
-    >>> x = rng.normal(size=(16, 3)) @ rng.normal(size=(3, 200)) + 0.1 * rng.normal(size=(16, 200))
-    >>> estimate(x, method="mdl").count
-    3
-    """
-    chosen = _choose(method)
-    request = _Request.of(chosen, positions, directions, options)
-    if chosen.takes_one_snapshot(request.settings):
+    request = _Request.of(method, positions, directions, options)
+    if method.takes_one_snapshot(request.settings):
         x = vector_as_snapshot(x)
-    return request.answer(decompose(x, chosen.reads_vectors))
+    return request.answer(decompose(x, method.reads_vectors))
 
 
 def estimate_covariance(
@@ -72,7 +51,9 @@ def estimate_covariance(
     Most methods need the number of ``snapshots`` from which it was computed; "auto" does not. ``method``,
     ``positions``, ``directions`` and ``options`` are as for `estimate`.
     """
-    return _Request.of(_choose(method), positions, directions, options).answer(decompose_covariance(matrix, snapshots))
+    return _Request.of(chosen_method(method), positions, directions, options).answer(
+        decompose_covariance(matrix, snapshots)
+    )
 
 
 def explain(data: Decomposition, method: Method, settings: Settings, directions: bool = False) -> Estimate:
@@ -145,7 +126,7 @@ def _directions(
     return waves, (*notes, *alias_notes(Manifold.of(data.layout), waves.angles_deg))
 
 
-def _choose(method: object) -> Method:
+def chosen_method(method: object) -> Method:
     if method == "wideband" and method not in installed_names():
         raise InputError("wideband needs a sample rate: call estimate_wideband(samples, sample_rate)")
     if isinstance(method, str):

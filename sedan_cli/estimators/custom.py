@@ -75,7 +75,7 @@ def _waves(name: str, given: Any, count: int) -> Waves:
 
 
 ENTRY_POINT_GROUP = "sedan.estimators"
-_TAKEN = {*COMMON_OPTIONS, "method", "label"} - {"min_sources"}
+TAKEN_OPTIONS = {*COMMON_OPTIONS, "method", "label"} - {"min_sources"}
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -186,7 +186,7 @@ def as_method(function: Callable[..., Any], name: str, assumes: str, batched: bo
     for parameter in parameters[1:]:
         if parameter.name == "max_sources" or parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
             continue
-        if parameter.name in _TAKEN:
+        if parameter.name in TAKEN_OPTIONS:
             raise InputError(f"the estimator {name!r} cannot have an option {parameter.name!r}; rename it")
         default = 0 if parameter.name == "min_sources" and parameter.default is parameter.empty else parameter.default
         if not isinstance(default, bool | int | float | str | None):

@@ -43,7 +43,7 @@ def run(
 ) -> "pd.DataFrame":
     """Run a ``config``, given as a YAML file or a mapping, and return the rows of its CSV as a DataFrame.
 
-    ``estimators`` are functions, names or mappings that are added to the config's. ``plugins`` are Python files, or
+    ``estimators`` are functions, .m files, names or mappings that are added to the config's. ``plugins`` are files, or
     functions marked with `noise_model`. ``trials`` and ``seed`` replace the config's.
 
     With ``per_trial``, the table has a row for each trial. ``against`` names an estimator, and adds each row's paired

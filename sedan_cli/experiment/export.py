@@ -50,7 +50,7 @@ from sedan_cli.experiment.tally import Tally
 from sedan_cli.scenes.bound import cramer_rao_deg
 from sedan_cli.scenes.drawing import Trials
 from sedan_cli.scenes.noise import NOISE_PARAMETERS, Noise
-from sedan_cli.scenes.scene import MAIN_KEYS, Scene
+from sedan_cli.scenes.scene import MAIN_KEYS
 from sedan_cli.scenes.streams import Seed
 
 if TYPE_CHECKING:
@@ -92,7 +92,11 @@ def result_text(experiment: Experiment, tallies: Tallies) -> str:
                         "format_version": FORMAT_VERSION,
                         **shared,
                         **tally_cells(tally),
-                        **(_direction_cells(scene, experiment.seed, tally) if experiment.directions else {}),
+                        **(
+                            direction_cells(tally, _bound(scene, experiment.seed, tally.trials))
+                            if experiment.directions
+                            else {}
+                        ),
                         **({ORIGIN: estimator.origin} if has_origins else {}),
                     }
                 )
@@ -127,8 +131,8 @@ def _confusion_cell(confusion: Mapping[tuple[int, int], int]) -> str:
     return " ".join(f"{true}:{NO_COUNT if count == FAILED else count}={times}" for (true, count), times in entries)
 
 
-def _direction_cells(scene: Scene, seed: int, tally: Tally) -> dict[str, str]:
-    values = tally.rmse_deg, tally.ospa_deg, _bound(scene, seed, tally.trials)
+def direction_cells(tally: Tally, bound_deg: float | None) -> dict[str, str]:
+    values = tally.rmse_deg, tally.ospa_deg, bound_deg
     return {
         name: "" if value is None else f"{value:.6g}" for name, value in zip(DIRECTION_COLUMNS, values, strict=True)
     }

@@ -4,7 +4,8 @@ import csv
 import io
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ def paired_differences(
             for estimator, tally in zip(experiment.estimators, row, strict=True)
         ]
         reference = right[experiment.estimators.index(against)]
-        rows.append([Difference(0, 0) if own is reference else _difference(own, reference) for own in right])
+        rows.append([Difference(0, 0) if own is reference else difference_of(own, reference) for own in right])
     return rows
 
 
@@ -62,19 +63,33 @@ def mean_difference(experiment: Experiment, differences: Sequence[Difference | N
 
 
 def paired_text(experiment: Experiment, against: EstimatorSpec, rows: Sequence[Sequence[Difference | None]]) -> str:
-    """Write the CSV of all differences, with those columns of the scenes that are not blank throughout."""
-    scenes = list(map(scene_cells, experiment.scenarios))
-    keys = [key for key in scene_columns(experiment) if any(scene.get(key) for scene in scenes)]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*keys, "estimator", "estimator_label", "against_label", *DIFFERENCE_COLUMNS, "format_version"])
-    for scene, row in zip(scenes, rows, strict=True):
+    pairs, keys = [], scene_columns(experiment)
+    for scene, row in zip(map(scene_cells, experiment.scenarios), rows, strict=True):
         for estimator, item in zip(experiment.estimators, row, strict=True):
             if item is not None and estimator is not against:
-                names = estimator.name, guard(estimator.label), guard(against.label)
-                numbers = (f"{number:.12g}" for number in (item.value, *item.interval))
-                writer.writerow([*(scene.get(key) for key in keys), *names, *numbers, FORMAT_VERSION])
+                names = {"estimator": estimator.name, "estimator_label": guard(estimator.label)}
+                pairs.append(({key: scene.get(key) for key in keys} | names, item))
+    return differences_text(pairs, against.label)
+
+
+def differences_text(pairs: Sequence[tuple[Mapping[str, object], Difference]], against: str) -> str:
+    """Write the CSV of differences, each after the cells of its scene and estimator. Blank columns are left out."""
+    names = dict.fromkeys(name for cells, _ in pairs for name in cells)
+    used = [name for name in names if any(cells.get(name) for cells, _ in pairs)]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*used, "against_label", *DIFFERENCE_COLUMNS, "format_version"])
+    for cells, item in pairs:
+        numbers = (f"{number:.12g}" for number in (item.value, *item.interval))
+        writer.writerow([*map(cells.get, used), guard(against), *numbers, FORMAT_VERSION])
     return text.getvalue()
+
+
+def outdated_differences(differences: Path, result: Path) -> str | None:
+    """Warn of differences that were written before the result last changed."""
+    if differences.is_file() and differences.stat().st_mtime < result.stat().st_mtime:
+        return f"{differences} is from an earlier run than {result}; --against renews it"
+    return None
 
 
 def _right(store: Store, series: bytes, trials: int) -> Array:
@@ -82,7 +97,8 @@ def _right(store: Store, series: bytes, trials: int) -> Array:
     return np.concatenate(parts) if parts else np.empty(0, bool)
 
 
-def _difference(own: Array, reference: Array) -> Difference | None:
+def difference_of(own: Array, reference: Array) -> Difference | None:
+    """Compare which of the same trials two estimators got right."""
     trials = min(len(own), len(reference))
     if not trials:
         return None

@@ -16,7 +16,7 @@ from sedan_cli.experiment import export, summary
 from sedan_cli.experiment.cluster import Cluster
 from sedan_cli.experiment.export import result_text
 from sedan_cli.experiment.interrupts import InterruptedRunError, StopRequest
-from sedan_cli.experiment.paired import Difference, paired_differences, paired_text
+from sedan_cli.experiment.paired import Difference, outdated_differences, paired_differences, paired_text
 from sedan_cli.experiment.pool import LocalPool
 from sedan_cli.experiment.provenance import package_fingerprint
 from sedan_cli.experiment.runner import (
@@ -116,8 +116,8 @@ class Session:
         if reference:
             write_text(paths.against, paired_text(experiment, reference, differences))
             self.say("\n".join(summary.paired_lines(experiment, reference, differences, paths.against)))
-        elif paths.against.is_file() and paths.against.stat().st_mtime < paths.csv.stat().st_mtime:
-            self.warn(f"{paths.against} is from an earlier run than {paths.csv}; --against renews it")
+        elif stale := outdated_differences(paths.against, paths.csv):
+            self.warn(stale)
         for message in (
             *summary.failure_warnings(experiment, tallies),
             *summary.other_code_warnings(experiment, computed_by_other_code(store, experiment, tallies, code)),

@@ -32,7 +32,7 @@ from sedan_cli.base.progress import aside
 from sedan_cli.config.estimators import EstimatorSpec
 from sedan_cli.estimators.deciding import Failure
 from sedan_cli.estimators.directions.waves import FINDER_VERSION
-from sedan_cli.experiment.tally import ERROR_UNIT, Computed, Stretch, Tally, Timing, outcomes_of, tally_of
+from sedan_cli.experiment.tally import Computed, Stretch, Tally, Timing, in_units, outcomes_of, tally_of
 from sedan_cli.plugins.loading import Plugin
 from sedan_cli.scenes.scene import DRAW_VERSION, Scene
 
@@ -103,7 +103,7 @@ class Chunk(NamedTuple):
             failure=None if failure is None else failure.message.encode(errors="backslashreplace").decode(),
             counts=_deflate(counts, "<i4"),
             seconds=None,
-            errors=None if errors is None else _deflate(np.nan_to_num((errors / ERROR_UNIT).round(), nan=-1), "<i8"),
+            errors=None if errors is None else _deflate(in_units(errors), "<i8"),
             checksum=None,
             code=computed.code,
             late_imports=computed.late_imports,

@@ -86,6 +86,11 @@ def outcomes_of(counts: Array, sources: Array | int) -> Array:
     return outcomes
 
 
+def in_units(errors: Array) -> Array:
+    """Return errors of direction as a `Stretch` has them, with −1 for a missing one."""
+    return np.nan_to_num((errors / ERROR_UNIT).round(), nan=-1).astype(np.int64)
+
+
 def tally_of(stretches: Iterable[Stretch], sources: Array | None = None) -> Tally:
     """Add up the trials. With each trial's true count in ``sources``, the tally has the confusion too."""
     totals = np.zeros(len(Outcome), int)

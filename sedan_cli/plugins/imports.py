@@ -32,9 +32,13 @@ _IMPORTING = threading.RLock()
 def file_digest(file: Path) -> str:
     """Hash a file's contents. A file that cannot be read has the hash ""."""
     try:
-        return hashlib.sha256(file.read_bytes()).hexdigest()[:16]
+        return source_digest(file.read_bytes())
     except OSError:
         return ""
+
+
+def source_digest(source: bytes) -> str:
+    return hashlib.sha256(source).hexdigest()[:16]
 
 
 def imported_names(source: bytes, package: str = "") -> Iterator[str]:

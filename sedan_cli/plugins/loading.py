@@ -9,7 +9,7 @@ import tempfile
 import traceback
 import types
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -34,10 +34,12 @@ from sedan_cli.plugins.imports import (
     importing_anew,
     own_files,
     recording_imports,
+    source_digest,
 )
+from sedan_cli.plugins.matlab.function import MatlabCode, MatlabFunction, matlab_file
 from sedan_cli.scenes.noise import NOISE_MODELS, NoiseModel, as_noise_model
 
-_OTHER_LANGUAGES = {".m": "MATLAB or Octave", ".mlx": "MATLAB", ".r": "R", ".jl": "Julia", ".c": "C", ".cpp": "C++"}
+_OTHER_LANGUAGES = {".mlx": "a live script", ".p": "P-code", ".r": "R", ".jl": "Julia", ".c": "C", ".cpp": "C++"}
 
 
 class Contents(NamedTuple):
@@ -131,6 +133,23 @@ class PluginFunction(Plugin):
         return _contents_of(function, self.name), imported
 
 
+class MatlabPlugin(Plugin):
+    """A .m file, whose name is its path. The files that it uses travel with it."""
+
+    def __init__(self, path: Path) -> None:
+        self._code = code = MatlabCode.read(path)
+        digests = _digests(code.sources)
+        super().__init__(str(path), code.sources[path], path.parent, digests, Fingerprint(code.digest, code.digest))
+
+    def _load(self) -> tuple[Contents, Files]:
+        function = MatlabFunction(self._code, lambda sources: self.note_imports(_digests(sources)))
+        return Contents((function.as_method(),), {}), {}
+
+
+def _digests(sources: Mapping[Path, bytes]) -> Files:
+    return {file: source_digest(source) for file, source in sources.items()}
+
+
 class LocalFunction(Plugin):
     """An estimator that runs in the calling process alone, and so need not be one that can be pickled."""
 
@@ -139,20 +158,35 @@ class LocalFunction(Plugin):
         self.contents = Contents((method_of(function, self.name),), {})
 
 
-def read_plugins(paths: Iterable[Path]) -> list[PluginFile]:
-    plugins = []
-    for path in dict.fromkeys(path.resolve() for path in paths):
-        try:
-            source = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"{path}: cannot read the plugin: {error.strerror}") from error
-        if language := _OTHER_LANGUAGES.get(path.suffix.lower()):
-            raise InputError(
-                f"{path}: a plugin is a Python file, and this is {language}. To score it, write the matrices with "
-                "'sedan simulate', count them there, and pass the counts to 'sedan score --counts'"
-            )
-        plugins.append(PluginFile(path, source))
-    return plugins
+def read_plugins(paths: Iterable[Path]) -> list[Plugin]:
+    return [_read_plugin(path) for path in dict.fromkeys(path.resolve() for path in paths)]
+
+
+def _read_plugin(path: Path) -> Plugin:
+    if path.suffix.lower() == ".m":
+        return MatlabPlugin(path)
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the plugin: {error.strerror}") from error
+    if language := _OTHER_LANGUAGES.get(path.suffix.lower()):
+        raise InputError(
+            f"{path}: a plugin is a Python or .m file, and this is {language}. To score it, write the matrices with "
+            "'sedan simulate', count them there, and pass the counts to 'sedan score --counts'"
+        )
+    return PluginFile(path, source)
+
+
+def with_files_as_names(estimators: Any, files: list[Path]) -> Any:
+    """Put its name in the place of each .m file among a caller's estimators, and add the file to ``files``."""
+    if file := matlab_file(estimators):
+        files.append(file)
+        return file.resolve().stem
+    if isinstance(estimators, Mapping):
+        return {key: with_files_as_names(item, files) if key == "method" else item for key, item in estimators.items()}
+    if isinstance(estimators, Iterable) and not isinstance(estimators, str) and not callable(estimators):
+        return [with_files_as_names(item, files) for item in estimators]
+    return estimators
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The flags of ``sedan estimate``, which are also the keywords of `read` and `estimate_file`."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -86,7 +87,7 @@ def _dtype(value: Any) -> str:
 
 
 def _method(value: Any) -> str | Callable[..., Any]:
-    return value if callable(value) else text(value)
+    return value if callable(value) else text(os.fspath(value) if isinstance(value, os.PathLike) else value)
 
 
 def _method_options(value: Any) -> Mapping[str, Any] | None:

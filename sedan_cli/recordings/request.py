@@ -19,7 +19,7 @@ from sedan_cli.estimators.custom import installed_names, method_of
 from sedan_cli.estimators.method import Method, Settings
 from sedan_cli.estimators.methods.wideband.stft import NAME as WIDEBAND
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
-from sedan_cli.plugins.loading import load_methods, read_plugins
+from sedan_cli.plugins.loading import load_methods, read_plugins, with_files_as_names
 from sedan_cli.recordings.formats import open_recording
 from sedan_cli.recordings.options import CountOptions, ReadOptions, require_consistent
 
@@ -124,7 +124,9 @@ def _options(keywords: Mapping[str, Any]) -> tuple[ReadOptions, CountOptions]:
 
 def _named_method(counting: CountOptions) -> Method | None:
     """Find the method; None where none is named, or wideband is. A user's estimator of that name goes first."""
-    plugins, typed = load_methods(read_plugins(counting.plugin or ())), counting.method
+    files = list(counting.plugin or ())
+    typed = with_files_as_names(counting.method, files)
+    plugins = load_methods(read_plugins(files))
     if typed is None:
         return None
     if callable(typed):

@@ -23,7 +23,7 @@ from sedan_cli.base.files import write_text
 from sedan_cli.base.keywords import as_flag, from_keywords, several
 from sedan_cli.base.process import usable_cpus
 from sedan_cli.report import distributions, roc, tables
-from sedan_cli.report.combining import combined
+from sedan_cli.report.combining import as_curves, combined
 from sedan_cli.report.curves import draw_curves
 from sedan_cli.report.figure import save_figure
 from sedan_cli.report.labels import Choice, estimator_titles
@@ -139,7 +139,7 @@ def _render_all(
 ) -> Iterator[_Rendered]:
     """Draw each result, and with ``save`` write its files. One that cannot be drawn is passed over, if another can."""
     choice = Choice.of(options, pd.concat(results.values()))
-    shown = {path: choice.rows(frame) for path, frame in results.items()}
+    shown = {path: as_curves(choice.rows(frame), 2 if options.x else 3) for path, frame in results.items()}
     saved_at = {path: frame.attrs["saved_at"] for path, frame in results.items()}
     late_warnings = list(mixed_versions(shown))
     if options.together:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.config.result_format import OUTSIDE_COUNTS
-from sedan_cli.report.results import METHOD, SPANS, scene_columns, variables, with_variables
+from sedan_cli.report.results import METHOD, SPANS, numeric_keys, scene_columns, variables, with_variables
 
 _SOURCE = "from file"
 _MEASURED = ["trials", "correct", "under", "over", "failed"]
@@ -21,7 +21,7 @@ def combined(results: Mapping[Path, pd.DataFrame]) -> pd.DataFrame:
         return rows
     # A variable of one result may have the name of a column that is blank text in another.
     rows = with_variables(rows, labels).assign(**{name: pd.to_numeric(rows[name], errors="coerce") for name in labels})
-    rows = _with_the_runs_names(by_scene(rows), list(labels))
+    rows = _with_the_runs_names(_by_scene(rows), list(labels))
     for label, own in rows.groupby("estimator_label"):
         # Counts from elsewhere have no method, and may continue any curve.
         methods = own[own["estimator"] != OUTSIDE_COUNTS].drop_duplicates(["estimator", METHOD, "estimator_options"])
@@ -44,7 +44,21 @@ def combined(results: Mapping[Path, pd.DataFrame]) -> pd.DataFrame:
     return rows.reset_index(drop=True)
 
 
-def by_scene(rows: pd.DataFrame) -> pd.DataFrame:
+def as_curves(rows: pd.DataFrame, fewest: int = 3) -> pd.DataFrame:
+    """Let the scored exports of one result form curves, if so many of them differ in one number alone."""
+    if rows.empty or not _is_export(rows).all() or rows["file"].nunique() < fewest:
+        return rows
+    named = _by_scene(rows)
+    keys = ["estimator_label", *scene_columns(named), *SPANS.values()]
+
+    def files_on_a_curve(swept: str) -> int:
+        return named.groupby([key for key in keys if key != swept], dropna=False)["file"].nunique().min()
+
+    is_swept = any(files_on_a_curve(key) >= fewest for key in numeric_keys(named))
+    return named if is_swept and not named.duplicated(keys).any() else rows
+
+
+def _by_scene(rows: pd.DataFrame) -> pd.DataFrame:
     """Name each scored export by its scene and not by its file, so that it lies on the same curves as others."""
     is_export = _is_export(rows)
     # Its scenario is the file's name, and after a colon any label that the config gave it.

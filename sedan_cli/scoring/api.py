@@ -5,24 +5,26 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from sedan_cli.base.errors import InputError, Warn
-from sedan_cli.base.files import make_folder
-from sedan_cli.base.keywords import from_keywords, path, several, text, unchecked
+from sedan_cli.base.errors import InputError, Warn, error_context
+from sedan_cli.base.files import make_folder, write_text
+from sedan_cli.base.keywords import from_keywords, path, several, switch, text, unchecked
 from sedan_cli.base.progress import Progress
 from sedan_cli.base.text import listed
-from sedan_cli.config.estimators import EstimatorSpec, read_estimators
+from sedan_cli.config.estimators import EstimatorSpec, chosen_label, read_estimators
 from sedan_cli.config.loading import checked_name
-from sedan_cli.config.tree import as_node
+from sedan_cli.config.result_format import AGAINST_SUFFIX
+from sedan_cli.config.tree import Node, as_node, parse
 from sedan_cli.experiment.export import as_table, require_replaceable, write_result
-from sedan_cli.plugins.loading import LocalFunction, read_plugins
+from sedan_cli.experiment.paired import DIFFERENCE_COLUMNS, outdated_differences
+from sedan_cli.plugins.loading import LocalFunction, read_plugins, with_files_as_names
 from sedan_cli.scoring.outside_counts import read_counts
-from sedan_cli.scoring.scores import Score, score_counts, score_estimators
+from sedan_cli.scoring.scores import Score, score_stack
 from sedan_cli.scoring.stacks import read_stack
-from sedan_cli.scoring.tables import csv_text, failure_warnings
+from sedan_cli.scoring.tables import against_text, csv_text, differences, failure_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,12 +38,18 @@ class ScoreOptions:
     estimators: Annotated[Any, unchecked] = USUAL_ESTIMATORS
     plugin: Annotated[tuple[Path, ...] | None, several(path)] = None
     counts: Annotated[Any, unchecked] = ()
+    against: Annotated[str | None, text] = None
+    directions: Annotated[bool, switch] = False
     out: Annotated[Path | None, path] = None
     name: Annotated[str, lambda value: checked_name(text(value))] = "score"
 
     @property
     def csv(self) -> Path | None:
         return self.out and self.out / f"{self.name}.csv"
+
+    @property
+    def against_csv(self) -> Path | None:
+        return self.out and self.out / f"{self.name}{AGAINST_SUFFIX}"
 
 
 def score_files(paths: Sequence[Path], options: ScoreOptions, warn: Warn) -> list[Score]:
@@ -56,8 +64,17 @@ def score_files(paths: Sequence[Path], options: ScoreOptions, warn: Warn) -> lis
         raise InputError("there is nothing to score; give estimators or counts")
     if taken := [estimator.label for estimator in estimators if estimator.label in outside]:
         raise InputError(f"--counts {taken[0]}: an estimator has that label already; choose another")
-    if options.csv:
-        require_replaceable([options.csv])
+    with error_context("--against"):
+        labels = {estimator.label: estimator.name for estimator in estimators} | {label: label for label in outside}
+        against = options.against and chosen_label(options.against, labels, "estimator")
+    with_directions = options.directions or any(answers.angles_deg is not None for answers in outside.values())
+    if with_directions and (lacking := [stack for stack in stacks if stack.angles_deg is None]):
+        raise InputError(
+            f"{lacking[0].path}: directions are scored against 'angles_deg', which must have a row for each case, with "
+            "a number for each of its sources"
+        )
+    if options.csv and options.against_csv:
+        require_replaceable([options.csv, options.against_csv] if against else [options.csv])
         make_folder(options.csv.parent)
 
     scores: list[Score] = []
@@ -65,14 +82,22 @@ def score_files(paths: Sequence[Path], options: ScoreOptions, warn: Warn) -> lis
     with Progress(options.name, cases, "case") as progress:
         for stack in stacks:
             own = slice(start, start + len(stack.sources))
-            scores += score_estimators(stack, estimators, progress.advance)
-            scores += (score_counts(stack, label, counts[own]) for label, counts in outside.items())
+            given = {label: answers.of_cases(own) for label, answers in outside.items()}
+            scores += score_stack(stack, estimators, given, with_directions, progress.advance)
             start = own.stop
+    references = {score.stack: score for score in scores if score.label == against}
+    for score in scores:
+        score.against = references.get(score.stack)
     if options.csv and (lost := write_result(options.csv, csv_text(scores))):
         warn(
             f"{options.csv} no longer has the earlier score's {listed(lost)}; if this is not meant, score again with "
             "that --plugin, --estimators or --counts"
         )
+    if options.csv and (paired := options.against_csv):
+        if against:
+            write_text(paired, against_text(scores))
+        elif stale := outdated_differences(paired, options.csv):
+            warn(stale)
     for message in failure_warnings(scores):
         warn(message)
     return scores
@@ -84,18 +109,30 @@ def _estimators(options: ScoreOptions) -> list[EstimatorSpec]:
     def name_of(function: Callable[..., Any]) -> str:
         return functions.setdefault(function, LocalFunction(function)).name
 
-    named = as_node(options.estimators, name_of)
-    plugins = [*read_plugins(options.plugin or ()), *functions.values()]
+    files = list(options.plugin or ())
+    named = _with_mappings_read(as_node(with_files_as_names(options.estimators, files), name_of))
+    plugins = [*read_plugins(files), *functions.values()]
     return read_estimators(None if named.items == () else named, None, {}, plugins)
+
+
+def _with_mappings_read(node: Node) -> Node:
+    """Read a text such as ``mdl, {method: rmt, false_alarm: 0.01}`` as a config's list."""
+    if node.items is not None:
+        return replace(node, items=tuple(part for item in node.items for part in _with_mappings_read(item).each()))
+    if node.text and "{" in node.text:
+        with error_context("--estimators"):
+            return parse(f"[{node.text.strip().removeprefix('[').removesuffix(']')}]")
+    return node
 
 
 def score(files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]], **keywords: Any) -> "pd.DataFrame":
     """Score estimators on labelled ``files``, as ``sedan score`` does, and return a row for each file and estimator.
 
     A file holds ``X`` (cases × sensors × snapshots) or ``R`` (covariances), and the true counts in ``sources``. The
-    ``keywords`` are the command's flags. ``estimators`` are names, mappings with options, or functions of your own, and
-    ``plugin`` names files of such functions. ``counts`` maps a label to counts that were computed elsewhere, as an
-    array or a file. A CSV called ``name`` is written only if ``out`` names a folder.
+    ``keywords`` are the command's flags. ``estimators`` are names, mappings with options, .m files or functions of your
+    own, and ``plugin`` names files of such functions. ``counts`` maps a label to counts that were computed elsewhere:
+    an array, a file, or a mapping of ``counts`` and ``angles_deg``. ``against`` adds paired differences as in `run`,
+    and ``directions`` the direction errors. A CSV called ``name`` is written only if ``out`` names a folder.
 
     A case that cannot be counted is scored as wrong, with a warning. Raises `InputError` for a file without usable
     labels.
@@ -108,5 +145,7 @@ def score(files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]], **ke
     for message in messages:
         warnings.warn(message, stacklevel=2)
     table = as_table(io.StringIO(csv_text(scores)))
+    if options.against is not None:
+        table[DIFFERENCE_COLUMNS] = [(item.value, *item.interval) for item in differences(scores)]
     table.attrs = {"name": options.name, "saved_at": time.time()}  # for `plot`
     return table

@@ -1,8 +1,8 @@
-"""Counts that were computed elsewhere, as in MATLAB."""
+"""Counts and directions that were computed elsewhere, as in MATLAB."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,18 +13,28 @@ from sedan_cli.base.text import cell_text, listed, plural
 from sedan_cli.estimators.deciding import FAILED
 from sedan_cli.recordings.formats import open_variables
 from sedan_cli.recordings.recording import shape_text
-from sedan_cli.scoring.stacks import are_whole
+from sedan_cli.scoring.stacks import ANGLES, LABELS, are_whole, rows_of_angles
 
 _NAMES = ("counts", "count")
 
 
-def read_counts(given: Mapping[str, Any] | Iterable[str], cases: int, warn: Warn) -> dict[str, Array]:
-    """Read by label a count or `FAILED` for each case of all stacks in turn. The parts of one label are joined."""
-    counts = {}
+class Answers(NamedTuple):
+    counts: Array  # or `FAILED`
+    angles_deg: list[Array] | None  # for each case, as many as its count
+
+    def of_cases(self, cases: slice) -> "Answers":
+        return Answers(self.counts[cases], None if self.angles_deg is None else self.angles_deg[cases])
+
+
+def read_counts(given: Mapping[str, Any] | Iterable[str], cases: int, warn: Warn) -> dict[str, Answers]:
+    """Read by label the answers for each case of all stacks in turn. The parts of one label are joined."""
+    answers = {}
     for label, parts in _parts_by_label(given).items():
         with error_context(f"--counts {label}"):
-            counts[label] = _checked(np.concatenate([_numbers(part, warn) for part in parts]), cases)
-    return counts
+            counts, angles = zip(*(_part(part, warn) for part in parts), strict=True)
+            checked = _checked(np.concatenate(counts), cases)
+            answers[label] = Answers(checked, _checked_angles(angles, checked))
+    return answers
 
 
 def _parts_by_label(given: Mapping[str, Any] | Iterable[str]) -> dict[str, list[Any]]:
@@ -42,33 +52,51 @@ def _parts_by_label(given: Mapping[str, Any] | Iterable[str]) -> dict[str, list[
 def _as_parts(value: Any) -> list[Any]:
     """Make a list of a file or an array, or of several."""
     is_list = isinstance(value, list | tuple) and len(value) > 0
-    return list(value) if is_list and (_is_file(value[0]) or np.ndim(value[0])) else [value]
+    return list(value) if is_list and (isinstance(value[0], str | Path | Mapping) or np.ndim(value[0])) else [value]
 
 
-def _is_file(part: Any) -> bool:
-    return isinstance(part, str | Path)
-
-
-def _numbers(part: Any, warn: Warn) -> Array:
-    if _is_file(part):
-        with error_context(part):
-            values = _from_file(path(part), warn)
+def _part(part: Any, warn: Warn) -> tuple[Array, Array | None]:
+    """Return a file's or an array's counts, and a row of angles for each if it has those."""
+    if isinstance(part, str | Path):
+        with error_context(part), open_variables(path(part), lambda message: warn(f"{part}: {message}")) as variables:
+            name = _name_of_counts(variables)
+            # Beside the labels, as in an export to which counts were added, the angles are the true ones.
+            has_angles = ANGLES in variables and LABELS not in variables
+            values, angles = variables[name].values(), variables[ANGLES].values() if has_angles else None
     else:
+        named = part if isinstance(part, Mapping) else {"counts": part}
         try:
-            values = np.asarray(part, float)
+            values = np.asarray(named[_name_of_counts(named)], float)
+            angles = np.asarray(named[ANGLES], float) if ANGLES in named else None
         except (TypeError, ValueError):
             raise InputError(f"expected a file's name or numbers, not {part!r:.60}") from None
     if values.size != max(values.shape, default=1):
         raise InputError(f"it is {shape_text(values.shape)}; give one row or column, with a count for each case")
-    return values.ravel()
+    if angles is not None and (rows := rows_of_angles(angles, values.size)) is None:
+        raise InputError(f"'{ANGLES}' is {shape_text(angles.shape)}; give a row for each count, padded with NaN")
+    return values.ravel(), None if angles is None else rows
 
 
-def _from_file(file: Path, warn: Warn) -> Array:
-    with open_variables(file, lambda message: warn(f"{file}: {message}")) as variables:
-        named: Sequence[str] = [name for name in variables if name.casefold() in _NAMES] or list(variables)
-        if len(named) != 1:
-            raise InputError(f"save the counts alone, or under the name 'counts'; it has {listed(named) or 'none'}")
-        return variables[named[0]].values()
+def _name_of_counts(names: Collection[str]) -> str:
+    named = [name for name in names if name.casefold() in _NAMES] or [name for name in names if name != ANGLES]
+    if len(named) != 1:
+        raise InputError(f"save the counts alone, or under the name 'counts'; it has {listed(named) or 'none'}")
+    return named[0]
+
+
+def _checked_angles(parts: Sequence[Array | None], counts: Array) -> list[Array] | None:
+    if all(part is None for part in parts):
+        return None
+    angles = [row[np.isfinite(row)] for part in parts if part is not None for row in part]
+    if len(angles) != len(counts):
+        raise InputError(f"only some of its files have '{ANGLES}'")
+    for case, (row, count) in enumerate(zip(angles, counts, strict=True), 1):
+        if count not in (FAILED, len(row)):
+            raise InputError(
+                f"case {case} (counting from 1) has {plural(len(row), 'angle')} for a count of {count}; pad the rows "
+                f"of '{ANGLES}' with NaN"
+            )
+    return angles
 
 
 def _checked(values: Array, cases: int) -> Array:

@@ -1,6 +1,6 @@
 """Count each case of a stack, and tally the counts against its labels."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,15 @@ import numpy as np
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
 from sedan_cli.config.estimators import EstimatorSpec
-from sedan_cli.estimators.deciding import FAILED, Failure, attempt
+from sedan_cli.estimators.deciding import FAILED, Counts, Failure, attempt
+from sedan_cli.estimators.directions.waves import Waves
 from sedan_cli.estimators.result import CLOSE_CLARITY, runner_up_and_clarity
 from sedan_cli.estimators.spectra.decomposition import Decomposition, decompose, decompose_covariance
 from sedan_cli.estimators.verdict import Verdict
-from sedan_cli.experiment.tally import Stretch, Tally, outcomes_of, tally_of
+from sedan_cli.experiment.direction_errors import CUT_OFF_DEG, direction_errors
+from sedan_cli.experiment.paired import Difference, difference_of
+from sedan_cli.experiment.tally import Stretch, Tally, in_units, outcomes_of, tally_of
+from sedan_cli.scoring.outside_counts import Answers
 from sedan_cli.scoring.stacks import Part, Stack
 
 _EVERY_CASE = slice(None)
@@ -28,6 +32,8 @@ class Score:
     counts: Array
     failure: Failure | None = None  # the first
     is_sure: Array | None = None  # for each case; None for an estimator without probabilities
+    errors: Array | None = None  # of direction, for each case
+    against: "Score | None" = None
 
     @property
     def shown(self) -> str:
@@ -35,7 +41,12 @@ class Score:
 
     def tally(self, cases: Array | slice = _EVERY_CASE) -> Tally:
         counts, sources = self.counts[cases], self.stack.sources[cases]
-        stretch = Stretch(outcomes_of(counts, sources), counts, None, None)
+        stretch = Stretch(
+            outcomes_of(counts, sources),
+            counts,
+            None,
+            None if self.errors is None else in_units(self.errors[cases]),
+        )
         return tally_of([stretch], sources if sources.min() < sources.max() else None)
 
     def sure_wrong(self, cases: Array | slice = _EVERY_CASE) -> int | None:
@@ -43,6 +54,12 @@ class Score:
         if self.is_sure is None:
             return None
         return int(np.sum(self.is_sure[cases] & (self.counts[cases] != self.stack.sources[cases])))
+
+    def difference(self, cases: Array | slice = _EVERY_CASE) -> Difference:
+        """Return the PCD minus that of ``against``, paired on the cases."""
+        assert self.against is not None
+        own, other = (score.counts[cases] == self.stack.sources[cases] for score in (self, self.against))
+        return (self.against is not self and difference_of(own, other)) or Difference(0, 0)
 
     def record(self, case: int, outcome: Verdict | str) -> None:
         if isinstance(outcome, str):
@@ -56,30 +73,56 @@ class Score:
             self.is_sure[case] = runner_up_and_clarity(outcome.probabilities[0], self.counts[case])[1] >= CLOSE_CLARITY
 
 
-def score_estimators(stack: Stack, estimators: Sequence[EstimatorSpec], advance: Callable[[], None]) -> list[Score]:
-    if not estimators:
-        return []
+def score_stack(
+    stack: Stack,
+    estimators: Sequence[EstimatorSpec],
+    outside: Mapping[str, Answers],
+    with_directions: bool,
+    advance: Callable[[], None],
+) -> list[Score]:
     methods = [estimator.method() for estimator in estimators]
     with_vectors = any(method.reads_vectors for method in methods)
-    scores = [Score(stack, estimator.label, estimator, np.full(len(stack.sources), FAILED)) for estimator in estimators]
+    own = [Score(stack, estimator.label, estimator, np.full(len(stack.sources), FAILED)) for estimator in estimators]
+    scores = own + [_outside_score(stack, label, answers.counts) for label, answers in outside.items()]
+    if not estimators and not with_directions:
+        return scores
+    for score in scores if with_directions else ():
+        score.errors = np.tile([np.nan, CUT_OFF_DEG], (len(stack.sources), 1))
     matrices = stack.matrices()
     for part in stack.parts:
         for case in part.cases.tolist():
+            advance()
             try:
                 data = _decomposed(stack, part, case, matrices[case], with_vectors)
             except InputError as error:
-                outcomes: list[Verdict | str] = [str(error)] * len(scores)
-            else:
-                outcomes = [attempt(data, method, c.settings) for method, c in zip(methods, estimators, strict=True)]
-            for score, outcome in zip(scores, outcomes, strict=True):
+                for score in own:
+                    score.record(case, str(error))
+                continue
+            outcomes = [attempt(data, method, c.settings) for method, c in zip(methods, estimators, strict=True)]
+            for score, outcome in zip(own, outcomes, strict=True):
                 score.record(case, outcome)
-            advance()
+            if with_directions:
+                waves = [None if isinstance(outcome, str) else outcome.own_waves(0) for outcome in outcomes]
+                waves += (_waves(answers, case) for answers in outside.values())
+                for score, found in zip(scores, waves, strict=True):
+                    _record_errors(score, case, data, found)
     return scores
 
 
-def score_counts(stack: Stack, label: str, counts: Array) -> Score:
+def _outside_score(stack: Stack, label: str, counts: Array) -> Score:
     failure = Failure(int(counts.argmin()), "no count was given") if FAILED in counts else None
     return Score(stack, label, None, counts, failure)
+
+
+def _waves(answers: Answers, case: int) -> Waves | None:
+    has_angles = answers.angles_deg is not None and answers.counts[case] != FAILED
+    return Waves(answers.angles_deg[case], None) if answers.angles_deg and has_angles else None
+
+
+def _record_errors(score: Score, case: int, data: Decomposition, waves: Waves | None) -> None:
+    assert score.errors is not None and score.stack.angles_deg is not None
+    counted = Counts(score.counts[[case]], None, lambda trial: waves)
+    score.errors[case] = direction_errors(data, counted, score.stack.angles_deg[[case]])[0]
 
 
 def _decomposed(stack: Stack, part: Part, case: int, matrix: Array, with_vectors: bool) -> Decomposition:

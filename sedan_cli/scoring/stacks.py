@@ -15,7 +15,7 @@ from sedan_cli.recordings.formats import open_variables
 from sedan_cli.recordings.readers.reader import Variable
 from sedan_cli.recordings.recording import shape_text
 
-SNAPSHOTS, COVARIANCES, LABELS = "X", "R", "sources"
+SNAPSHOTS, COVARIANCES, LABELS, ANGLES = "X", "R", "sources", "angles_deg"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,7 @@ class Stack:
     snapshots: Array | None  # for each case, where that is known
     parts: list[Part]
     sweep_labels: Mapping[str, str]
+    angles_deg: Array | None  # cases × sources, padded with NaN; None unless there is one for each source
 
     def matrices(self) -> Array:
         """Read the matrices, with the cases first."""
@@ -87,13 +88,26 @@ def read_stack(path: Path, warn: Warn) -> Stack:
         lengths = np.full(cases, columns) if snapshots else _snapshots_behind(variables, cases)
         record = SceneRecord.in_file(path)
         parts = _parts(variables, record, cases, sensors)
+        angles = rows_of_angles(variables[ANGLES].values(), cases) if ANGLES in variables else None
     if snapshots and sensors > 16 * columns > 16:
         warn_of_file(
             f"it reads as {sensors} sensors × {columns} snapshots; if that is the wrong way round, transpose X"
         )
     sources = np.broadcast_to(sources, cases)
     labels_of_sweep = record.sweep_labels if record else {}
-    return Stack(path, data.name, not snapshots, case_axis, sensors, sources, lengths, parts, labels_of_sweep)
+    if angles is not None and (np.isfinite(angles).sum(axis=1) != sources).any():
+        angles = None
+    return Stack(path, data.name, not snapshots, case_axis, sensors, sources, lengths, parts, labels_of_sweep, angles)
+
+
+def rows_of_angles(values: Array, cases: int) -> Array | None:
+    """Shape angles as a row for each case, if they can be."""
+    if not values.size:
+        return np.empty((cases, 0))
+    fits = (values.ndim == 2 and len(values) == cases) or (
+        values.size == max(values.shape, default=1) and cases in (1, values.size)
+    )
+    return values.astype(float).reshape(cases, -1) if fits and not np.iscomplexobj(values) else None
 
 
 def are_whole(values: Array, least: int) -> Array:

@@ -12,6 +12,7 @@ from sedan_cli.base.text import guard, plural, unguard
 from sedan_cli.config.result_format import (
     COLUMNS,
     CONFUSION,
+    DIRECTION_COLUMNS,
     FORMAT_VERSION,
     LATER_KEYS,
     ORIGIN,
@@ -20,7 +21,8 @@ from sedan_cli.config.result_format import (
     SWEEP_COLUMNS,
     wilson,
 )
-from sedan_cli.experiment.export import tally_cells
+from sedan_cli.experiment.export import direction_cells, tally_cells
+from sedan_cli.experiment.paired import Difference, differences_text
 from sedan_cli.scoring.scores import Score
 from sedan_cli.scoring.stacks import Part, Stack
 
@@ -31,13 +33,7 @@ def csv_text(scores: Sequence[Score]) -> str:
     """Write a row for each estimator on each file, or on each scene of an export of several."""
     names = _scenario_names(scores)
     labels = {name: label for stack in names for name, label in stack.sweep_labels.items()}
-    rows = [
-        _row(score, part, name)
-        for stack, name in names.items()
-        for part in stack.parts
-        for score in scores
-        if score.stack is stack
-    ]
+    rows = [_row(score, part, names[score.stack]) for score, part in _in_order(scores)]
     used = {column for row in rows for column in row}
     if ORIGIN not in labels and any(score.estimator and score.estimator.hides_a_built_in for score in scores):
         origins = {guard(score.label): score.estimator.origin for score in scores if score.estimator}
@@ -45,7 +41,8 @@ def csv_text(scores: Sequence[Score]) -> str:
         used.add(ORIGIN)
     sweep = [*SWEEP_COLUMNS, *labels] if labels or "formulas" in used else []
     later_keys = [key for key in LATER_KEYS if key in used]
-    columns = dict.fromkeys([*COLUMNS, *sweep, *later_keys, *SCORE_COLUMNS, *sorted(used & {CONFUSION, ORIGIN})])
+    last = [column for column in (CONFUSION, ORIGIN, *DIRECTION_COLUMNS) if column in used]
+    columns = dict.fromkeys([*COLUMNS, *sweep, *later_keys, *SCORE_COLUMNS, *last])
     described = {"sweep_labels": json.dumps(labels, ensure_ascii=False)} if sweep else {}
     text = io.StringIO()
     writer = csv.DictWriter(text, list(columns), lineterminator="\n")
@@ -54,16 +51,38 @@ def csv_text(scores: Sequence[Score]) -> str:
     return text.getvalue()
 
 
+def differences(scores: Sequence[Score]) -> list[Difference]:
+    """Return one for each row of the CSV."""
+    return [score.difference(part.cases) for score, part in _in_order(scores)]
+
+
+def against_text(scores: Sequence[Score]) -> str:
+    names, pairs = _scenario_names(scores), []
+    for score, part in _in_order(scores):
+        if score.against and score.against is not score:
+            row = _row(score, part, names[score.stack])
+            cells = {key: row[key] for key in ("scenario", *score.stack.columns(part), "estimator", "estimator_label")}
+            pairs.append((cells, score.difference(part.cases)))
+    return differences_text(pairs, scores[0].against.label if scores[0].against else "")
+
+
+def _in_order(scores: Sequence[Score]) -> Iterator[tuple[Score, Part]]:
+    for stack in dict.fromkeys(score.stack for score in scores):
+        yield from ((score, part) for part in stack.parts for score in scores if score.stack is stack)
+
+
 def _row(score: Score, part: Part, name: str) -> dict[str, object]:
     columns = score.stack.columns(part)
     label = unguard(columns.get("scenario", ""))
+    tally = score.tally(part.cases)
     return {
         **columns,
         "scenario": guard(f"{name}: {label}" if label else name),
         "estimator": score.estimator.name if score.estimator else OUTSIDE_COUNTS,
         "estimator_label": guard(score.label),
         "estimator_options": score.estimator.options if score.estimator else "",
-        **tally_cells(score.tally(part.cases)),
+        **tally_cells(tally),
+        **({} if score.errors is None else direction_cells(tally, None)),
         "max_count": _largest_count(score, part),
         "format_version": FORMAT_VERSION,
         "sure_wrong": score.sure_wrong(part.cases),
@@ -85,6 +104,13 @@ def summary_lines(scores: Sequence[Score]) -> Iterator[str]:
         yield f"mean over {len(names)} files"
         for shown in dict.fromkeys(score.shown for score in scores):
             yield f"  {shown:{width}}  {_figures([score for score in scores if score.shown == shown], '')}"
+    if reference := scores[0].against:
+        over = f", on average over {len(names)} files" if len(names) > 1 else ""
+        yield f"PCD minus that of {reference.shown}{over}, paired on the same cases, with 95% intervals"
+        for shown in dict.fromkeys(score.shown for score in scores if score.against is not score):
+            each = [score.difference() for score in scores if score.shown == shown]
+            variance = sum(item.variance for item in each) / len(each) ** 2
+            yield f"  {shown:{width}}  {Difference(mean(item.value for item in each), variance)}"
 
 
 def failure_warnings(scores: Sequence[Score]) -> Iterator[str]:

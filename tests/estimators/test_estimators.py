@@ -9,7 +9,7 @@ import sedan_cli
 from benchmarks.accuracy.false_alarms import false_alarm_rates
 from benchmarks.accuracy.limits import pcd
 from sedan_cli import InputError, estimate, estimate_covariance
-from sedan_cli.estimators import api
+from sedan_cli.plugins import api
 from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 from tests.helpers import matrix

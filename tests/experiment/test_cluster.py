@@ -17,6 +17,7 @@ from sedan_cli.experiment import cluster as scheduler_module
 from sedan_cli.experiment.provenance import versions
 from tests.helpers import (
     HANG_SECONDS,
+    NEEDS_OCTAVE,
     ROOT,
     finish,
     read_rows,
@@ -186,3 +187,18 @@ def test_the_cause_of_an_unusable_scheduler(sedan, monkeypatch):
         assert "does not answer as a Dask scheduler" in refusal(place)
     assert "nor a scheduler file" in refusal("missing.json")
     assert "not a scheduler file" in refusal("small.yaml")
+
+
+@NEEDS_OCTAVE
+@pytest.mark.slow
+def test_a_matlab_function_and_its_helper_travel(sedan, cluster):
+    shutil.copy(ROOT / "configs/gallery/mdl_matlab.m", ".")
+    # It takes the files away on its first trial, as if the worker were on another machine.
+    leave = f"if columns(X) == 20, [~] = unlink('{Path('mdl_matlab.m').resolve()}'); end"
+    Path("mine.m").write_text(f"function k = mine(X, options)\n{leave}\nk = mdl_matlab(X, options);\n")
+    cluster.add_workers(1)
+    sedan("run", write_config(estimators="[mdl]"), "--plugin", "mine.m", "--scheduler", cluster.address, "--per-trial")
+    rows = read_rows("results/small.trials.csv")
+    mine, ours = ([row["count"] for row in rows if row["estimator"] == name] for name in ("mine", "mdl"))
+    assert mine == ours
+    assert not Path("mdl_matlab.m").exists()

@@ -39,9 +39,13 @@ SOURCES = {
 
 
 @pytest.fixture(autouse=True)
-def own_imports(monkeypatch):
-    monkeypatch.setattr(sys, "path", sys.path.copy())
+def own_imports():
+    forget_helpers()
     yield
+    forget_helpers()
+
+
+def forget_helpers():
     for name in [name for name in sys.modules if name.split(".")[0] in ("helper", "package", "space", "outer")]:
         del sys.modules[name]
 

@@ -48,8 +48,8 @@ def test_one_channel_is_told_what_would_do(refusal, count):
 
 
 def test_a_plugin_in_another_language(refusal):
-    Path("f.m").write_text("function k = f(X)\n")
-    assert "this is MATLAB" in refusal("x.npy", "--plugin", "f.m")
+    Path("f.jl").write_text("f(X) = 1\n")
+    assert "this is Julia" in refusal("x.npy", "--plugin", "f.jl")
 
 
 def test_intensities_are_not_taken_for_waveforms():

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from tests.helpers import ROOT, write_config, write_plugin
+from tests.helpers import NEEDS_OCTAVE, ROOT, write_config, write_plugin
 
 GALLERY = (ROOT / "docs/gallery.md").read_text("utf-8").split("\n## ")[1:]
 
@@ -109,6 +109,8 @@ def test_failures_are_marked(sedan, saved_figures):
 @pytest.mark.parametrize("section", GALLERY, ids=lambda section: re.search(r"gallery/(\w+)", section)[1])
 def test_the_gallery(sedan, section, monkeypatch, request):
     config, commands = re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)
+    if "_matlab.m" in commands and NEEDS_OCTAVE.args[0]:
+        pytest.skip(**NEEDS_OCTAVE.kwargs)
     if "--plugin" in commands:
         request.getfixturevalue("new_workers")
     sedan("init")

@@ -198,3 +198,35 @@ def test_plot_draws_it(sedan, metric):
     sedan("score", *files)
     assert "wrote" in sedan("plot", "results", "--metric", metric, "--format", "png").stdout
     assert len(sedan_cli.plot(sedan_cli.score(files), metric=metric)) == 1
+
+
+@pytest.mark.slow
+def test_differences_and_directions_are_those_of_the_run(sedan):
+    listed = "mdl, {method: rmt, false_alarm: 0.1}"
+    config = write_config(estimators=f"[{listed}]", angles_deg="[-20, 30]", snr_db="[-6, -3]", directions="true")
+    sedan("run", config, "--against", "mdl", "--workers", 1)
+    sedan("simulate", config, "--all", "--trial", "0:59", "--out", "x.npz")
+    output = sedan("score", "x.npz", "--estimators", listed, "--against", "mdl", "--directions").stdout
+    assert "PCD minus that of mdl" in output
+    for suffix, columns in (("", ["rmse_deg", "ospa_deg"]), (".against", ["difference", "difference_low"])):
+        ran, scored = (pd.read_csv(f"results/{name}{suffix}.csv") for name in ("small", "score"))
+        assert list(scored["estimator_label"]) == list(ran["estimator_label"])
+        np.testing.assert_allclose(scored[columns], ran[columns], rtol=1e-4)
+    assert "Choose from: auto" in sedan("score", "x.npz", "--against", "music", code=2).stderr
+
+
+def test_directions_from_elsewhere_are_checked():
+    x = np.random.default_rng(0).normal(size=(2, 4, 9))
+    np.savez("x.npz", X=x, sources=[1, 2], angles_deg=[[10, np.nan], [10, 40]])
+    np.savez("unknown.npz", X=x, sources=[1, 2])
+
+    def score(file, angles):
+        return sedan_cli.score(file, estimators=[], counts={"a": {"counts": [1, 2], "angles_deg": angles}})
+
+    assert score("x.npz", [[12, np.nan], [42, 8]])["rmse_deg"][0] == pytest.approx(2)
+    with pytest.raises(sedan_cli.InputError, match="case 1 .* has 2 angles for a count of 1"):
+        score("x.npz", [[12, 0], [42, 8]])
+    with pytest.raises(sedan_cli.InputError, match="give a row for each count"):
+        score("x.npz", [12, 42, 8])
+    with pytest.raises(sedan_cli.InputError, match="unknown.npz: directions are scored against 'angles_deg'"):
+        score("unknown.npz", [[12, np.nan], [42, 8]])

@@ -8,6 +8,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from sedan_cli.report.api import FIGURES_FOLDER
+from sedan_cli.report.combining import as_curves
 from sedan_cli.report.curves import PUBLISHED, draw_curves
 from sedan_cli.report.figure import save_figure
 from sedan_cli.report.labels import Choice
@@ -86,7 +87,7 @@ def _with_published_points(stem: str, frame: pd.DataFrame) -> list[PlotSpec]:
 
 def _figures_and_tables(folder: Path, stem: str, frame: pd.DataFrame, case: _Case | None) -> Iterator[str]:
     """Yield each figure and table of one result that has been drawn."""
-    for spec in _with_published_points(stem, frame) or plan(stem, Choice().rows(frame), PlotOptions()):
+    for spec in _with_published_points(stem, frame) or plan(stem, as_curves(Choice().rows(frame)), PlotOptions()):
         title = f"**{case.dcn_page if spec.stem.endswith('_dcn') else case.first_page}.** " if case else ""
         table = folder / FIGURES_FOLDER / f"{spec.stem}.md"
         if spec.kind != "table":

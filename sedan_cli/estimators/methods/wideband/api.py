@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
-from sedan_cli.estimators.api import estimate
+from sedan_cli.estimators.api import estimate_snapshots
 from sedan_cli.estimators.method import COMMON_OPTIONS
 from sedan_cli.estimators.methods.wideband.candidates import MAX_PICKS
 from sedan_cli.estimators.methods.wideband.channels import (
@@ -23,6 +23,7 @@ from sedan_cli.estimators.methods.wideband.notes import with_notes
 from sedan_cli.estimators.methods.wideband.stft import NAME, Excerpt, Fetch, Framing, WidebandSettings
 from sedan_cli.estimators.methods.wideband.synchronisation import find_faults
 from sedan_cli.estimators.methods.wideband.tracking import count_by_delays
+from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
 from sedan_cli.estimators.result import Estimate
 from sedan_cli.estimators.spectra.validation import as_matrix, require_finite
 
@@ -33,7 +34,8 @@ def _count_by_mixing(excerpt: Array, spectra: Array, settings: WidebandSettings)
         samples = framing.within_band(excerpt)
     else:
         samples = excerpt - excerpt.mean(axis=1, keepdims=True, dtype=float)
-    found = estimate(samples, max_sources=max_sources, dynamic_range_db=dynamic_range_db)
+    limits = {"max_sources": max_sources, "dynamic_range_db": dynamic_range_db}
+    found = estimate_snapshots(samples, find_method(DEFAULT_METHOD), None, None, limits)
     directions = min(panned_directions(spectra), max_sources or MAX_PICKS)
     if directions > found.count and directions >= len(excerpt) and dynamic_range_db is None:
         how = "were counted as the directions in which the time-frequency cells cluster"

@@ -1,0 +1,1 @@
+"""Users' estimators in MATLAB's language, which run in GNU Octave."""

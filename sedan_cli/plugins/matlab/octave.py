@@ -1,0 +1,177 @@
+"""One Octave process, which calls a function on stacks of matrices. `server/sedan_serve.m` is its side."""
+
+import os
+import re
+import selectors
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sedan_cli.base.arrays import Array
+from sedan_cli.base.errors import RunError
+
+SERVER = Path(__file__).with_name("server")
+_REAL, _COMPLEX, _LOGICAL, _TEXT = range(4)
+# When its stdin closes, as it does however we end, it removes a folder and kills Octave with all that that started.
+_GUARD = 'read _; [ -n "$0" ] && rm -rf -- "$0"; kill -KILL 0'
+_LIBRARY = re.compile(r"/(share|lib\w*)(/[^/]+)?/octave/")
+_HOW_TO_INSTALL = (
+    "Install it, as with 'apt install octave', 'brew install octave' or 'conda install -c conda-forge octave', or set "
+    "SEDAN_OCTAVE to its program"
+)
+
+
+class Call(NamedTuple):
+    name: str
+    arguments: int  # the matrix, and perhaps the options
+    outputs: int  # the count, and perhaps the angles
+
+
+class Fault(NamedTuple):
+    identifier: str
+    message: str
+    frames: list[tuple[Path, int]]  # of the user's files, innermost first
+
+
+class Answer(NamedTuple):
+    counts: list[float]
+    angles: list[Array]
+    fault: Fault | None  # then there are no counts
+    path: str  # every folder that has been on Octave's
+
+
+class OctaveEndedError(Exception):
+    def __init__(self, status: int) -> None:
+        super().__init__(f"Octave was ended by signal {-status}" if status < 0 else f"Octave ended with exit({status})")
+        self.status = status
+
+
+def users_folders(path: str, home: Path) -> list[Path]:
+    """Pick from Octave's path what is neither its own, nor a package's, nor ours."""
+    folders = ((home / entry).resolve() for entry in path.split(os.pathsep) if not _LIBRARY.search(f"{entry}/"))
+    return [folder for folder in dict.fromkeys(folders) if folder != SERVER.resolve()]
+
+
+def _program() -> str:
+    if os.name != "posix":
+        raise RunError("a .m plugin needs Linux, macOS or WSL; elsewhere use 'sedan simulate' and 'sedan score'")
+    chosen = os.environ.get("SEDAN_OCTAVE")
+    if found := shutil.which(chosen) if chosen else shutil.which("octave") or shutil.which("octave-cli"):
+        return os.path.abspath(found)
+    where = f"SEDAN_OCTAVE is {chosen!r}, which is no program" if chosen else "it is not on the PATH"
+    raise RunError(f"a .m plugin needs GNU Octave, and {where}. {_HOW_TO_INSTALL}")
+
+
+class Octave:
+    """It works in ``home`` with ``folders`` on its path. A ``scratch`` folder is removed when it ends."""
+
+    def __init__(self, home: Path, folders: Sequence[Path] = (), scratch: Path | None = None) -> None:
+        self.home = home
+        with ExitStack() as opened:
+            guard = subprocess.Popen(["/bin/sh", "-c", _GUARD, scratch or ""], stdin=subprocess.PIPE, process_group=0)
+            opened.callback(guard.communicate)
+            self._start(guard.pid, opened)
+            try:
+                self.call(Call("", 0, 0), np.empty((0, 1, 1)), {}, folders)
+            except OctaveEndedError as ended:
+                self._stderr.seek(0)
+                said = " ".join(self._stderr.read().decode(errors="replace").split())[-300:]
+                raise RunError(f"{_program()} does not start as GNU Octave: {said or ended}") from None
+            self._opened = opened.pop_all()
+
+    def _start(self, group: int, opened: ExitStack) -> None:
+        program = _program()
+        import fcntl
+
+        self._stderr = opened.enter_context(tempfile.TemporaryFile("a+b"))  # noqa: SIM115
+        (theirs_in, ours_out), (ours_in, theirs_out) = os.pipe(), os.pipe()
+        with suppress(AttributeError, OSError):  # Linux can take a stack at once, which saves many changes of process
+            fcntl.fcntl(ours_out, fcntl.F_SETPIPE_SZ, 1 << 20)
+        self._requests = opened.enter_context(open(ours_out, "wb", buffering=0))  # noqa: SIM115
+        self._answers = opened.enter_context(open(ours_in, "rb"))  # noqa: SIM115
+        flags = ["--no-gui", "--no-window-system", "--norc", "--no-history", "--quiet", "--path", str(SERVER)]
+        try:
+            self._process = subprocess.Popen(
+                [program, *flags, "--eval", f"sedan_serve('/dev/fd/{theirs_in}', '/dev/fd/{theirs_out}')"],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,  # one missing semicolon would print every matrix
+                stderr=self._stderr,
+                pass_fds=(theirs_in, theirs_out),
+                cwd=self.home,
+                env={"OMP_NUM_THREADS": "1", **os.environ},
+                process_group=group,
+            )
+        except OSError as error:
+            raise RunError(f"{program} does not start: {error.strerror}") from error
+        finally:
+            os.close(theirs_in)
+            os.close(theirs_out)
+        opened.callback(self._process.wait)
+        opened.callback(self._process.kill)
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def call(
+        self,
+        call: Call,
+        stack: Array,
+        options: Mapping[str, object],
+        folders: Sequence[Path] = (),
+        timeout: float | None = None,
+    ) -> Answer:
+        """Call a function on each matrix, up to its first error. Raises `OctaveEndedError` or `TimeoutError`."""
+        values = [
+            call.name,
+            os.pathsep.join(map(str, folders)),
+            [[call.arguments, call.outputs, len(options), len(stack)]],
+            *(part for pair in options.items() for part in pair),
+            stack.swapaxes(1, 2).reshape(-1, stack.shape[1]).T,  # side by side
+        ]
+        unsent = memoryview(b"".join(map(_encoded, values)))
+        with suppress(BrokenPipeError):  # its answer is then missing too
+            while unsent:
+                unsent = unsent[self._requests.write(unsent) :]
+        with selectors.DefaultSelector() as selector:
+            selector.register(self._answers, selectors.EVENT_READ)
+            if not selector.select(timeout):
+                raise TimeoutError
+        *text_lengths, outputs = self._numbers(5).astype(int)
+        lengths = self._numbers(outputs).astype(int)
+        identifier, message, frames, path = (self._read(length) for length in text_lengths)
+        parts = np.split(self._numbers(lengths.sum()), lengths.cumsum()[:-1]) if outputs else []
+        self._stderr.truncate(0)
+        fault = (
+            Fault(identifier[1:].decode(), message.decode(errors="replace"), _frames(frames)) if identifier else None
+        )
+        return Answer([float(count[0]) for count in parts[::2]], parts[1::2], fault, os.fsdecode(path))
+
+    def _numbers(self, count: int) -> Array:
+        return np.frombuffer(self._read(8 * count))
+
+    def _read(self, size: int) -> bytes:
+        if len(data := self._answers.read(size)) < size:
+            raise OctaveEndedError(self._process.wait())
+        return data
+
+
+def _encoded(value: object) -> bytes:
+    """Write a kind, a shape, and the entries column by column. All is data: Octave evaluates none of it."""
+    if isinstance(value, str):
+        text = os.fsencode(value)
+        return np.array([_TEXT, bool(text), len(text)], float).tobytes() + text
+    matrix = np.atleast_2d(np.asarray(value))
+    kind = {"c": _COMPLEX, "b": _LOGICAL}.get(matrix.dtype.kind, _REAL)
+    planes = (matrix.real, matrix.imag) if kind == _COMPLEX else (matrix.astype(float),)
+    return np.array([kind, *matrix.shape], float).tobytes() + b"".join(plane.tobytes("F") for plane in planes)
+
+
+def _frames(text: bytes) -> list[tuple[Path, int]]:
+    found = ((Path(file), int(line)) for line, file in re.findall(r"^(\d+) (.+)", os.fsdecode(text), re.MULTILINE))
+    return [(file, line) for file, line in found if not _LIBRARY.search(str(file)) and file.parent != SERVER]
