@@ -60,7 +60,8 @@ def threshold_numbers(results: pd.DataFrame, options: PlotOptions) -> pd.DataFra
         found |= {"swept_key": swept.strip(), "rising": rows[IS_RISING], "crosses_back": rows[CROSSES_BACK]}
         keys = [key for key in scene_columns(rows) if key not in (swept, LEVEL) and _says_something(rows[key])]
         scenes = rows[keys].rename(columns={key: f"scene_{key}" for key in found})
-        tables.append(scenes.assign(**found))
+        whole = [key for key in ("sensors", "snapshots", "sources") if key in scenes and scenes[key].notna().all()]
+        tables.append(scenes.astype(dict.fromkeys(whole, int)).assign(**found))
     return pd.concat(tables, ignore_index=True)
 
 

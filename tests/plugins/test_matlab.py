@@ -102,6 +102,8 @@ AS_WRITTEN = {
         "addpath(lib); k = two(); rmpath(lib);\nend",
         "../lib/two.m": "function k = two()\nk = 2;",
     },
+    "cd": {"mine.m": "function k = mine(X)\ncd lib\nk = two();\ncd ..", "lib/two.m": "function k = two()\nk = 2;"},
+    "run": {"mine.m": "function k = mine(X)\nrun('lib/two.m');", "lib/two.m": "k = 2;"},
     "computed name": {"mine.m": "function k = mine(X)\nk = feval(['t' 'wo']);", "two.m": "function k = two()\nk = 2;"},
     "Windows-1252": {"mine.m": "% Schätzer ±\r\nfunction k = ...\r\n mine(X)\r\nk = 2; % é\r\n".encode("cp1252")},
     "GBK": {"mine.m": "%{\r\n信源数估计\r\n%}\r\nfunction [k] = other(X)\r\nk = 2; % 個數廄\r\n".encode("gbk")},

@@ -198,7 +198,7 @@ class MatlabFunction:
                 f"{self._described(fault)}. If an Octave package has it, install that and call 'pkg load NAME' in the "
                 "function; else put a .m file of that name beside it"
             )
-        if fault.message.startswith("parse error") or fault.identifier == "Octave:out-of-memory":
+        if re.match(r"parse error( near|:\n)", fault.message) or fault.identifier == "Octave:out-of-memory":
             raise RunError(self._described(fault))
 
     def _described(self, fault: Fault) -> str:

@@ -43,7 +43,7 @@ class Answer(NamedTuple):
     counts: list[float]
     angles: list[Array]
     fault: Fault | None  # then there are no counts
-    path: str  # every folder that has been on Octave's
+    path: str  # every folder in which Octave has looked for functions
 
 
 class OctaveEndedError(Exception):

@@ -41,7 +41,7 @@ function sedan_serve(requests, answers)
     end
 
     pipe = fopen(answers, 'w');
-    texts = [fault, {[path() getenv('SEDAN_ADDED_PATHS')]}];
+    texts = [fault, {[path() getenv('SEDAN_FOLDERS')]}];
     lengths = cellfun('numel', answer(:));
     fwrite(pipe, [cellfun('numel', texts)'; numel(lengths); lengths], 'double');
     fwrite(pipe, [texts{:}], 'uchar');
