@@ -10,6 +10,7 @@ import pytest
 import soundfile
 from scipy.signal import butter, resample_poly, sosfilt
 
+import sedan_cli
 from sedan_cli import InputError, estimate_wideband
 from sedan_cli.estimators.methods.network import fitted_network
 from sedan_cli.estimators.methods.wideband import api, tracking
@@ -256,3 +257,16 @@ def test_a_reflection_that_stands_in_for_a_source_joins_its_track():
     assert counted(*steady, (1, 4, 0.8 * direct)) == 2  # heard together
     assert counted(*steady, (2, 8, 0.8 * direct)) == 2  # too sure for a stand-in
     assert counted(*steady, (2, 4, -direct)) == 2
+
+
+@pytest.mark.parametrize("channels", ["1-4", "1,3,4", "1,2"])
+def test_one_tone_in_a_hall_is_one_source_and_no_drift(public_data, channels):
+    result = sedan_cli.estimate_file(public_data / "hall_tone.flac", channels=channels)
+    assert (result.count, result.warnings) == (1, ())
+    assert result.clarity < 0.5
+
+
+def test_a_count_of_tones_alone_is_never_sure():
+    time, delays = np.arange(32000) / 16000, np.arange(4)[:, None] / 16000
+    x = np.sin(2 * np.pi * 440 * (time - delays)) + np.sin(2 * np.pi * 1300 * (time + 2 * delays))
+    assert sedan_cli.estimate_wideband(x + 1e-4 * np.random.default_rng(0).normal(size=x.shape), 16000).clarity == 0

@@ -19,9 +19,9 @@ from sedan_cli.estimators.methods.wideband.channels import (
     thinned,
     virtual_spectra,
 )
-from sedan_cli.estimators.methods.wideband.notes import with_notes
+from sedan_cli.estimators.methods.wideband.notes import steady_tones, with_notes
 from sedan_cli.estimators.methods.wideband.stft import NAME, Excerpt, Fetch, Framing, WidebandSettings
-from sedan_cli.estimators.methods.wideband.synchronisation import find_faults
+from sedan_cli.estimators.methods.wideband.synchronisation import Faults, find_faults
 from sedan_cli.estimators.methods.wideband.tracking import count_by_delays
 from sedan_cli.estimators.registry import DEFAULT_METHOD, find_method
 from sedan_cli.estimators.result import Estimate
@@ -34,8 +34,7 @@ def _count_by_mixing(excerpt: Array, spectra: Array, settings: WidebandSettings)
         samples = framing.within_band(excerpt)
     else:
         samples = excerpt - excerpt.mean(axis=1, keepdims=True, dtype=float)
-    limits = {"max_sources": max_sources, "dynamic_range_db": dynamic_range_db}
-    found = estimate_snapshots(samples, find_method(DEFAULT_METHOD), None, None, limits)
+    found = _by_auto(samples, settings)
     directions = min(panned_directions(spectra), max_sources or MAX_PICKS)
     if directions > found.count and directions >= len(excerpt) and dynamic_range_db is None:
         how = "were counted as the directions in which the time-frequency cells cluster"
@@ -43,7 +42,19 @@ def _count_by_mixing(excerpt: Array, spectra: Array, settings: WidebandSettings)
     else:
         how = "were counted by auto on the samples"
     notes = (f"the channels have no delays between them, so the sources {how}", *found.notes)
-    return replace(found, method=NAME, notes=notes, activity=np.zeros((0, 1), bool), times=np.zeros(1))
+    return replace(found, notes=notes)
+
+
+def _count_tones(cells: Array, settings: WidebandSettings) -> Estimate:
+    """Count in the tones' bins. Among the real samples each would fill two components."""
+    found = _by_auto(cells.reshape(len(cells), -1), settings)
+    return replace(found, notes=("the sources were counted by auto, at the tones' frequencies",))
+
+
+def _by_auto(x: Array, settings: WidebandSettings) -> Estimate:
+    limits = {"max_sources": settings.max_sources, "dynamic_range_db": settings.dynamic_range_db}
+    found = estimate_snapshots(x, find_method(DEFAULT_METHOD), None, None, limits)
+    return replace(found, method=NAME, activity=np.zeros((0, 1), bool), times=np.zeros(1))
 
 
 def estimate_wideband(
@@ -109,7 +120,13 @@ def _count_from_microphones(
 ) -> tuple[Estimate, Array]:
     framing = settings.framing
     live, of_the_others = live_channels(excerpt.samples, indices)
-    faults = find_faults(lambda start, stop: as_recorded(start, stop)[live], length, excerpt.first_sound, framing)
+    tones = steady_tones(framing.spectra(excerpt.samples[live[:2]]))
+    # A tone's phase wanders with the room, and repeats with every period, so it shows no drift, lag or polarity.
+    faults = (
+        Faults.none(len(live))
+        if tones.any()
+        else find_faults(lambda start, stop: as_recorded(start, stop)[live], length, excerpt.first_sound, framing)
+    )
     fetch = faults.taken_out(lambda start, stop: as_recorded(start, stop)[live], length, framing)
     samples = Excerpt.of(fetch, length, framing).samples if faults.are_any else excerpt.samples[live]
     spectra = framing.spectra(samples)
@@ -123,9 +140,15 @@ def _count_from_microphones(
         result = by_delays()
     elif survey.looks_diffuse() and (in_the_noise := by_delays()).count == 0:
         result = in_the_noise  # diffuse noise is in phase too, and is no source
+    elif tones.any():
+        result = _count_tones(spectra[rows][..., tones], settings)
     else:
         result = _count_by_mixing(samples[rows], spectra[rows], settings)
         faults = faults._replace(signs=np.abs(faults.signs))  # a gain may well be negative
+    if tones.any() and result.count:
+        note = "nearly all the sound is steady tones, which have no delays, and which one source or several may make"
+        result = replace(result, runner_up=result.count - 1 or 2, clarity=0.0, probabilities=None)
+        result = replace(result, notes=(note, *result.notes))
     for message in (*of_the_others, *faults.warnings(indices[live], framing)):
         warn(message)
     return result, live[rows]

@@ -14,6 +14,7 @@ OUTSIDE_THE_BAND = 0.9
 # A tone stands so many times above the bins around it. One that is brief, or lies beside counted sources, must be
 # sharper than a voice's harmonics.
 AROUND, PROMINENT, SHARP = 15, 6.0, 100.0
+NEARLY_ALL = 0.95
 STANDS_OUT = 20.0  # a moment's power over the usual
 SHORT_FRAMES = 62  # a second
 # The share of the power that is common to the channels, and of the cells that a codec has made identical.
@@ -101,6 +102,15 @@ def _tone_notes(power: Array, framing: Framing, count: int) -> Iterator[str]:
             f"there is a tone or narrow band near {hertz} Hz, and only broadband sources are counted; "
             f"--frequency {hertz} counts the sources there, and --analytic those of all narrow bands"
         )
+
+
+def steady_tones(spectra: Array) -> Array:
+    """Mark the bins of steady tones, if those are nearly all that there is to hear."""
+    power = mean_power(spectra)
+    usual = np.median(power, axis=0)
+    # The window spreads a tone over its neighbours.
+    bins = np.convolve(_peaks(usual, SHARP), np.ones(3), "same") > 0
+    return bins & (power[:, bins].sum() > NEARLY_ALL * power.sum())
 
 
 def _peaks(spectrum: Array, factor: float) -> Array:
