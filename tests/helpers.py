@@ -95,6 +95,10 @@ def finish(process):
         process.kill()
 
 
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].texts]
+
+
 def wait_until(condition):
     deadline = time.monotonic() + HANG_SECONDS
     while not condition():

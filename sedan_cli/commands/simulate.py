@@ -133,9 +133,8 @@ def _write_mistakes(out: Path, job: Simulation, estimator: EstimatorSpec, asked:
 def _estimate_command(out: Path, trial: int, job: Simulation, estimator: EstimatorSpec) -> Iterator[str]:
     method, scene = estimator.method(), job.scenarios[0].scene
     yield from ("sedan", "estimate", str(out), "--trial", str(trial), "--method", estimator.name)
-    for name, value in estimator.settings.by_name.items():
-        if value != method.defaults[name]:
-            yield from ("--option", f"{name}={cell_text(value)}")
+    for name, value in method.changed(estimator.settings).items():
+        yield from ("--option", f"{name}={cell_text(value)}")
     if estimator.plugin:
         yield from ("--plugin", estimator.plugin.name)
     if method.geometry or estimator.settings.smooths:

@@ -135,7 +135,7 @@ def _is_numeric(option: Option) -> bool:
 def _spec_of(entry: _Entry, limits: Mapping[str, int], plugin: Plugin | None) -> EstimatorSpec:
     method, given = entry.method, entry.given
     settings = method.settings({**limits, **given})
-    changed = {name: value for name, value in settings.by_name.items() if value != method.defaults[name]}
+    changed = method.changed(settings)
     swept = {name: settings.by_name[name] for name in entry.swept}
     if entry.label is None:
         label = _default_label(method, {name: value for name, value in changed.items() if name in given} | swept)

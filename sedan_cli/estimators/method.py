@@ -216,6 +216,10 @@ class Method:
             raise InputError(f"min_sources is {settings.min_sources}, above max_sources, {settings.max_sources}")
         return settings
 
+    def changed(self, settings: Settings) -> dict[str, OptionValue]:
+        """Return the settings that differ from the defaults."""
+        return {name: value for name, value in settings.by_name.items() if value != self.defaults[name]}
+
     def floor(self, settings: Settings) -> int:
         """Return the least count to consider. A user's estimator with its own option of that name sees to it itself."""
         return 0 if "min_sources" in self.options else settings.min_sources or 0

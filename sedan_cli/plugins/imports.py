@@ -20,7 +20,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from sedan_cli.base.errors import OUR_FOLDER, is_library
+from sedan_cli.base.errors import OUR_FOLDER, InputError, is_library
 
 Files = dict[Path, str]  # the hash of each
 
@@ -35,6 +35,13 @@ def file_digest(file: Path) -> str:
         return source_digest(file.read_bytes())
     except OSError:
         return ""
+
+
+def plugin_source(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the plugin: {error.strerror}") from error
 
 
 def source_digest(source: bytes) -> str:

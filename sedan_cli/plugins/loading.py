@@ -33,6 +33,7 @@ from sedan_cli.plugins.imports import (
     imported_names,
     importing_anew,
     own_files,
+    plugin_source,
     recording_imports,
     source_digest,
 )
@@ -165,10 +166,7 @@ def read_plugins(paths: Iterable[Path]) -> list[Plugin]:
 def _read_plugin(path: Path) -> Plugin:
     if path.suffix.lower() == ".m":
         return MatlabPlugin(path)
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the plugin: {error.strerror}") from error
+    source = plugin_source(path)
     if language := _OTHER_LANGUAGES.get(path.suffix.lower()):
         raise InputError(
             f"{path}: a plugin is a Python or .m file, and this is {language}. To score it, write the matrices with "

@@ -74,7 +74,14 @@ def scene_table(spec: PlotSpec, options: PlotOptions) -> Table:
 def sweep_table(spec: PlotSpec, options: PlotOptions) -> Table:
     """Tabulate the points of curves: the swept key down, and the estimators across."""
     titles = estimator_titles(spec.frame, mark_failures=False)
-    headings, names, scenes = scene_rows(spec)
+    names, scenes = [], []
+    for values, block in groups(spec.frame, spec.keys):
+        points = block[block[spec.swept] != ""].sort_values(spec.swept, kind="stable")
+        for place, (point, scene) in enumerate(groups(points, [spec.swept])):
+            lead = ["" if place else phrases(values, spec.frame)] if spec.keys else []
+            names.append([*lead, cell_text(point[spec.swept]).replace("-", "−")])
+            scenes.append(scene)
+    headings = [*(["Scene"] if spec.keys else []), axis_title(spec.swept, spec.frame)]
     return _by_estimator(spec, options, headings, names, list(titles.values()), Cells.of(scenes, list(titles)))
 
 
@@ -88,19 +95,6 @@ def listing(spec: PlotSpec, title: str, headings: list[str], cells: list[list[st
         last = scene
     lead = ["Scene", "Estimator"] if keys else ["Estimator"]
     return Table(f"{title}: {spec.caption}{table_notes(spec)}.", [lead + headings], rows, len(lead))
-
-
-def scene_rows(spec: PlotSpec) -> tuple[list[str], list[list[str]], list[pd.DataFrame]]:
-    """Return the headings of a table's first columns, their cells for each scene, and each scene's rows."""
-    names, scenes = [], []
-    for values, block in groups(spec.frame, spec.keys):
-        if spec.swept:
-            block = block[block[spec.swept] != ""].sort_values(spec.swept, kind="stable")
-        for place, (point, scene) in enumerate(groups(block, [spec.swept] if spec.swept else [])):
-            name = ["" if place else phrases(values, spec.frame)] if spec.keys else []
-            names.append(name + [cell_text(value).replace("-", "−") for value in point.values()])
-            scenes.append(scene)
-    return ["Scene"] * bool(spec.keys) + [axis_title(spec.swept, spec.frame)] * bool(spec.swept), names, scenes
 
 
 def _by_estimator(
@@ -198,8 +192,9 @@ def draw_heat_map(spec: PlotSpec, options: PlotOptions) -> Figure:
             axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=8, in_layout=False)
         axes.axhline(len(scenes) - 1.5, color="white", linewidth=3)
         axes.set_xticks(range(len(estimators)), estimators, rotation=40, ha="right", rotation_mode="anchor")
+        receding = stand_ins(spec.frame)
         for label, tick in zip(estimator_titles(spec.frame), axes.get_xticklabels(), strict=True):
-            if label in stand_ins(spec.frame):
+            if label in receding:
                 tick.set_color(GREY)
         axes.set_yticks(range(len(scenes)), scenes)
         axes.spines[:].set_visible(False)

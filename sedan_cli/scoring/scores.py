@@ -115,8 +115,7 @@ def _outside_score(stack: Stack, label: str, counts: Array) -> Score:
 
 
 def _waves(answers: Answers, case: int) -> Waves | None:
-    has_angles = answers.angles_deg is not None and answers.counts[case] != FAILED
-    return Waves(answers.angles_deg[case], None) if answers.angles_deg and has_angles else None
+    return Waves(answers.angles_deg[case], None) if answers.angles_deg and answers.counts[case] != FAILED else None
 
 
 def _record_errors(score: Score, case: int, data: Decomposition, waves: Waves | None) -> None:

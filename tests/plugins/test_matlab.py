@@ -7,7 +7,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ import pytest
 
 import sedan_cli
 from sedan_cli.plugins.matlab.function import MatlabCode, MatlabFunction
-from tests.helpers import NEEDS_OCTAVE, ROOT, write_config
+from tests.helpers import NEEDS_OCTAVE, ROOT, wait_until, write_config
 
 pytestmark = [NEEDS_OCTAVE, pytest.mark.filterwarnings("ignore:.*within a beamwidth")]
 MDL = ROOT / "configs/gallery/mdl_matlab.m"
@@ -48,13 +47,6 @@ def octaves():
     """Those that work in this test's folder."""
     found = psutil.process_iter(["name", "cwd"])
     return [item for item in found if "octave" in item.info["name"] and item.info["cwd"] == os.getcwd()]
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.mark.slow

@@ -13,13 +13,9 @@ from sedan_cli.report.figure import estimator_styles
 from sedan_cli.report.labels import phrase, wrapped
 from sedan_cli.report.references import read_references
 from sedan_cli.scenes.scene import KEYS
-from tests.helpers import ROOT, matrix
+from tests.helpers import ROOT, legend, matrix
 
 CASE1 = pd.read_csv(ROOT / "results/case1.csv").query("balance == 'balanced' and noise != 'dcn'")
-
-
-def legend(figure):
-    return [text.get_text() for text in figure.legends[0].texts]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from tests.helpers import NEEDS_OCTAVE, ROOT, write_config, write_plugin
+from tests.helpers import NEEDS_OCTAVE, ROOT, legend, write_config, write_plugin
 
 GALLERY = (ROOT / "docs/gallery.md").read_text("utf-8").split("\n## ")[1:]
 
@@ -21,10 +21,6 @@ def swept(sedan):
     listed = "[mdl, {method: rmt, false_alarm: [0.01, 0.2]}, {method: nbic, label: 'a, b'}]"
     sedan("run", write_config(**scene, sensors="[6, 8]", snapshots="4 * sensors", estimators=listed), "--workers", 1)
     return pd.read_csv("results/small.csv")
-
-
-def legend(figure):
-    return [text.get_text() for text in figure.legends[0].texts]
 
 
 @pytest.mark.slow

@@ -10,14 +10,10 @@ import pandas as pd
 import pytest
 
 import sedan_cli
-from tests.helpers import ROOT, write_config, write_plugin
+from tests.helpers import ROOT, legend, write_config, write_plugin
 from tests.report.test_thresholds import result
 
 RISING = {-4: 0.1, 0: 0.5, 4: 0.9}
-
-
-def legend(figure):
-    return [text.get_text() for text in figure.legends[0].texts]
 
 
 def test_each_value_of_a_key_is_a_curve_of_one_panel():

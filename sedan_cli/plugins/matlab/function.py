@@ -20,6 +20,7 @@ from sedan_cli.base.errors import InputError, RunError, error_context
 from sedan_cli.base.positions import Layout
 from sedan_cli.estimators.custom import TAKEN_OPTIONS, Observation, as_method
 from sedan_cli.estimators.method import Method, Option, OptionValue
+from sedan_cli.plugins.imports import plugin_source
 from sedan_cli.plugins.matlab.octave import Answer, Call, Fault, Octave, OctaveEndedError, users_folders
 from sedan_cli.plugins.matlab.sources import Sources, call_of, is_variable, option_names, used_sources
 
@@ -49,11 +50,8 @@ class MatlabCode:
     @classmethod
     def read(cls, path: Path) -> "MatlabCode":
         """Read a function, and try it on one matrix, which shows the folders that it adds and what it lacks."""
+        source = plugin_source(path)
         with error_context(path):
-            try:
-                source = path.read_bytes()
-            except OSError as error:
-                raise InputError(f"cannot read the plugin: {error.strerror}") from error
             code = cls(path, call_of(path, source), {path: source}, [])
             try:
                 folders = MatlabFunction(code).try_out()

@@ -10,7 +10,7 @@ import pandas as pd
 from sedan_cli.report.api import FIGURES_FOLDER
 from sedan_cli.report.combining import as_curves
 from sedan_cli.report.curves import PUBLISHED, draw_curves
-from sedan_cli.report.figure import save_figure
+from sedan_cli.report.figure import png_and_pdf, save_figure
 from sedan_cli.report.labels import Choice
 from sedan_cli.report.markup import markdown_page, markdown_text
 from sedan_cli.report.options import PlotOptions
@@ -69,11 +69,10 @@ def results_pages(folder: Path, results: Mapping[Path, pd.DataFrame], comparison
 
 def draw_published(folder: Path, results: Mapping[Path, pd.DataFrame]) -> Iterator[Path]:
     """Draw the paper's Figs. 1 and 3 with the points that its tables give, and yield each file."""
-    options = PlotOptions()
     for path, frame in results.items():
         for spec in _with_published_points(path.stem, frame):
-            files = [folder / FIGURES_FOLDER / f"{spec.stem}.{kind}" for kind in options.format]
-            save_figure(draw_curves(spec, options), files)
+            files = png_and_pdf(folder / FIGURES_FOLDER, spec.stem)
+            save_figure(draw_curves(spec, PlotOptions()), files)
             yield from files
 
 

@@ -121,13 +121,13 @@ def _count_from_microphones(
     framing = settings.framing
     live, of_the_others = live_channels(excerpt.samples, indices)
     tones = steady_tones(framing.spectra(excerpt.samples[live[:2]]))
+
+    def fetch_live(start: int, stop: int) -> Array:
+        return as_recorded(start, stop)[live]
+
     # A tone's phase wanders with the room, and repeats with every period, so it shows no drift, lag or polarity.
-    faults = (
-        Faults.none(len(live))
-        if tones.any()
-        else find_faults(lambda start, stop: as_recorded(start, stop)[live], length, excerpt.first_sound, framing)
-    )
-    fetch = faults.taken_out(lambda start, stop: as_recorded(start, stop)[live], length, framing)
+    faults = Faults.none(len(live)) if tones.any() else find_faults(fetch_live, length, excerpt.first_sound, framing)
+    fetch = faults.taken_out(fetch_live, length, framing)
     samples = Excerpt.of(fetch, length, framing).samples if faults.are_any else excerpt.samples[live]
     spectra = framing.spectra(samples)
     rows, survey = drop_unrelated_channels(spectra, framing.bins.start, indices[live], warn)
@@ -147,8 +147,8 @@ def _count_from_microphones(
         faults = faults._replace(signs=np.abs(faults.signs))  # a gain may well be negative
     if tones.any() and result.count:
         note = "nearly all the sound is steady tones, which have no delays, and which one source or several may make"
-        result = replace(result, runner_up=result.count - 1 or 2, clarity=0.0, probabilities=None)
-        result = replace(result, notes=(note, *result.notes))
+        notes = (note, *result.notes)
+        result = replace(result, runner_up=result.count - 1 or 2, clarity=0.0, probabilities=None, notes=notes)
     for message in (*of_the_others, *faults.warnings(indices[live], framing)):
         warn(message)
     return result, live[rows]
