@@ -36,6 +36,16 @@ def correlated(rng: Generator, sensors: int, snapshots: int) -> Array:
     return np.linalg.cholesky(0.9**lags) @ white(rng, sensors, snapshots)
 
 
+def faintly_correlated(background_snapshots: int) -> Site:
+    """Noise with one component that so short a background only just shows."""
+
+    def site(rng: Generator, sensors: int, snapshots: int) -> Array:
+        level_db = 10 * np.log10(2.4 / np.sqrt(sensors * background_snapshots))
+        return waves(rng, sensors, snapshots, (15,), level_db) + white(rng, sensors, snapshots)
+
+    return site
+
+
 def low_passed(rng: Generator, sensors: int, snapshots: int) -> Array:
     return 3 * signal.lfilter(*signal.butter(6, 0.1), correlated(rng, sensors, snapshots + 100))[:, 100:]
 
@@ -87,7 +97,11 @@ def main() -> None:
             for method in ("auto", "mdl")
         }
         print(f"false alarms in correlated noise, {sensors} × {snapshots}, by L/M: {rates}")
-    for shape in [(2, 200), (4, 100), (8, 200), (16, 100), (16, 2000), (64, 200)]:
+    for sensors, snapshots in [(4, 200), (8, 200), (16, 40), (32, 64)]:
+        setting = Setting(faintly_correlated(snapshots), sensors, snapshots, snapshots)
+        alarms = {method: round(1 - pcd(setting, 0, 4000, method), 4) for method in ("auto", "mdl")}
+        print(f"false alarms in faintly correlated noise, {sensors} × {snapshots}, with L = N: {alarms}")
+    for shape in [(2, 200), (4, 20), (4, 100), (8, 20), (8, 200), (16, 40), (16, 100), (16, 2000), (32, 64), (64, 200)]:
         plain, whitened = (threshold_db(*shape, with_background, 300) for with_background in (False, True))
         print(f"SNR for PCD 0.5 in white noise, {shape}: {plain:.1f} dB, and {whitened - plain:.1f} dB more with L = N")
     for name, setting in SETTINGS.items():

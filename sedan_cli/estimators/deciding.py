@@ -188,6 +188,8 @@ def _only_new(verdict: Verdict, whitening: Whitening) -> Verdict:
         counts = probabilities.argmax(axis=1)
         if whitening.may_hide_a_source and counts[0] < most:
             probabilities = _with_doubt(probabilities, counts + 1)
+        if whitening.is_too_short:
+            probabilities = _with_doubt(probabilities, np.where(counts, 0, 1))
     is_held = counts[0] < verdict.counts[0]
 
     def notes(trial: int) -> tuple[str, ...]:

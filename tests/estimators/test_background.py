@@ -5,7 +5,17 @@ import pytest
 import scipy.linalg
 
 import sedan_cli
-from benchmarks.accuracy.background import SETTINGS, Setting, correlated, interferers, pcd, threshold_db, waves
+from benchmarks.accuracy.background import (
+    SETTINGS,
+    Setting,
+    correlated,
+    faintly_correlated,
+    interferers,
+    low_passed,
+    pcd,
+    threshold_db,
+    waves,
+)
 from sedan_cli import InputError, estimate, estimate_covariance
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.background import Background
@@ -43,9 +53,46 @@ def test_the_test_keeps_its_false_alarm_rate(sizes, is_real):
     assert alarms <= 6  # 1.5 are expected
 
 
+@pytest.mark.parametrize("sensors, snapshots", [(4, 200), (16, 40), (32, 64)])
+def test_a_correlation_that_the_background_conceals_is_no_source(sensors, snapshots):
+    assert pcd(Setting(faintly_correlated(snapshots), sensors, snapshots, snapshots), 0, 200, "mdl") >= 0.98
+
+
+@pytest.mark.parametrize("sensors, quiet", [(2, 50), (4, 100), (16, 400)])
+def test_a_short_background_of_low_passed_noise_makes_no_source(sensors, quiet):
+    assert pcd(Setting(low_passed, sensors, 300, quiet), 0, 40, "mdl") >= 0.9
+
+
+@pytest.mark.parametrize("sensors, quiet", [(4, 8), (16, 32), (16, 80)])
+def test_too_few_independent_snapshots_leave_a_doubt(sensors, quiet):
+    rng = np.random.default_rng(0)
+    result = estimate(low_passed(rng, sensors, 300), background=low_passed(rng, sensors, quiet))
+    assert result.clarity < 0.8
+    assert any(f"independent ones, too few for {sensors} sensors" in note for note in result.notes)
+
+
+def test_a_standing_tone_is_not_taken_for_dependence():
+    rng = np.random.default_rng(0)
+    x, z = np.hsplit(white(rng, 4, 2000) + 10 * np.exp(0.3j * np.arange(2000)), 2)
+    result = estimate(x + waves(rng, 4, 1000, (40,), -7), background=z)
+    assert (result.count, result.notes) == (1, ())
+
+
 @pytest.mark.slow
-def test_it_costs_less_than_3_db_in_white_noise():
-    assert threshold_db(8, 100, True, 60) - threshold_db(8, 100, False, 60) < 3
+@pytest.mark.parametrize("shape", [(8, 100), (32, 64)])
+def test_it_costs_less_than_3_db_in_white_noise(shape):
+    assert threshold_db(*shape, True, 60) - threshold_db(*shape, False, 60) < 3
+
+
+def test_uncorrelated_channels_of_unequal_power_keep_the_levels_and_directions():
+    rng, gains = np.random.default_rng(0), np.logspace(-0.5, 0.5, 8)[:, None]
+    x = gains * white(rng, 8, 2000) + waves(rng, 8, 2000, (-20,), 10) + waves(rng, 8, 2000, (20,), 4)
+    z = gains * white(rng, 8, 2000)
+    assert Background(z).whitened(x).whitening.only_scales
+    result = estimate(x, background=z, directions=True)
+    assert result.levels_db[2:] == pytest.approx(np.zeros(6), abs=0.7)
+    assert result.angles_deg == pytest.approx([-20, 20], abs=0.3)
+    assert result.powers_db == pytest.approx([0, -6], abs=0.7)
 
 
 @pytest.mark.parametrize("name", [name for name, method in BUILT_IN.items() if not method.geometry])

@@ -12,12 +12,14 @@ from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, error_context
 from sedan_cli.estimators.spectra.decomposition import (
     NEEDS_SNAPSHOT_COUNT,
+    SUBSET_SIZE,
     Decomposition,
     Whitening,
     decompose,
     decompose_covariance,
 )
 from sedan_cli.estimators.spectra.linalg import adjoint, gram_matrix, snapshot_energy, squared
+from sedan_cli.estimators.spectra.tails import tail_sums
 from sedan_cli.estimators.spectra.tracy_widom import FisherLaw
 from sedan_cli.estimators.spectra.validation import (
     as_matrix,
@@ -28,6 +30,9 @@ from sedan_cli.estimators.spectra.validation import (
 )
 
 FALSE_ALARM = 0.005
+# The limit for uncorrelated channels lies so many deviations out. By simulation, that keeps about the same rate under
+# the worst correlation that the background can conceal, and a far lower one in white noise.
+DEVIATIONS = 2.2
 # With fewer, the background's weakest directions are so uncertain that whitening would drown the sources.
 MIN_SNAPSHOTS_PER_SENSOR = 1.5
 DEPENDENCE_BLOCKS = 16
@@ -93,8 +98,18 @@ class Background:
             if (changes != 1).any():
                 data, whitener, new = corrected, correction @ whitener, fewer
         notes = partial(_disagreements, data.eigenvalues[0], law, changes, new)
-        data.whitening = Whitening(whitener, law.background_snapshots, new, bool((changes > 1).any()), notes)
-        return data
+        may_hide, is_too_short = bool((changes > 1).any()), _is_too_short(law)
+        data.whitening = Whitening(whitener, law.background_snapshots, new, may_hide, notes, is_too_short)
+        if is_too_short or not self._has_uncorrelated_channels:
+            return data
+
+        # Whitening by a sample spreads the noise. Here it is enough to scale each channel, which hides less.
+        gains = np.diag(self._channel_powers**-0.5)
+        scaled = self._transformed(x, snapshots, gains)
+        if scaled.rank != data.rank or (found := _above_the_largest(scaled, self._correlation_levels[0], law)) < new:
+            return data
+        scaled.whitening = Whitening(gains, law.background_snapshots, found, False, notes, only_scales=True)
+        return scaled
 
     def require_usable(self) -> None:
         data, sensors = self._data, len(self._matrix)
@@ -139,6 +154,23 @@ class Background:
         vectors = self._data.eigenvectors[0]
         return vectors / np.sqrt(self._data.eigenvalues[0]) @ adjoint(vectors)
 
+    @cached_property
+    def _channel_powers(self) -> Array:
+        return squared(self._data.eigenvectors[0]) @ self._data.eigenvalues[0]
+
+    @cached_property
+    def _correlation_levels(self) -> Array:
+        """The eigenvalues of the covariance with each channel scaled to unit power."""
+        factor = self._data.eigenvectors[0] * np.sqrt(self._data.eigenvalues[0] / self._channel_powers[:, None])
+        return np.linalg.svd(factor, compute_uv=False) ** 2
+
+    @cached_property
+    def _has_uncorrelated_channels(self) -> bool:
+        """Whether those lie within the range of white noise's, with a little room for chance."""
+        data = self._data
+        reach = (math.sqrt(data.n_sensors) + 1) / math.sqrt(data.recorded_snapshots)
+        return data.rank == data.n_sensors and bool(np.abs(np.sqrt(self._correlation_levels) - 1).max() < reach)
+
     def _transformed(self, x: Array, snapshots: int | None, whitener: Array) -> Decomposition:
         data = _decomposed(whitener @ x @ adjoint(whitener) if snapshots else whitener @ x, snapshots)
         if data.rank < (rank := self._data.rank):
@@ -150,21 +182,13 @@ class Background:
 
     @cached_property
     def _dependence(self) -> float:
-        """Measure how many of the background's snapshots are worth one independent Gaussian one.
-
-        Filtered, impulsive or unsteady noise has blocks whose covariances differ by more than sampling explains.
-        """
+        """Measure how many of the background's snapshots are worth one independent Gaussian one."""
         data = self._data
-        if data.x is None or data.x.shape[2] < DEPENDENCE_BLOCKS:
+        if data.x is None:
             return 1
-        length, size = data.x.shape[2] // DEPENDENCE_BLOCKS, data.rank
         whitener = adjoint(data.eigenvectors[0] / np.sqrt(data.eigenvalues[0]))
-        scatter = 0.0
-        for start in range(0, DEPENDENCE_BLOCKS * length, length):
-            covariance = gram_matrix(whitener @ data.x[0, :, start : start + length]) / length
-            scatter += squared(covariance).sum() - covariance.trace().real ** 2 / size  # apart from the level
-        expected = (size - 1) * (size + 1 + data.is_real) * (DEPENDENCE_BLOCKS - 1) / length
-        return max(scatter / expected, 1)
+        by_blocks = _dependence_by_blocks(data.x[0], whitener, data.is_real)
+        return max(by_blocks, _dependence_by_neighbours(whitener @ data.x[0, :, :SUBSET_SIZE]), 1)
 
     @cached_property
     def _standing_directions(self) -> Array:
@@ -215,6 +239,29 @@ def _decomposed(matrix: Array, snapshots: int | None) -> Decomposition:
     return data
 
 
+def _dependence_by_blocks(z: Array, whitener: Array, is_real: bool) -> float:
+    """Filtered, impulsive or unsteady noise has blocks whose covariances differ by more than sampling explains."""
+    length, size = z.shape[1] // DEPENDENCE_BLOCKS, len(whitener)
+    if not length:
+        return 1
+    scatter = 0.0
+    for start in range(0, DEPENDENCE_BLOCKS * length, length):
+        covariance = gram_matrix(whitener @ z[:, start : start + length]) / length
+        scatter += squared(covariance).sum() - covariance.trace().real ** 2 / size  # apart from the level
+    return scatter / ((size - 1) * (size + 1 + is_real) * (DEPENDENCE_BLOCKS - 1) / length)
+
+
+def _dependence_by_neighbours(whitened: Array) -> float:
+    """Sum the squared autocorrelation, taken for a Gaussian curve. A short background's blocks are too short for that.
+
+    Only its first lag is measured, since a standing tone would add to all the others.
+    """
+    length = whitened.shape[1]
+    first = abs(np.vdot(whitened[:, 1:], whitened[:, :-1])) / squared(whitened).sum() * length / (length - 1)
+    beyond_chance = np.clip(first**2 - 4 / whitened.size, 0, 1)
+    return float(1 + 2 * (beyond_chance ** (np.arange(1, length) ** 2)).sum())
+
+
 def _new_components(levels: Array, law: FisherLaw) -> int:
     """Count up to the last eigenvalue that stands out of those after it, so that the overall level has no say."""
     is_new = law.exceed_the_rest(levels)
@@ -222,6 +269,27 @@ def _new_components(levels: Array, law: FisherLaw) -> int:
     if (np.abs(_db(levels[(len(levels) - 1) // 2 :] / law.usual)) < DRIFT_DB).any():
         is_new &= law.exceed_the_background(levels)
     return int(np.flatnonzero(is_new[:-1]).max(initial=-1)) + 1
+
+
+def _above_the_largest(data: Decomposition, largest: float, law: FisherLaw) -> int:
+    """Count the eigenvalues that stand further above the rest than the background's own largest does.
+
+    A correlation that is too faint to show in the background raises both, and so makes no source.
+    """
+    levels, k = data.eigenvalues[0], np.arange(data.rank)
+    sensors, snapshots = law.sensors - k, law.snapshots - k
+    noise = np.maximum(tail_sums(levels) / sensors, 1)
+    # Fewer snapshots than the background's spread the eigenvalues further.
+    edge = 1 + np.sqrt(law.dependence * sensors / snapshots)
+    its_edge = 1 + math.sqrt(law.dependence * law.sensors / law.background_snapshots)
+    # No eigenvalue is less certain than the power of one channel.
+    deviation = np.sqrt((1 + law.is_real) * law.dependence * (1 / snapshots + 1 / law.background_snapshots))
+    limits = noise * largest * np.maximum(edge / its_edge, 1) ** 2 * np.exp(DEVIATIONS * deviation)
+    return int(np.cumprod(levels > limits)[:-1].sum())
+
+
+def _is_too_short(law: FisherLaw) -> bool:
+    return law.background_snapshots < MIN_SNAPSHOTS_PER_SENSOR * law.sensors * law.dependence
 
 
 def _drift_db(law: FisherLaw, components: int) -> float:
@@ -232,6 +300,13 @@ def _drift_db(law: FisherLaw, components: int) -> float:
 
 def _disagreements(levels: Array, law: FisherLaw, changes: Array, new: int, count: int) -> Iterator[str]:
     """Say how the recording differs from the background, apart from the sources that were counted."""
+    if _is_too_short(law):
+        yield (
+            f"the background's {law.background_snapshots} snapshots are worth about "
+            f"{law.background_snapshots / law.dependence:.0f} independent ones, too few for {law.sensors} sensors: "
+            "noise may be counted and sources missed, so record a longer one"
+        )
+        return
     if count >= len(levels):
         return
     level_db = _db(law.level(levels, count))

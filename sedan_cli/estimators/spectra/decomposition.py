@@ -128,6 +128,13 @@ class Whitening(NamedTuple):
     new_components: int  # that rise out of the background by more than sampling explains
     may_hide_a_source: bool  # in a source of the background that has grown louder
     notes: Callable[[int], Iterable[str]]  # for a count
+    is_too_short: bool = False  # once the dependence of its snapshots is allowed for
+    only_scales: bool = False  # each channel, since the background's channels are uncorrelated
+
+    @property
+    def added_variance(self) -> float:
+        """Of each entry of the whitened covariance, from the background's sampling. Scaling adds next to none."""
+        return 0 if self.only_scales else 1 / self.background_snapshots
 
 
 T = TypeVar("T")
@@ -219,7 +226,7 @@ class Decomposition:
 
     def noise_spread(self, aspect: float) -> float:
         """Estimate how far sampling lifts noise's largest eigenvalue, where M/N is ``aspect``."""
-        of_background = self.n_sensors / self.whitening.background_snapshots if self.whitening else 0
+        of_background = self.n_sensors * self.whitening.added_variance if self.whitening else 0
         return (1 + (aspect + of_background) ** 0.5) ** 2 / (1 - of_background)
 
     def channel_number(self, sensor: int) -> int:

@@ -407,7 +407,7 @@ def _of_each_view(data: Decomposition) -> Features:
     if data.n_snapshots is not None:
         length = min(length, max(data.dimensions, data.samples))
     if data.whitening:  # the background's sampling spreads the eigenvalues too
-        length = max(data.rank, round(1 / (1 / length + 1 / data.whitening.background_snapshots)))
+        length = max(data.rank, round(1 / (1 / length + data.whitening.added_variance)))
     views = {
         "as given": data.eigenvalues,
         "snapshots and channels equalised": equalised(data),
@@ -461,5 +461,5 @@ def _against_the_background(data: Decomposition) -> Features:
     if not data.whitening:
         return dict.fromkeys(names, 0.0)
     beyond = data.whitening.new_components - np.arange(data.rank)
-    spread = math.sqrt(data.n_sensors / data.whitening.background_snapshots)
+    spread = math.sqrt(data.n_sensors * data.whitening.added_variance)
     return dict(zip(names, (spread, beyond == 0, np.log1p(np.maximum(beyond, 0))), strict=True))
