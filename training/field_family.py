@@ -24,9 +24,9 @@ EMITTER_SHARES = {
     "tones": 0.15,
     "pilots": 0.06,
     "sweeps": 0.04,
-    "each its own": 0.14,
-    "profiles": 0.05,
-    CHANNEL_STATE: 0.04,
+    "each its own": 0.12,
+    "profiles": 0.04,
+    CHANNEL_STATE: 0.07,
 }
 
 

@@ -30,8 +30,8 @@ SMOOTHED_DRAWS = {"smoothed": draw_smoothed_case, "few smoothed": draw_few_smoot
 SHARES = {
     "plain": 0.14,
     "wide": 0.31,
-    "field": 0.31,
-    "several": 0.165,
+    "field": 0.295,
+    "several": 0.18,
     "close pair": 0.0125,
     "wide band": 0.0125,
     "smoothed": 0.033,
@@ -39,7 +39,7 @@ SHARES = {
 }
 SEED = 1  # figures come from other seeds
 SCENES = 400_000
-PLAN = Plan(hidden=(96, 48), epochs=20, weight_decay=0.15, errors=one_row_is_true)
+PLAN = Plan(hidden=(96, 48), epochs=70, weight_decay=0.15, errors=one_row_is_true)
 SHUFFLED_SHARE, WHITENED_SHARE = 0.15, 0.06
 
 

@@ -16,11 +16,11 @@ from training.wide_family import NOISE_SHARES
 
 
 def draw_close_pair(seed: int, index: int) -> Case:
-    """Two independent sources within a small part of a beamwidth, whose second eigenvalue lies 10 to 40 dB down."""
+    """Two independent sources within half a beamwidth, whose second eigenvalue lies 7 to 40 dB down."""
     rng = np.random.default_rng([seed, index, 4])
     sensors, snapshots = _size(rng)
     first = rng.uniform(-0.8, 0.6)
-    sines = [first, first + log_uniform(rng, 0.03, 0.6) / sensors]
+    sines = [first, first + log_uniform(rng, 0.03, 1) / sensors]
     scene = Scene(
         sensors,
         snapshots,
@@ -30,7 +30,7 @@ def draw_close_pair(seed: int, index: int) -> Case:
         array=str(rng.choice(["line", "circular"], p=[0.8, 0.2])),
     )
     weakest = np.linalg.svd(scene.mixing(), compute_uv=False)[-1] ** 2
-    above_db = wide_family.faintest_db(scene, "iid") + rng.uniform(0, 40)
+    above_db = wide_family.faintest_db(scene, "iid") + rng.uniform(0, rng.choice([10, 40]))
     errors = 1 + (rng.random() < 0.25) * rng.uniform(0, 0.2) * white(rng, sensors, 1)
     signal = math.sqrt(10 ** (above_db / 10) / weakest) * errors * scene.mixing() @ white(rng, 2, snapshots)
     return Case(scene, "iid", signal + white(rng, sensors, snapshots))

@@ -122,7 +122,7 @@ def _in_one_bin(rng: Generator) -> tuple[Scattered, Parts]:
             taps = diffuse @ white(rng, sensors, len(decay)) * decay / np.linalg.norm(decay)
             rest += amplitude * reverberation * rng.uniform(0.4, 1) * signal.fftconvolve(taps, part[None])[:, :frames]
     # A real talker is often lost in the reverberation at one frequency, so no count of a bin deserves to be sure.
-    return scene, Parts(mixing @ sent, rest, visible_db=rng.choice([VISIBLE_DB, -math.inf]), deepest_db=15)
+    return scene, Parts(mixing @ sent, rest, visible_db=-math.inf, deepest_db=15)
 
 
 def _comings_and_goings(rng: Generator, sources: int, frames: int) -> Array:
@@ -155,17 +155,19 @@ def _smooth_field(rng: Generator) -> tuple[Scattered, Parts]:
 
 
 def _beside_a_copy(rng: Generator) -> tuple[Scattered, Parts]:
-    """Strong sources with their copies, and mostly a weak source at or below the level of those."""
-    scene = _scene(rng, (3, 32), (150, 4000), 3, spread_db=4)
-    weak = int(scene.sources > 1 and rng.random() < 0.85)
-    levels = np.array(scene.source_snr_db) - rng.uniform(8, 36) * (np.arange(scene.sources) >= scene.sources - weak)
+    """Sources with their copies, mostly beside sources that have none, from a little above them to far below."""
+    scene = _scene(rng, (3, 32), (150, 4000), 4, spread_db=4)
+    bare = int(rng.integers(1, scene.sources)) if scene.sources > 1 and rng.random() < 0.85 else 0
+    copied = slice(scene.sources - bare)
+    levels = np.array(scene.source_snr_db)
+    levels[copied.stop :] -= rng.uniform(-6, rng.choice([12, 36], p=[0.25, 0.75]), bare)
     scene = replace(scene, source_snr_db=tuple(levels))
-    mixing, strong = scene.mixing(), slice(scene.sources - weak)
+    mixing = scene.mixing()
     sent = EMITTERS[str(rng.choice(["broad", "one channel"], p=[0.75, 0.25]))](rng, scene.sources, scene.snapshots, 1)
     sent /= sent.std(axis=1, keepdims=True)
     along = scene.layout.points[:, 0] - scene.layout.points[:, 0].mean()
-    direct = mixing[:, strong] @ sent[strong]
-    arrivals = Arrivals(mixing[:, strong], sent[strong], along / (along.std() + 1e-9), direct)
+    direct = mixing[:, copied] @ sent[copied]
+    arrivals = Arrivals(mixing[:, copied], sent[copied], along / (along.std() + 1e-9), direct)
     causes = [propagation.echo, propagation.multipath] * 3
     causes += [propagation.skew, propagation.ripple, propagation.drift, propagation.motion]
     copies = causes[rng.integers(len(causes))](rng, arrivals, 10 ** (-rng.uniform(6, 28) / 20)) - direct
@@ -174,7 +176,7 @@ def _beside_a_copy(rng: Generator) -> tuple[Scattered, Parts]:
 
 def _near_tones(rng: Generator) -> tuple[Scattered, Parts]:
     """Steady tones a few bins apart, or at each other's mirror frequency."""
-    scene = _scene(rng, (3, 32), (64, 8000), 4, spread_db=rng.choice([3, 12, 22]))
+    scene = _scene(rng, (3, 32), (64, 40_000), 4, spread_db=rng.choice([3, 12, 22]), max_entries=200_000)
     sources, snapshots = scene.sources, scene.snapshots
     frequencies = rng.uniform(-0.4, 0.4) + np.cumsum([log_uniform(rng, 0.8, 12) for _ in range(sources)]) / snapshots
     if sources > 1 and rng.random() < 0.35:
@@ -209,7 +211,8 @@ def _against_a_background(rng: Generator) -> tuple[Scattered, Parts]:
         none = replace(scene, sources=0, source_snr_db=(), angles_deg=(), gains=())
         return none, Parts(np.zeros_like(rest), rest, background=noise[:, :quiet])
     weakest = np.linalg.svd(np.linalg.solve(root, scene.mixing()), compute_uv=False)[-1]
-    heard = 10 ** (rng.uniform(-3, 30) / 20) / weakest * scene.mixing() @ white(rng, scene.sources, snapshots)
+    level_db = rng.uniform(-3, rng.choice([10, 30]))
+    heard = 10 ** (level_db / 20) / weakest * scene.mixing() @ white(rng, scene.sources, snapshots)
     return scene, Parts(heard, rest, background=noise[:, :quiet])
 
 
@@ -220,10 +223,11 @@ def _scene(
     most: int,
     spread_db: float,
     spacing: float | None = None,
+    max_entries: int = 32_000,
 ) -> Scattered:
     """One to ``most`` sources of at most unit power, on an array whose size lies in those ranges."""
     size = round(log_uniform(rng, *sensors))
-    length = round(log_uniform(rng, snapshots[0], min(snapshots[1], 32_000 / size)))
+    length = round(log_uniform(rng, snapshots[0], min(snapshots[1], max_entries / size)))
     most = min(most, size - 1)
     weights = np.array(COUNT_ODDS[:most])
     sources = int(rng.choice(most, p=weights / weights.sum())) + 1
@@ -259,10 +263,10 @@ def _powers(x: Array) -> Array:
 
 # With each one's share of the family.
 KINDS: dict[str, tuple[Callable[[Generator], tuple[Scattered, Parts]], float]] = {
-    "taking turns": (_taking_turns, 0.27),
-    "one bin": (_in_one_bin, 0.2),
-    "smooth field": (_smooth_field, 0.15),
-    "beside a copy": (_beside_a_copy, 0.18),
-    "near tones": (_near_tones, 0.07),
-    "background": (_against_a_background, 0.13),
+    "taking turns": (_taking_turns, 0.25),
+    "one bin": (_in_one_bin, 0.19),
+    "smooth field": (_smooth_field, 0.135),
+    "beside a copy": (_beside_a_copy, 0.24),
+    "near tones": (_near_tones, 0.065),
+    "background": (_against_a_background, 0.12),
 }

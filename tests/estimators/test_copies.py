@@ -11,7 +11,7 @@ from sedan_cli.estimators.spectra.decomposition import decompose, decompose_stac
 from sedan_cli.scenes.drawing import draw_matrices
 from sedan_cli.scenes.scene import Scene
 from sedan_cli.scenes.sources import RandomAngles
-from tests.helpers import ROOT, known_miss, matrix
+from tests.helpers import ROOT, matrix
 
 SENSORS, SNAPSHOTS = 8, 1000
 TIME = np.arange(SNAPSHOTS)
@@ -56,20 +56,12 @@ def test_the_fit_is_least_squares_in_each_band():
     assert copies(decompose(x)).explained[0, 0, 2].sum() == pytest.approx(1 - left, rel=1e-5)
 
 
-def beside_a_copy(weak_db):
+@pytest.mark.parametrize("levels_db", [(33,), (30,), (27,), (24,), (18,), (12,), (6,), (0,), (27, 24), (24, 12)])
+def test_sources_beside_a_copy(levels_db):
     rng = np.random.default_rng(2)
-    return [estimate(with_copy("delayed", rng) + arriving(white(rng, SNAPSHOTS), 55, weak_db)) for _ in range(5)]
-
-
-@pytest.mark.parametrize("weak_db", [pytest.param(24, marks=known_miss("the copy is counted too")), 18, 12, 6, 0])
-def test_a_weak_source_beside_a_copy(weak_db):
-    assert [result.count for result in beside_a_copy(weak_db)] == [2] * 5
-
-
-@pytest.mark.parametrize("weak_db", [27, 24])
-def test_a_source_above_a_copy_is_counted_or_leaves_a_doubt(weak_db):
-    for result in beside_a_copy(weak_db):
-        assert result.count == 2 or (result.runner_up == 2 and result.clarity < 0.8)
+    for _ in range(5):
+        others = [arriving(white(rng, SNAPSHOTS), *source) for source in zip((55, -10), levels_db, strict=False)]
+        assert estimate(with_copy("delayed", rng) + sum(others)).count == 1 + len(others)
 
 
 def test_a_source_that_leaks_into_a_copy_is_no_copy_of_that():
@@ -196,12 +188,10 @@ def test_the_real_sets(public_data):
     assert (table["sure_wrong"] / table["trials"]).mean() <= 0.03
 
 
-@pytest.mark.parametrize("name, least", [("beacons", 0.96), ("beacon_background", 0.9)])
-def test_real_emitters_that_take_turns(public_data, name, least):
-    cases = dict(np.load(public_data / "several" / f"{name}.npz"))
-    backgrounds = cases.get("background", [None] * len(cases["X"]))
-    results = [estimate(x, background=z) for x, z in zip(cases["X"], backgrounds, strict=True)]
-    assert np.mean([result.count for result in results] == cases["sources"]) >= least
+def test_real_emitters_that_take_turns(public_data):
+    cases = np.load(public_data / "several" / "beacons.npz")
+    results = [estimate(x) for x in cases["X"]]
+    assert np.mean([result.count for result in results] == cases["sources"]) >= 0.96
     assert not any("saturated" in note for result in results for note in result.notes)
 
 

@@ -53,5 +53,5 @@ AUTO = Method(
     reads_vectors=True,
     needs="covariance",
     known_limit=KnownLimit.below(4, "take correlated noise for a source"),
-    version="4",
+    version="5",
 )
