@@ -19,7 +19,6 @@ from benchmarks.accuracy.background import (
 from sedan_cli import InputError, estimate, estimate_covariance
 from sedan_cli.estimators.registry import BUILT_IN
 from sedan_cli.estimators.spectra.background import Background
-from tests.helpers import known_miss
 from training.family import white
 
 
@@ -34,10 +33,7 @@ def test_nothing_new_is_no_source(name):
     assert pcd(SETTINGS[name], 0, 20) >= 0.95
 
 
-MISSED = {"correlated noise": known_miss("the source where the noise is loudest is lost in a quarter of the trials")}
-
-
-@pytest.mark.parametrize("name", [pytest.param(name, marks=MISSED.get(name, ())) for name in SETTINGS])
+@pytest.mark.parametrize("name", SETTINGS)
 def test_what_is_new_is_counted(name):
     assert pcd(SETTINGS[name], 2, 20) >= 0.8
 
