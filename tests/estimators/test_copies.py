@@ -183,7 +183,7 @@ def test_the_real_sets(public_data):
     )
     table = sedan_cli.score([public_data / "real" / f"{name}.npz" for name in names], estimators="auto")
     assert len(table) == 11
-    assert table["pcd"].mean() >= 0.9
+    assert table["pcd"].mean() >= 0.93
     assert (table["pcd"] < 0.7).sum() <= 1
     assert (table["sure_wrong"] / table["trials"]).mean() <= 0.03
 
