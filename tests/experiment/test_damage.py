@@ -188,7 +188,8 @@ def test_a_long_export_shows_its_progress_and_leaves_nothing_when_it_is_stopped(
     noise = """
 @sedan_cli.noise_model
 def stuck(rng, sensors, snapshots):
-    time.sleep(1e6)
+    while True:  # Python would miss a signal that comes just before one long sleep
+        time.sleep(0.1)
 """
     command = ["simulate", write_config(noise="stuck", snr_db=0), "--plugin", write_plugin("return 2", head=noise)]
     setup = """
