@@ -73,6 +73,7 @@ studies: .venv/installed-dev
 	$(BIN)/python -m benchmarks.accuracy.thresholds
 	$(BIN)/python -m benchmarks.accuracy.random_family
 	$(BIN)/python -m benchmarks.accuracy.hardware
+	$(BIN)/python -m benchmarks.accuracy.repairs $(wildcard $(DATA:%=%/*.npz) $(SEVERAL:%=%/*.npz))
 	$(BIN)/python -m benchmarks.accuracy.background
 	$(BIN)/python -m benchmarks.accuracy.plane_waves
 	$(BIN)/python -m benchmarks.accuracy.talkers

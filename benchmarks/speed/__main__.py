@@ -26,6 +26,7 @@ GROUPS = (
     trials.plots,
     recordings.start_up,
     recordings.long_captures,
+    recordings.repairs,
     recordings.lag_check,
     many_parts.many_parts,
     recordings.wideband,

@@ -8,7 +8,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.speed.timing import Figure, process_seconds, quietly, run_python, run_sedan, time_ratio
-from sedan_cli.recordings.diagnostics import warn_of_lags
+from sedan_cli.recordings.lags import find_lags
 from sedan_cli.scenes.drawing import draw_matrix
 from sedan_cli.scenes.scene import Scene
 from training.meetings import draw_meeting
@@ -65,11 +65,23 @@ def long_captures(folder: Path) -> Iterator[Figure]:
         )
 
 
+def repairs(folder: Path) -> Iterator[Figure]:
+    path, flags = folder / "x.npy", ("estimate", folder / "x.npy")
+    for sources in (0, 3):
+        np.save(path, x := draw_matrix(Scene(16, 1_000_000, sources, 0.0), 0, 0))
+        ratio, detail = time_ratio(partial(quietly, *flags), partial(quietly, *flags, "--as-recorded"), rounds=7)
+        yield Figure(f"estimate / --as-recorded, 16 × 1,000,000, {sources} sources", ratio, at_most=1.1, detail=detail)
+    x[::2] = np.roll(x[::2], 30_000, axis=1)
+    np.save(path, x + np.arange(16)[:, None])
+    peak, size = run_sedan(*flags)[1], path.stat().st_size / 1e6
+    yield Figure("with lags and offsets, peak memory / data size", peak / size, at_most=3, detail=f"{peak:.0f} MB")
+
+
 def lag_check(folder: Path) -> Iterator[Figure]:
     for sensors, snapshots in ((4, 4000), (8, 1000), (16, 20_000), (16, 1_000_000)):
         x = draw_matrix(Scene(sensors, snapshots, 2, 0.0), 0, 0)
         np.save(folder / "x.npy", x)
-        check = partial(warn_of_lags, x, np.arange(sensors), print)
+        check = partial(find_lags, x)
         ratio, detail = time_ratio(check, partial(quietly, "estimate", folder / "x.npy"), rounds=5)
         name = f"the check for lags, % of a count, {sensors} × {snapshots}"
         yield Figure(name, 100 * ratio / (1 - ratio), at_most=10, detail=detail)

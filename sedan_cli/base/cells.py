@@ -41,6 +41,7 @@ def parse_number(cell: str) -> float | complex | None:
         except ValueError:
             pass
     text = cell.lower().replace("d", "e")  # Fortran writes 1D2
+    text = re.sub(r"(?<=[+-])(?=[ij]$)", "1", text)  # and Excel 8+i
     if pair := _PAIR.fullmatch(text):  # as C++ and Fortran print them
         parts = parse_number(pair[1]), parse_number(pair[2])
         if isinstance(parts[0], float) and isinstance(parts[1], float):

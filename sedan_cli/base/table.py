@@ -344,7 +344,8 @@ def _parse(rows: list[Line], columns: list[int], width: int, may_have_gaps: bool
         if len(row.cells) > width:
             raise InputError(f"row {row.number}, column {width + 1}: a cell beyond the other rows' {width} columns")
         cells = row.cells + [""] * (width - len(row.cells))
-        values = [parse_number(cells[column]) for column in columns]
+        # Only among the data is a lone i a number, and no name.
+        values = [1j if cells[column] in ("i", "j") else parse_number(cells[column]) for column in columns]
         if may_have_gaps:
             values = [
                 math.nan if cells[c].lower() in _GAPS else value for c, value in zip(columns, values, strict=True)

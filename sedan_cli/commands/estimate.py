@@ -63,12 +63,13 @@ advanced = group("Advanced")
 @waveforms(
     "--analytic",
     is_flag=True,
-    help="Take the analytic signal of real narrowband samples; otherwise each source counts twice.",
+    help="Take the analytic signal of real narrowband samples, in which each source counts once.",
 )
 @waveforms("--frequency", metavar="HZ", help="Count in the STFT bin nearest to this frequency.")
 @waveforms("--fft-size", metavar="N", help="The STFT's frame length.  [default: 1024]")
 @covariance("--covariance", is_flag=True, help="The matrix is a covariance.")
 @covariance("--snapshots", metavar="N", help="The number of snapshots from which it was computed.")
+@cleaning("--as-recorded", is_flag=True, help="Make no repair that was not asked for, and try no other reading.")
 @cleaning("--remove-mean", is_flag=True, help="Remove each channel's DC offset.")
 @cleaning("--drop-nan", is_flag=True, help="Leave out snapshots with NaN or infinity.")
 @geometry("--directions", is_flag=True, help="Also find the sources' directions; --method paths always does.")

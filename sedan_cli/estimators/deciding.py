@@ -13,7 +13,6 @@ from sedan_cli.estimators.method import Method, Settings
 from sedan_cli.estimators.registry import DEFAULT_METHOD
 from sedan_cli.estimators.result import clarities, levels_db
 from sedan_cli.estimators.spectra.decomposition import NEEDS_SNAPSHOT_COUNT, Decomposition, Whitening
-from sedan_cli.estimators.spectra.rank import FLOOR_COMPONENTS
 from sedan_cli.estimators.spectra.smoothing import smoothed
 from sedan_cli.estimators.verdict import Verdict, at_least, at_most, capped, no_notes
 
@@ -146,10 +145,6 @@ def _by_rank(data: Decomposition, max_sources: int, method: Method) -> Verdict:
         note += f", unless the covariance comes from only {data.rank} snapshots: `snapshots=N` settles it"
         # Nothing in the matrix tells the two apart, and so few snapshots could hold any count.
         probabilities = (probabilities + 1 / (count + 1)) / 2
-    elif data.rank > FLOOR_COMPONENTS:
-        note += (
-            f", unless noisy data were projected onto {data.rank} dimensions: then count {data.rank} of the channels"
-        )
     for_each_trial = np.tile(probabilities, (data.trials, 1)) if method.name == DEFAULT_METHOD else None
     return Verdict(
         np.full(data.trials, count), np.empty((data.trials, 0)), 0, None, lambda trial: (note,), for_each_trial

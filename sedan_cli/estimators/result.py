@@ -27,14 +27,13 @@ class Estimate:
     """The power of each possible source in dB, relative to the strongest. For snapshots these are the covariance's
     non-zero eigenvalues. With a background they are the generalised eigenvalues, so 0 dB is the background."""
     runner_up: int | None
-    """The next most likely count ("auto", "paths" and "wideband" only)."""
+    """The next most likely count. Only "auto", "paths" and "wideband" have one, unless a file has a second reading."""
     clarity: float | None
-    """The count's probability minus the runner-up's; below 0.8 the count is uncertain ("auto", "paths" and "wideband"
-    only)."""
+    """The count's probability minus the runner-up's; below 0.8 the count is uncertain. None without a runner-up."""
     probabilities: Array | None = field(default=None, repr=False)
     """The probability of each count from 0 ("auto", "paths" and "wideband" only)."""
     notes: tuple[str, ...]
-    """Anything that qualifies the count."""
+    """Anything that qualifies the count, such as a repair or a doubt."""
     angles_deg: Array | None = None
     """Each source's direction in increasing order, measured from the y axis towards x ("paths", or with
     ``directions=True``). None if the data give no directions, and then a note says why."""

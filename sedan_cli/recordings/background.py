@@ -15,17 +15,20 @@ from sedan_cli.estimators.spectra.background import Background, whitened_covaria
 from sedan_cli.estimators.spectra.channels import GLANCE
 from sedan_cli.estimators.spectra.decomposition import Decomposition
 from sedan_cli.recordings.cleaning import Cleaned, clean, clean_covariance
+from sedan_cli.recordings.doubts import Doubt
 from sedan_cli.recordings.formats import open_recording
+from sedan_cli.recordings.lags import find_lags, in_step
 from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.recording import Recording
 from sedan_cli.recordings.request import Request
 
 
 class RecordedBackground:
-    def __init__(self, recording: Recording, request: Request, warn: Warn) -> None:
+    def __init__(self, recording: Recording, request: Request, aligns: bool, warn: Warn) -> None:
         given, self._request = request.counting.background, request
         assert given is not None
         self.stretch = given if isinstance(given, slice) else None  # of the recording's own snapshots
+        self.doubts: list[Doubt] = []
 
         def warn_of_it(message: str) -> None:
             warn(f"in the background, {message}")
@@ -35,12 +38,14 @@ class RecordedBackground:
                 columns = _stretch(given, recording, request)
                 z = recording.read(columns.start, columns.stop)
             else:
-                z = _read_like(recording, given, request.reading, warn_of_it)
+                z = _read_like(recording, given, request.reading, warn_of_it, self.doubts)
                 columns = range(z.shape[1])
             if request.reading.covariance:
-                self._cleaned = clean_covariance(z, recording.indices, warn_of_it)
+                self._cleaned = clean_covariance(z, recording.indices, request.counting, warn_of_it)
             else:
                 self._cleaned = clean(z, recording.indices, request.counting, warn_of_it, columns)
+                if aligns and (lags := find_lags(self._cleaned.x)).are_sure:
+                    self._cleaned = replace(self._cleaned, x=in_step(self._cleaned.x, lags))
         self._on_rows = lru_cache(maxsize=1)(lambda rows: Background(self._cleaned.x[list(rows)]))
         if not request.reading.covariance:  # so that a fault is named once, and not in every window
             self._on_rows(tuple(range(len(self._cleaned.x)))).require_usable()
@@ -69,7 +74,9 @@ def _stretch(given: slice, recording: Recording, request: Request) -> range:
     return columns
 
 
-def _read_like(recording: Recording, paths: Sequence[Path], options: ReadOptions, warn: Warn) -> Array:
+def _read_like(
+    recording: Recording, paths: Sequence[Path], options: ReadOptions, warn: Warn, doubts: list[Doubt]
+) -> Array:
     if len(paths) > 1 and not options.channel_files:
         raise InputError("give it once, or with --channel-files once for each channel")
     options = replace(options, in_windows=False)
@@ -89,9 +96,8 @@ def _read_like(recording: Recording, paths: Sequence[Path], options: ReadOptions
                 f"it has {rates[0]:g} snapshots a second, and the recording {rates[1]:g}: the sample rates differ"
             )
         if quiet.frequency and recording.frequency and quiet.frequency != recording.frequency:
-            warn(
-                f"the receiver was tuned to {quiet.frequency:g} Hz, and for the recording to {recording.frequency:g} Hz"
-            )
+            tunings = f"{quiet.frequency:g} Hz, and for the recording to {recording.frequency:g} Hz"
+            doubts.append(Doubt(f"for the background the receiver was tuned to {tunings}"))
         z = np.array(quiet.read(0, quiet.snapshots))
     if quiet.snapshots == recording.snapshots and all(
         np.array_equal(z[:, :stop], recording.read(0, stop)) for stop in (min(GLANCE, quiet.snapshots), quiet.snapshots)

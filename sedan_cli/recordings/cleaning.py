@@ -14,12 +14,8 @@ from sedan_cli.estimators.spectra.channels import (
     survey_channels,
     survey_covariance,
 )
-from sedan_cli.estimators.spectra.linalg import snapshot_energy
-from sedan_cli.estimators.spectra.validation import as_double, is_hermitian, silent_snapshots
+from sedan_cli.estimators.spectra.validation import as_double, silent_snapshots
 from sedan_cli.recordings.options import CountOptions
-
-# A mean this many times the power that chance gives it is an offset. Chance reaches it about once in a million.
-OFFSET_SIGNIFICANCE = 25
 
 Columns = range | Array
 
@@ -32,6 +28,8 @@ class NonFiniteError(InputError):
 class Cleaned:
     x: Array
     channels: Array  # the indices of those that were kept
+    means: Array | None = None  # of snapshots, unless they were removed
+    are_all_the_same: bool = False
 
 
 def clean(x: Array, indices: Array, options: CountOptions, warn: Warn, columns: Columns) -> Cleaned:
@@ -42,26 +40,21 @@ def clean(x: Array, indices: Array, options: CountOptions, warn: Warn, columns: 
     """
     sums, rows = _channel_sums(x), np.arange(len(x))
     if not np.isfinite(sums).all():
-        rows = _finite_channels(x, indices, options.drop_nan, warn)
+        rows = rows if options.as_recorded else _finite_channels(x, indices, options.drop_nan, warn)
         x = _without_non_finite(_with_rows(x, rows), indices[rows], options.drop_nan, warn, columns)
         sums = _channel_sums(x)
     if not x[:, :GLANCE].any() and not x.any():
         warn("all samples are zero")
         return Cleaned(x, rows)
-    if is_hermitian(x):
-        warn("the matrix is Hermitian, so it looks like a covariance, but was counted as snapshots; see --covariance")
-
     silent = silent_snapshots(x)
     if len(silent):
         warn(f"dropped {plural(len(silent), 'all-zero snapshot')}")
         x = np.delete(x, silent, axis=1)
-    usable = _usable(survey_channels(x), indices[rows], warn)
-    x = _with_rows(x, usable)
+    usable, are_all_the_same = _usable(survey_channels(x), indices[rows], options, warn)
+    x, means = _with_rows(x, usable), sums[usable] / x.shape[1]
     if options.remove_mean:
-        x = x - x.mean(axis=1, keepdims=True, dtype=sums.dtype)
-    elif not options.background and _has_offset(x, sums[usable]):  # else the background holds it too
-        warn("the channels have a DC offset, which counts as a source; --remove-mean removes it")
-    return Cleaned(x, rows[usable])
+        x = x - means[:, None]
+    return Cleaned(x, rows[usable], None if options.remove_mean or min(x.shape) < 2 else means, are_all_the_same)
 
 
 def clean_vector(x: Array, options: CountOptions, is_in_time: bool, warn: Warn) -> Cleaned:
@@ -83,11 +76,11 @@ def clean_vector(x: Array, options: CountOptions, is_in_time: bool, warn: Warn) 
     return Cleaned(x.reshape(-1, 1), np.arange(x.size))
 
 
-def clean_covariance(matrix: Array, indices: Array, warn: Warn) -> Cleaned:
-    if len(matrix) != matrix.shape[1] or not matrix.any() or not np.isfinite(matrix).all():
+def clean_covariance(matrix: Array, indices: Array, options: CountOptions, warn: Warn) -> Cleaned:
+    if len(matrix) != matrix.shape[1] or not matrix.diagonal().any() or not np.isfinite(matrix).all():
         return Cleaned(matrix, np.arange(len(matrix)))  # refused or counted as it stands
-    usable = _usable(survey_covariance(matrix), indices, warn)
-    return Cleaned(matrix[np.ix_(usable, usable)], usable)
+    usable, are_all_the_same = _usable(survey_covariance(matrix), indices, options, warn)
+    return Cleaned(matrix[np.ix_(usable, usable)], usable, None, are_all_the_same)
 
 
 def clean_waveforms(x: Array, indices: Array, options: CountOptions, warn: Warn, first_sample: int) -> Array:
@@ -105,14 +98,15 @@ def clean_waveforms(x: Array, indices: Array, options: CountOptions, warn: Warn,
     return np.where(finite & ~broken.any(axis=0), x, 0)
 
 
-def _usable(channels: ChannelSurvey, indices: Array, warn: Warn) -> Array:
-    """Return the rows to keep, and name the others. Copies stay if nothing else is left."""
-    if channels.copies and len(channels.usable) == 1:
-        warn("all channels are the same: one source at broadside without noise, or one channel saved several times")
+def _usable(channels: ChannelSurvey, indices: Array, options: CountOptions, warn: Warn) -> tuple[Array, bool]:
+    """Return the rows to keep, and name the others. Copies stay if nothing else is left, which is also returned."""
+    if options.as_recorded:
+        return np.arange(len(indices)), False
+    if are_all_the_same := bool(channels.copies) and len(channels.usable) == 1:
         channels = channels._replace(usable=np.union1d(channels.usable, list(channels.copies)), copies={})
     for message in channels.warnings(indices):
         warn(message)
-    return channels.usable
+    return channels.usable, are_all_the_same
 
 
 def _with_rows(x: Array, rows: Array) -> Array:
@@ -153,15 +147,3 @@ def _without_non_finite(x: Array, indices: Array, drop: bool, warn: Warn, column
         raise InputError(f"every snapshot has a NaN or infinity, so none is left; the first is {where}")
     warn(f"dropped {(~good).sum()} of the snapshots for NaN or infinity")
     return x[:, good]
-
-
-def _has_offset(x: Array, sums: Array) -> bool:
-    """Tell whether some channel has a mean too large for chance. With few snapshots the bar rises, as in a t-test."""
-    if min(x.shape) < 2:
-        return False
-    sample = as_double(x[:, :: max(1, x.shape[1] // (16 * GLANCE))])
-    with np.errstate(all="ignore"):
-        mean = sums / x.shape[1]
-        variance = snapshot_energy((sample - mean[:, None]).T) / (sample.shape[1] - 1)
-        significance = x.shape[1] * np.abs(mean) ** 2 / variance
-    return bool(significance.max() > OFFSET_SIGNIFICANCE * (1 + OFFSET_SIGNIFICANCE / x.shape[1]))

@@ -14,6 +14,7 @@ from sedan_cli.base.process import NO_WARNINGS
 from sedan_cli.base.table import MAX_TEXT_BYTES, Expected, read_table
 from sedan_cli.base.text import fold, natural_order, numbered
 from sedan_cli.recordings import unpacking
+from sedan_cli.recordings.doubts import out_of_order
 from sedan_cli.recordings.joining import side_by_side
 from sedan_cli.recordings.narrowband import FFT_SIZE, analytic, stft_bin
 from sedan_cli.recordings.options import ReadOptions
@@ -181,14 +182,15 @@ def _join_channels(paths: Sequence[Path], opening: Opening) -> Recording:
             if channel.sensors != 1:
                 raise InputError(f"it has {channel.sensors} channels, where --channel-files takes one per file")
     meant = sorted(names, key=natural_order)
+    doubts = []
     if not options.channels and names == sorted(names) and names != meant:
         first = next(name for name, other in zip(names, meant, strict=True) if name != other)
-        opening.warn(
-            f"the files are in the shell's order, which has {first} too early, and that matters on a line array; list "
-            f"them by number, or add --channels {','.join(str(names.index(name) + 1) for name in meant)}"
+        doubts.append(
+            out_of_order(f"the files are in the shell's order, which has {first} too early", names, opening.warn)
         )
     recording = side_by_side(channels, opening.warn)
-    return replace(recording, description=f"one file per channel, in the order given; {recording.description}")
+    description = f"one file per channel, in the order given; {recording.description}"
+    return replace(recording, description=description, doubts=tuple(doubts))
 
 
 def _paired_channels(recording: Recording) -> Recording:

@@ -112,7 +112,7 @@ def read_positions(given: Any, in_wavelengths: bool, warn: Warn) -> Array:
     with error_context(given), open_variables(Path(given), warn, _POSITIONS) as variables:
         chosen = _among(variables)
         if in_wavelengths and (odd := [part.name for part in chosen.values() if words_of(part.name) & _LENGTH_UNITS]):
-            warn(f"'{odd[0]}' names a unit, but was taken in wavelengths; --wavelength gives one in that unit")
+            raise InputError(f"'{odd[0]}' names a unit of length; give the wavelength in that unit with --wavelength")
         return _checked(_joined(chosen, warn))
 
 
@@ -149,7 +149,9 @@ def _joined(parts: Mapping[str, Variable], warn: Warn) -> Array:
     if key in ("y", "z"):
         warn(f"the positions have only '{first.name}', which is taken as x, so 0° is the line's broadside")
     elif first.name == UNNAMED and values.ndim == 2 and _may_number_the_sensors(values):
-        warn("the first column was taken as x; if it only numbers the sensors, name the columns in a header")
+        raise InputError(
+            "its first column may be x, or only number the sensors; name the columns in a header, as in sensor,x or x,y"
+        )
     return values
 
 

@@ -142,6 +142,7 @@ class CountOptions:
     plot: Annotated[Path | None, path] = None
     snapshots: Annotated[int | None, whole(2)] = None
     background: Annotated[slice | tuple[Path, ...] | None, _background] = None
+    as_recorded: Annotated[bool, switch] = False
     remove_mean: Annotated[bool, switch] = False
     drop_nan: Annotated[bool, switch] = False
     window: Annotated[int | None, whole(1)] = None

@@ -9,6 +9,7 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError, Warn
+from sedan_cli.recordings.doubts import Doubt
 from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.readers.samples import joined
 from sedan_cli.recordings.recording import Recording, StoredArray, shape_text
@@ -21,15 +22,15 @@ def oriented(array: StoredArray, options: ReadOptions, warn: Warn) -> Recording:
     if options.iq_pairs:
         array = _paired(array, options)
     array = _at_least_a_matrix(array)
-    axes, where = _sensor_axes(array, options, warn)
-    return along(array, axes, f"{array.description}, sensors {where}")
+    doubts = list(array.doubts)
+    axes, where = _sensor_axes(array, options, warn, doubts)
+    return replace(along(array, axes, f"{array.description}, sensors {where}"), doubts=tuple(doubts))
 
 
-def along(array: StoredArray, sensor_axes: Sequence[int], description: str) -> Recording:
-    """Make the recording whose sensors lie along those axes, counted from 0."""
+def along(array: StoredArray, across: Sequence[int], description: str) -> Recording:
+    """Make the recording whose sensors lie ``across`` those axes, counted from 0. The first changes slowest."""
     slowest_first = sorted(range(len(array.shape)), reverse=array.first_axis_fastest)
-    across = [axis for axis in slowest_first if axis in sensor_axes]
-    in_time = [axis for axis in slowest_first if axis not in sensor_axes]
+    in_time = [axis for axis in slowest_first if axis not in across]
     sensors = math.prod(array.shape[axis] for axis in across)
     lengths = [array.shape[axis] for axis in in_time]
 
@@ -91,27 +92,33 @@ def _at_least_a_matrix(array: StoredArray) -> StoredArray:
     return replace(array, shape=(1,) * added + array.shape, fetch=fetch)
 
 
-def _sensor_axes(array: StoredArray, options: ReadOptions, warn: Warn) -> tuple[Sequence[int], str]:
+def _sensor_axes(
+    array: StoredArray, options: ReadOptions, warn: Warn, doubts: list[Doubt]
+) -> tuple[Sequence[int], str]:
     shape = array.shape
     long = [axis for axis, length in enumerate(shape) if length != 1 or len(shape) == 2]
     if options.sensor_axis:
-        axes = sorted(axis - 1 for axis in options.sensor_axis)
-        if axes[-1] >= len(shape) or len(axes) == len(shape):
+        axes = [axis - 1 for axis in options.sensor_axis]
+        if max(axes) >= len(shape) or len(axes) == len(shape):
             raise InputError(f"the array is {shape_text(shape)}; --sensor-axis must name some of its axes, from 1")
     elif len(long) <= 2:
         rows, columns = [*(axis for axis in range(len(shape)) if axis not in long), *long][-2:]
-        in_rows = _sensors_are_rows(shape[rows], shape[columns], options.sensors_in or array.sensors_in, options, warn)
+        in_rows = _sensors_are_rows(shape[rows], shape[columns], options.sensors_in or array.sensors_in, options)
+        if in_rows and shape[rows] > shape[columns] and not (options.sensors or options.sensors_in or array.sensors_in):
+            cause = f"the {shape_text(shape)} matrix has more rows than columns, and its rows were taken as sensors"
+            warn(
+                f"{cause}; pass --sensors {shape[columns]} if they are snapshots, or --sensors {shape[rows]} to confirm"
+            )
+            doubts.append(Doubt(cause, {"sensors": shape[columns]}))
         return ([rows], "in rows") if in_rows else ([columns], "in columns")
     else:
-        axes = _cube_axes(shape, options)
+        axes = sorted(_cube_axes(shape, options), reverse=array.first_axis_fastest)
     unpaired = [axis for axis in long if shape[axis] == 2 and axis not in axes]
     if len(long) > 2 and unpaired and array.corner().dtype.kind != "c":
-        doubt = (
-            f"the array is {shape_text(shape)} and real, so axis {unpaired[-1] + 1} may hold I and Q: pass --iq-pairs"
-        )
+        cause = f"the array is {shape_text(shape)} and real, so axis {unpaired[-1] + 1} may hold I and Q"
         if not options.sensor_axis:
-            raise InputError(f"{doubt} if it does, or else --sensor-axis {_numbered(axes)}")
-        warn(f"{doubt} if it does")
+            raise InputError(f"{cause}: pass --iq-pairs if it does, or else --sensor-axis {_numbered(axes)}")
+        doubts.append(Doubt(cause, {"iq_pairs": True}))
     return axes, f"along axis {_numbered(axes)} of {shape_text(shape)}"
 
 
@@ -134,21 +141,14 @@ def _cube_axes(shape: tuple[int, ...], options: ReadOptions) -> list[int]:
     raise InputError(f"the array is {shape_text(shape)}: {advice}")
 
 
-def _sensors_are_rows(rows: int, columns: int, sensors_in: str | None, options: ReadOptions, warn: Warn) -> bool:
+def _sensors_are_rows(rows: int, columns: int, sensors_in: str | None, options: ReadOptions) -> bool:
     if options.sensors_in or (sensors_in and options.sensors is None):
         return sensors_in == "rows"
     if options.sensors is not None:
         if options.sensors not in (rows, columns):
             raise InputError(f"--sensors {options.sensors} fits neither side of its {rows} × {columns} matrix")
         return options.sensors == rows
-    if rows >= TALL * columns:
-        return False
-    if rows > columns:
-        warn(
-            f"the {rows} × {columns} matrix has more rows than columns, and its rows were taken as sensors; "
-            f"pass --sensors {columns} if they are snapshots, or --sensors {rows} to confirm"
-        )
-    return True
+    return rows < TALL * columns
 
 
 def _paired(array: StoredArray, options: ReadOptions) -> StoredArray:

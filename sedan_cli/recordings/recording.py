@@ -8,6 +8,7 @@ import numpy as np
 
 from sedan_cli.base.arrays import Array
 from sedan_cli.base.errors import InputError
+from sedan_cli.recordings.doubts import Doubt
 
 MAX_BYTES = 8 << 30  # of what is held in memory at once
 
@@ -34,6 +35,7 @@ class Recording:
     channels: tuple[int, ...] | None = None  # each sensor's index in the file, where some were chosen
     channels_in_file: int | None = None  # and how many there were to choose from
     names: tuple[str, ...] = ()  # of the file's channels, where a header gives them
+    doubts: tuple[Doubt, ...] = ()  # that the file itself raises
 
     def read(self, start: int, stop: int) -> Array:
         try:
@@ -72,6 +74,7 @@ class StoredArray:
     variable: str | None = None
     sample_rate: float | None = None
     column_names: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     @classmethod
     def of(cls, values: Array, description: str, first_axis_fastest: bool = False) -> "StoredArray":

@@ -48,6 +48,15 @@ class Request:
     def wants_directions(self) -> bool:
         return self.counting.directions or self.method.counts_waves
 
+    @property
+    def uses_geometry(self) -> bool:
+        return bool(self.wants_directions or self.method.geometry or self.settings.smooths)
+
+    def read_with(self, flags: Mapping[str, Any]) -> "Request":
+        reading = replace(self.reading, **flags)
+        require_consistent(reading, self.counting)
+        return replace(self, reading=reading, is_open=self.is_open and flags.keys().isdisjoint(_NARROWBAND_FLAGS))
+
     def suited_to(self, recording: Recording, length: int) -> "Request":
         """Settle the method, for stretches of ``length`` snapshots."""
         rate = recording.sample_rate

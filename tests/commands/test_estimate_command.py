@@ -88,7 +88,7 @@ def test_one_source_at_broadside_without_noise(count):
     x = np.tile(matrix()[0], (5, 1))
     for result in count(x), count(x @ x.conj().T, "--covariance", "--snapshots", 100):
         assert (result["count"], result["sensors_used"]) == (1, 5)
-        assert result["warnings"][0].startswith("all channels are the same")
+        assert result["notes"][0].startswith("all channels are the same") and result["clarity"] < 0.8
 
 
 def test_a_noisy_channel_is_pointed_out_and_not_counted_also_in_windows(sedan, count):
@@ -107,14 +107,14 @@ def test_a_noisy_channel_is_pointed_out_and_not_counted_also_in_windows(sedan, c
 def test_a_dc_offset(count, scale):
     x = (matrix() + 9 * np.exp(1j * np.arange(16) ** 2)[:, None]) * scale
     assert count(x)["count"] == 4
-    assert "--remove-mean" in count(x)["warnings"][0]
+    assert "--remove-mean" in count(x)["notes"][0]
     assert (count(x, "--remove-mean")["count"], count(x, "--remove-mean")["warnings"]) == (3, [])
 
 
 def test_a_dc_offset_is_still_pointed_out_after_dropping_nan(count):
     x = matrix() + 9
     x[2, 60] = np.nan
-    assert "--remove-mean" in count(x, "--drop-nan")["warnings"][-1]
+    assert "--remove-mean" in count(x, "--drop-nan")["notes"][0]
 
 
 def test_nan_is_refused_by_position_unless_dropped(sedan, count):
@@ -127,7 +127,7 @@ def test_nan_is_refused_by_position_unless_dropped(sedan, count):
 
 def test_a_covariance(sedan, count):
     covariance = matrix() @ matrix().conj().T
-    assert "--covariance" in count(covariance)["warnings"][0]
+    assert "--covariance" in count(covariance)["notes"][0]
     assert count(covariance, "--covariance", "--plot", "c.png")["others"] == dict.fromkeys(
         ["sorte", "ratio", "growth-ratio", "gde", "ssm"], 3
     )
@@ -169,7 +169,7 @@ def test_the_count_over_time(sedan):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("flags, share", [([], 2), (["--window", 5000], 0.3)])
+@pytest.mark.parametrize("flags, share", [([], 2), (["--window", 2500], 0.3)])
 def test_memory_stays_below_a_share_of_the_data(sedan, flags, share):
     x = matrix(16, 200_000).astype(np.complex64)
     np.save("x.npy", x)

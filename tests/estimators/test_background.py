@@ -189,7 +189,7 @@ def test_a_channel_that_has_died_since():
         (lambda z: z @ z.conj().T, "the background is a covariance"),
         (lambda z: 0 * z, "all zeros"),
         (lambda z: z.real, "the background is real, and the recording complex"),
-        (lambda z: z * (np.arange(8) > 0)[:, None], "rank 7 of 8.*a channel is dead"),
+        (lambda z: np.outer(np.ones(8), z[0]), "rank 1 of 8, and holds no noise"),
         (lambda z: z * np.nan, "the background: the data must be finite"),
         (lambda z: "0:100", "the background: the data must be real or complex numbers"),
     ],

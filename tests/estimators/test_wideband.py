@@ -190,7 +190,7 @@ def test_any_real_waveform_with_a_rate_is_wideband_unless_flags_say_otherwise(se
         assert [answer(sedan, *arguments)[key] for key in ("method", "count")] == ["wideband", 1]
     for arguments in (["a.npy"], ["a.h5", "--method", "auto"], ["iq.npy", "--sample-rate", RATE]):
         assert answer(sedan, *arguments)["method"] == "auto"
-    assert "wideband" in " ".join(answer(sedan, saved(meeting(2)), "--frequency", 1000)["warnings"])
+    assert "wideband" in " ".join(answer(sedan, saved(meeting(2)), "--frequency", 1000)["notes"])
 
 
 @pytest.mark.parametrize(

@@ -96,14 +96,14 @@ POSITIONS = {
 @pytest.mark.parametrize("name", POSITIONS)
 def test_positions_as_other_tools_write_them(name):
     POSITIONS[name](name)
-    warnings = directions("plane.npy", positions=name)
+    warnings = directions("plane.npy", positions=name, wavelength=1)
     assert ("column 3 is text" in warnings) == (name == "labelled.csv")
-    assert ("'Z (m)' names a unit" in warnings) == (name == "units.csv")
 
 
 def test_a_unit_needs_the_wavelength():
     savemat("mm.mat", {"x_mm": 100 * X, "y_mm": 100 * Y})
-    assert "--wavelength" in sedan_cli.estimate_file("plane.npy", positions="mm.mat").warnings[0]
+    with pytest.raises(sedan_cli.InputError, match="--wavelength"):
+        sedan_cli.estimate_file("plane.npy", positions="mm.mat")
     assert not directions("plane.npy", positions="mm.mat", wavelength=100)
 
 
@@ -113,7 +113,8 @@ def test_positions_typed_as_a_list_of_pairs():
 
 def test_a_first_column_that_may_number_the_sensors():
     np.savetxt("numbered.txt", np.c_[1:9, np.arange(8) / 4])
-    assert "if it only numbers the sensors" in sedan_cli.estimate_file("line.npy", positions="numbered.txt").warnings[0]
+    with pytest.raises(sedan_cli.InputError, match="only number the sensors"):
+        sedan_cli.estimate_file("line.npy", positions="numbered.txt")
     np.savetxt("numbered.txt", np.c_[1:9, np.arange(8) / 4], header="sensor x")
     assert not directions("line.npy", positions="numbered.txt")
 

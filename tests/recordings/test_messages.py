@@ -12,7 +12,6 @@ import pytest
 import soundfile
 
 import sedan_cli
-from sedan_cli.recordings.diagnostics import looks_narrowband
 from tests.helpers import SEDAN, matrix
 from tests.recordings.test_real_files import REAL, X, assert_reads
 
@@ -55,10 +54,12 @@ def test_a_plugin_in_another_language(refusal):
 def test_intensities_are_not_taken_for_waveforms():
     rng = np.random.default_rng(0)
     peaks = np.exp(-(((np.arange(1200) % 200 - np.array([[60], [80], [110]])) / 15) ** 2))
-    assert not looks_narrowband(rng.uniform(size=(5, 3)) @ peaks + 0.01 * rng.normal(size=(5, 1200)))
-    assert looks_narrowband(
-        2048 + 100 * np.cos(0.7 * np.arange(1200) + np.arange(5)[:, None]) + rng.normal(size=(5, 1200))
-    )
+    np.save("spectra.npy", rng.uniform(size=(5, 3)) @ peaks + 0.01 * rng.normal(size=(5, 1200)))
+    np.save("tone.npy", 2048 + 100 * np.cos(0.7 * np.arange(1200) + np.arange(5)[:, None]) + rng.normal(size=(5, 1200)))
+    assert ["analytic" in sedan_cli.estimate_file(name).read_as for name in ("spectra.npy", "tone.npy")] == [
+        False,
+        True,
+    ]
 
 
 def test_a_run_of_channels_is_a_range(count):

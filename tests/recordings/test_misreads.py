@@ -222,14 +222,14 @@ def test_a_sensor_that_is_named_t_stays():
     assert_reads(REAL, "x.csv")
 
 
-def test_averaging_warns_where_the_array_is_no_line(count):
+def test_averaging_is_doubted_where_the_array_is_no_line(count):
     np.save("ring.npy", matrix(5, 1000, 1, array="circular", angles_deg=(20,)))
     np.save("shuffled.npy", X[[0, 1, 6, 7, 2, 3, 4, 5]])
     for arguments in (["ring.npy", "--forward-backward"], ["shuffled.npy", "--forward-backward"]):
-        assert "do not look like a uniform line's" in count(*arguments)["warnings"][0]
+        assert "do not look like a uniform line's" in count(*arguments)["notes"][0]
     for trial, snr_db in enumerate([-8, 0, 10, 40]):
         np.save("line.npy", matrix(8, 200, 2, snr_db, trial=trial, angles_deg=(-20, 30), groups=(1, 1)))
-        assert count("line.npy", "--forward-backward", "--smoothing", 2)["warnings"] == []
+        assert count("line.npy", "--forward-backward", "--smoothing", 2)["notes"] == []
 
 
 def test_a_collection_whose_clock_runs_backwards(refusal):

@@ -26,8 +26,9 @@ from scipy.io import savemat
 
 import sedan_cli
 from sedan_cli.recordings import unpacking
-from sedan_cli.recordings.diagnostics import looks_narrowband, warn_of_lags
+from sedan_cli.recordings.diagnostics import has_phase_shifts
 from sedan_cli.recordings.formats import open_recording
+from sedan_cli.recordings.lags import find_lags
 from sedan_cli.recordings.options import ReadOptions
 from sedan_cli.recordings.orientation import along
 from sedan_cli.recordings.recording import StoredArray
@@ -338,18 +339,11 @@ def test_i_and_q_as_audio_channels(count):
 def test_real_samples_of_a_tone(count, snr_db):
     tone = 10 ** (snr_db / 20) * np.cos(0.777 * np.arange(1000) + np.arange(8)[:, None])
     np.save("x.npy", tone + matrix(8, 1000, 0).real)
-    assert "--analytic" in count("x.npy")["warnings"][0]
+    assert "--analytic" in count("x.npy")["notes"][0]
     result = count("x.npy", "--analytic")
     assert (result["count"], result["others"]["mdl"], result["warnings"]) == (1, 1, [])
     assert count("x.npy", "--sample-rate", "8k", "--frequency", 990, "--fft-size", 32)["count"] == 1
-    assert not looks_narrowband(REAL)
-
-
-def test_channels_out_of_step(sedan, count):
-    x = matrix(4, 4037, 1, 0.0)
-    np.save("x.npy", np.vstack([x[:2, :-37], x[2:, 37:]]))
-    assert "channels 3, 4 start 37 samples later" in count("x.npy")["warnings"][0]
-    assert "37 samples later" in sedan("estimate", "x.npy", "--window", 2000).stderr
+    assert not has_phase_shifts(REAL)
 
 
 def test_no_simulated_scene_is_out_of_step():
@@ -358,11 +352,7 @@ def test_no_simulated_scene_is_out_of_step():
     scenes |= {
         Scene(m, 1000, 2, 20.0, echoes=3, echo_db=db, duty=duty) for m in (3, 8) for db in (0, 6) for duty in (0.03, 1)
     }
-    warnings = []
-    for scene in scenes:
-        for x in draw_matrices(scene, 0, range(20)):
-            warn_of_lags(x, np.arange(len(x)), warnings.append)
-    assert warnings == []
+    assert not any(find_lags(x).are_sure for scene in scenes for x in draw_matrices(scene, 0, range(20)))
 
 
 def test_hdf5_rates_links_and_cells(count, refusal):

@@ -18,7 +18,7 @@ from sedan_cli.estimators.spectra.decomposition import (
     decompose,
     decompose_covariance,
 )
-from sedan_cli.estimators.spectra.linalg import adjoint, gram_matrix, snapshot_energy, squared
+from sedan_cli.estimators.spectra.linalg import adjoint, blocks, gram_matrix, squared
 from sedan_cli.estimators.spectra.tails import tail_sums
 from sedan_cli.estimators.spectra.tracy_widom import FisherLaw
 from sedan_cli.estimators.spectra.validation import (
@@ -45,6 +45,8 @@ MAX_RISE_DB = 15.0
 DRIFT_DB = 2.0
 # So many components of one level are a floor, and not sources.
 FLOOR_COMPONENTS = 3
+# Outside the dimensions that the background has, so many times its level may be a source.
+BEYOND = 4
 # Samples within this power of two of 1 need no scaled copy.
 SAFE_EXPONENT = 60
 
@@ -73,7 +75,7 @@ class Background:
             mask = np.outer(live, live) if self._snapshots else live[:, None]
             return Background(self._matrix * mask, self._snapshots).whitened(x, snapshots)
         x = self._scaled(x, snapshots)
-        self._require_spanned(x, snapshots)
+        is_beyond = self._has_a_source_beyond(x, snapshots)
         data = self._transformed(x, snapshots, self._whitener)
         if data.noise_free or data.rank < 2:
             data.whitening = Whitening(
@@ -98,8 +100,8 @@ class Background:
                 changes = np.minimum(changes, 1)
             if (changes != 1).any():
                 data, whitener, new = corrected, correction @ whitener, fewer
-        notes = partial(_disagreements, data.eigenvalues[0], law, changes, new)
-        may_hide, is_too_short = bool((changes > 1).any()), _is_too_short(law)
+        notes = partial(_disagreements, data.eigenvalues[0], law, changes, new, is_beyond)
+        may_hide, is_too_short = is_beyond or bool((changes > 1).any()), _is_too_short(law)
         data.whitening = Whitening(whitener, law.background_snapshots, new, may_hide, notes, is_too_short)
         if is_too_short or not self._has_uncorrelated_channels:
             return data
@@ -136,18 +138,20 @@ class Background:
             kinds = ("real", "complex") if x.imag.any() else ("complex", "real")
             raise InputError(f"the background is {kinds[0]}, and the recording {kinds[1]}")
 
-    def _require_spanned(self, x: Array, snapshots: int | None) -> None:
-        """Whitening would amplify without end whatever lies in a direction in which the background is silent."""
+    def _has_a_source_beyond(self, x: Array, snapshots: int | None) -> bool:
+        """Only the background's own dimensions can be whitened. Tell whether the others hold something of their own."""
         data = self._data
         if data.rank == data.n_sensors:
-            return
-        outside = np.eye(data.n_sensors) - data.eigenvectors[0] @ adjoint(data.eigenvectors[0])
-        power = np.trace(outside @ x).real if snapshots else snapshot_energy(x, outside).mean()
-        if data.rank < 2 or power > 0.01 * data.eigenvalues[0, -1]:
-            raise InputError(
-                f"the background has rank {data.rank} of {data.n_sensors}, and the recording has more: the background "
-                "holds no noise, or a channel is dead or repeated in it alone"
-            )
+            return False
+        covariance = x if snapshots else sum(block @ adjoint(block) for block in blocks(x)) / x.shape[1]
+        across = covariance @ data.eigenvectors[0]
+        within = np.linalg.pinv(adjoint(data.eigenvectors[0]) @ across, hermitian=True)
+        # What the background's dimensions do not foretell.
+        strongest = np.linalg.eigvalsh(covariance - across @ within @ adjoint(across))[-1]
+        has_no_noise = data.rank < 2 or (data.noise_free and not data.noise_is_doubtful)
+        if has_no_noise and strongest > 0.01 * data.eigenvalues[0, -1]:
+            raise InputError(f"the background has rank {data.rank} of {data.n_sensors}, and holds no noise")
+        return bool(strongest > BEYOND * np.median(data.eigenvalues[0]))
 
     @cached_property
     def _whitener(self) -> Array:
@@ -299,8 +303,12 @@ def _drift_db(law: FisherLaw, components: int) -> float:
     return max(DRIFT_DB, 10 * math.log10(1 + 4 * spread))
 
 
-def _disagreements(levels: Array, law: FisherLaw, changes: Array, new: int, count: int) -> Iterator[str]:
+def _disagreements(
+    levels: Array, law: FisherLaw, changes: Array, new: int, is_beyond: bool, count: int
+) -> Iterator[str]:
     """Say how the recording differs from the background, apart from the sources that were counted."""
+    if is_beyond:
+        yield f"the count is within the background's {len(levels)} dimensions, and a source may lie outside them"
     if _is_too_short(law):
         yield (
             f"the background's {law.background_snapshots} snapshots are worth about "

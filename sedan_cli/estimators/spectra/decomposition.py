@@ -351,6 +351,11 @@ def decompose_covariance(values: ArrayLike, n_snapshots: int | None) -> Decompos
         raise InputError(f"a covariance is square and Hermitian, and this {size} × {given.shape[1]} matrix is not")
     if n_snapshots is not None and not (isinstance(n_snapshots, int | np.integer) and n_snapshots >= 2):
         raise InputError(f"the number of snapshots must be a whole number of at least 2, not {n_snapshots!r}")
+    if given.any() and not given.diagonal().any():
+        raise InputError(
+            "its diagonal is zero, as acoustic imaging leaves it, and a count needs the noise that was there; give the "
+            "covariance with its diagonal"
+        )
     covariance = scaled_down(given, excess_exponent(given))
     eigenvalues, vectors = np.linalg.eigh((covariance + adjoint(covariance)) / 2)
     if eigenvalues[0] < -1e-3 * abs(eigenvalues[-1]):

@@ -55,24 +55,35 @@ def judge_rank(
     rank, full = len(eigenvalues), min(live_sensors, snapshots or live_sensors)
     if rank == full > 0:
         return NOISY
-    if 2 * rank <= full:
-        return NOISY if _has_a_step_over_a_floor(eigenvalues) and not _are_plane_waves(vectors) else NOISE_FREE
-    are_waves = _are_plane_waves(vectors)
-    if are_waves and not _lack_one_wave_or_channel(vectors):
+    are_waves, is_low = rank > 0 and _are_plane_waves(vectors), 2 * rank <= full
+    if rank < 2 or (are_waves and (is_low or not _lack_one_wave_or_channel(vectors))):
         return NOISE_FREE
-    if rank > MAX_LIKELY_SOURCES or _has_a_step_over_a_floor(eigenvalues):
+    has_a_cause = any(side is not None and _free_dimensions(side) <= rank for side in (vectors, waveforms))
+    if has_a_cause or _has_a_step_over_a_floor(eigenvalues) or (rank > MAX_LIKELY_SOURCES and not is_low):
         return NOISY
-    if any(side is not None and _free_dimensions(side) <= rank for side in (vectors, waveforms)):
-        return NOISY
+    # The rest is a guess, unless a few components of like power leave no room for a source above noise.
+    is_plain = is_low and rank < FLOOR_COMPONENTS and eigenvalues[0] < FLOOR_STEP * eigenvalues[-1]
+    looks_noisy = _has_a_break(eigenvalues) if is_low else _ends_like_noise(eigenvalues, snapshots, are_waves)
+    return RankVerdict(not looks_noisy, is_doubtful=not is_plain)
+
+
+def _has_a_break(eigenvalues: Array) -> bool:
+    """Recognise sources above coloured noise: a step that is large, and twice as large in dB as any after it."""
+    steps = eigenvalues[:-1] / eigenvalues[1:]
+    places = range(len(eigenvalues) - FLOOR_COMPONENTS)
+    return any(steps[place] > max(FLOOR_STEP / 2, steps[place + 1 :].max() ** 2) for place in places)
+
+
+def _ends_like_noise(eigenvalues: Array, snapshots: int | None, are_waves: bool) -> bool:
+    rank = len(eigenvalues)
     if snapshots is None:  # the covariance may come from just so many
-        return RankVerdict(False, is_doubtful=True)
+        return True
     # Two sources, or three plane waves at round angles as in a textbook, may be as even as noise.
     if rank == 2 or (rank == 3 and are_waves and _are_even(eigenvalues, snapshots)):
-        return RankVerdict(True, is_doubtful=True)
+        return False
     has_a_step = eigenvalues[-3] > FLOOR_STEP * eigenvalues[-2]
     weakest = eigenvalues[-2:] if has_a_step else eigenvalues[rank // 2 :]
-    has_a_floor = _has_a_step_over_a_floor(eigenvalues, max(2, rank // 2)) or _are_even(weakest, snapshots)
-    return RankVerdict(not has_a_floor, is_doubtful=True)
+    return _has_a_step_over_a_floor(eigenvalues, max(2, rank // 2)) or _are_even(weakest, snapshots)
 
 
 def _has_a_step_over_a_floor(eigenvalues: Array, fewest: int = FLOOR_COMPONENTS) -> bool:

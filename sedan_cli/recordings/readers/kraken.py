@@ -14,6 +14,7 @@ from typing import IO, NamedTuple
 from sedan_cli.base.arrays import MAX_SENSORS
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.text import plural
+from sedan_cli.recordings.doubts import Doubt
 from sedan_cli.recordings.readers.raw import open_raw, sample_type
 from sedan_cli.recordings.readers.reader import Opening, Reader
 from sedan_cli.recordings.readers.tunings import by_tuning, pick
@@ -66,14 +67,17 @@ def _open(path: Path, opening: Opening) -> Recording:
         raise InputError(
             f"it has no frame of antenna data, only {others}" if frames else "it is truncated in its first frame"
         )
-    if not in_sync:
-        opening.warn("by its own flags the receiver was not yet synchronised, so a source may count more than once")
-    if any(frame.overdriven for frame in kept):
-        opening.warn("by its own flags a converter was overdriven, and clipping can count as sources; lower the gain")
+    faults = {
+        "the receiver was not yet synchronised, so a source may count more than once": not in_sync,
+        "a converter was overdriven, and clipping can count as sources; lower the gain": any(
+            f.overdriven for f in kept
+        ),
+    }
+    doubts = tuple(Doubt(f"by its own flags {fault}") for fault, holds in faults.items() if holds)
     description = f"KrakenSDR, {plural(len(kept), 'data frame')}"
     if others:
         description += f" (left out: {others})"
-    segments = [replace(_recording(path, frame), description=description) for frame in kept]
+    segments = [replace(_recording(path, frame), description=description, doubts=doubts) for frame in kept]
     return pick(by_tuning(segments, opening), opening, "frames at different frequencies")
 
 

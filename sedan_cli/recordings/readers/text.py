@@ -9,6 +9,7 @@ from sedan_cli.base.errors import InputError, Warn
 from sedan_cli.base.files import NotTextError
 from sedan_cli.base.table import Expected, read_table
 from sedan_cli.base.text import listed, natural_order
+from sedan_cli.recordings.doubts import out_of_order
 from sedan_cli.recordings.readers.reader import ARRAY_FLAGS, Opening, Reader
 from sedan_cli.recordings.readers.samples import iq_pairs_by_name, joined
 from sedan_cli.recordings.recording import StoredArray
@@ -25,20 +26,18 @@ def open_text(path: Path, iq_pairs: bool, warn: Warn | None = None) -> StoredArr
         matrix = joined(matrix[:, [i for i, _ in pairs]], matrix[:, [q for _, q in pairs]])
         notes.append("I and Q in paired columns")
         names = names and [names[i] for i, _ in pairs]
-    if warn and (order := _order_by_name(names)):
-        warn(
-            f"the columns are not in the order of their names, which matters on a line array; --channels {order} "
-            "puts them so"
-        )
+    cause = "the columns are not in the order of their names"
+    doubts = (out_of_order(cause, names, warn),) if warn and _are_out_of_order(names) else ()
     stored = StoredArray.of(matrix, f"text ({'; '.join(notes)})" if notes else "text")
-    return replace(stored, sensors_in="columns" if table.has_time_index else None, column_names=tuple(names))
+    return replace(
+        stored, sensors_in="columns" if table.has_time_index else None, column_names=tuple(names), doubts=doubts
+    )
 
 
-def _order_by_name(names: list[str]) -> str | None:
-    """List the columns, from 1, by the numbers in names such as ch1, ch10, ch2; None if they are in order."""
-    ordered = sorted(names, key=natural_order)
+def _are_out_of_order(names: list[str]) -> bool:
+    """Recognise names such as ch1, ch10, ch2."""
     are_numbered = len({re.sub("[0-9]+", "#", name) for name in names}) == 1 and len(set(names)) == len(names)
-    return ",".join(str(names.index(name) + 1) for name in ordered) if are_numbered and names != ordered else None
+    return are_numbered and names != sorted(names, key=natural_order)
 
 
 def _iq_columns(headers: list[list[str]], matrix: Array, asked: bool) -> list[tuple[int, int]]:

@@ -1,11 +1,13 @@
 """A capture whose receiver was tuned to several frequencies holds several scenes."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sedan_cli.base.errors import InputError
 from sedan_cli.base.text import listed
+from sedan_cli.recordings.doubts import Doubt
 from sedan_cli.recordings.joining import hertz, in_sequence
 from sedan_cli.recordings.readers.reader import Opening
 from sedan_cli.recordings.recording import Recording
@@ -16,13 +18,17 @@ def by_tuning(segments: Sequence[Recording], opening: Opening) -> dict[str, Reco
     groups = defaultdict(list)
     for segment in segments:
         groups[segment.frequency].append(segment)
-    if len(groups) > 1 and opening.options.in_windows and opening.options.variable is None:
-        opening.warn(
-            f"it was tuned to {listed(list(map(hertz, groups)))} in turn, and a window across a change counts both"
-        )
-    elif len(groups) > 1:
+    if len(groups) == 1:
+        return {"": in_sequence(segments)}
+    if not opening.options.in_windows or opening.options.variable is not None:
         return {hertz(frequency): in_sequence(group) for frequency, group in groups.items()}
-    return {"": in_sequence(segments)}
+    starts = itertools.accumulate(segment.snapshots for segment in segments)
+    pairs = zip(starts, itertools.pairwise(segments), strict=False)
+    changes = tuple(start for start, (one, other) in pairs if one.frequency != other.frequency)
+    cause = f"it was tuned to {listed(list(map(hertz, groups)))} in turn, and a window across a change counts both"
+    opening.warn(cause)
+    whole = in_sequence(segments)
+    return {"": replace(whole, doubts=(*whole.doubts, Doubt(cause, at=changes)))}
 
 
 def pick(choices: Mapping[str, Recording], opening: Opening, what: str) -> Recording:

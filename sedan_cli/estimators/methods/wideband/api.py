@@ -14,6 +14,7 @@ from sedan_cli.estimators.methods.auto.rule import AUTO
 from sedan_cli.estimators.methods.wideband.candidates import MAX_PICKS
 from sedan_cli.estimators.methods.wideband.channels import (
     Ambisonics,
+    Survey,
     ambisonic_layout,
     drop_unrelated_channels,
     live_channels,
@@ -30,16 +31,20 @@ from sedan_cli.estimators.result import Estimate
 from sedan_cli.estimators.spectra.decomposition import decompose
 from sedan_cli.estimators.spectra.validation import as_matrix, require_finite
 
+ABOVE_THE_WEAKEST_DB = 10
+
 
 def _count_by_mixing(excerpt: Array, spectra: Array, settings: WidebandSettings) -> Estimate:
-    framing, max_sources, dynamic_range_db = settings
+    framing, max_sources, dynamic_range_db, _ = settings
     if framing.is_chosen:
         samples = framing.within_band(excerpt)
     else:
         samples = excerpt - excerpt.mean(axis=1, keepdims=True, dtype=float)
     found = _by_auto(samples, settings)
     directions = min(panned_directions(spectra), max_sources or MAX_PICKS)
-    if directions > found.count and directions >= len(excerpt) and dynamic_range_db is None:
+    # A direction needs a component of its own, unless the sources fill them all. auto may take one for a noisy channel.
+    strong = np.sum(found.levels_db > found.levels_db.min(initial=0) + ABOVE_THE_WEAKEST_DB)
+    if directions > found.count and not strong < directions < len(excerpt) and dynamic_range_db is None:
         how = "were counted as the directions in which the time-frequency cells cluster"
         found = replace(found, count=directions, runner_up=None, clarity=None, probabilities=None, notes=())
     else:
@@ -144,11 +149,15 @@ def _count_from_microphones(
         return as_recorded(start, stop)[live]
 
     # A tone's phase wanders with the room, and repeats with every period, so it shows no drift, lag or polarity.
-    faults = Faults.none(len(live)) if tones.any() else find_faults(fetch_live, length, excerpt.first_sound, framing)
+    faults = Faults.none(len(live))
+    if not tones.any() and not settings.as_recorded:
+        faults = find_faults(fetch_live, length, excerpt.first_sound, framing)
     fetch = faults.taken_out(fetch_live, length, framing)
     samples = Excerpt.of(fetch, length, framing).samples if faults.are_any else excerpt.samples[live]
     spectra = framing.spectra(samples)
-    rows, survey = drop_unrelated_channels(spectra, framing.bins.start, indices[live], warn)
+    rows, survey = np.arange(len(live)), Survey(spectra, framing.bins.start)
+    if not settings.as_recorded:
+        rows, survey = drop_unrelated_channels(spectra, framing.bins.start, indices[live], warn)
 
     def by_delays() -> Estimate:
         chosen = thinned(rows, spectra)

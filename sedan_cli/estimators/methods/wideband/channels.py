@@ -55,6 +55,7 @@ def panned_directions(spectra: Array) -> int:
 
 # A microphone shares at least this much as the usual one with its best partner, where the usual one shares enough.
 MIN_SHARE, USUAL_COHERENCE = 0.15, 0.05
+IN_A_MIX = 0.3  # the mean cosine of twice the phase difference, which is 0 for phases at random
 # Delays show as coherence in quadrature: at least this much, by this many deviations.
 MIN_QUADRATURE, SIGNIFICANCE = 0.002, 5.0
 # Distances between microphones, as the bin at which a diffuse field's coherence first reaches 0.
@@ -74,7 +75,16 @@ class Survey:
         shared = (first * second.conj()).real * (1 - np.eye(len(self._spectra)))
         best = np.maximum(shared[: len(shared) // 8].mean(axis=0), shared.mean(axis=0)).max(axis=1)
         usual = np.sort(best)[len(best) // 2]
-        return np.flatnonzero(best < MIN_SHARE * usual) if usual > USUAL_COHERENCE else np.empty(0, int)
+        suspects = np.flatnonzero(best < MIN_SHARE * usual) if usual > USUAL_COHERENCE else np.empty(0, int)
+        return suspects[[not self._is_in_a_mix(row) for row in suspects.tolist()]] if len(suspects) else suspects
+
+    def _is_in_a_mix(self, row: int) -> bool:
+        """Sources with gains of opposite sign cancel in a coherence, but each cell is in phase or in antiphase."""
+        products = (np.delete(self._spectra, row, axis=0) * self._spectra[row].conj()).reshape(
+            len(self._spectra) - 1, -1
+        )
+        sizes = np.abs(products)
+        return bool((((products * phases_of(products)).real).sum(axis=1) > IN_A_MIX * sizes.sum(axis=1)).any())
 
     def is_mixed_without_delays(self) -> bool:
         """Tell whether the channels have something in common, and all of it is in phase."""
@@ -141,6 +151,9 @@ def live_channels(excerpt: Array, indices: Array) -> tuple[Array, list[str]]:
     channels = survey_channels(excerpt)
     if not len(channels.usable):
         return np.arange(len(excerpt)), ["all channels are silent"]
+    if len(channels.usable) == 1 and len(excerpt) == 4 and channels.usable[0] == 0 and len(channels.dead) == 2:
+        # In Ambisonics, a lone source on an axis.
+        return np.delete(np.arange(4), channels.dead), []
     if len(channels.usable) == 1:
         number = indices[channels.usable[0]] + 1
         raise InputError(f"only channel {number} has a signal of its own, and one channel cannot show a direction")

@@ -216,6 +216,7 @@ class WidebandSettings(NamedTuple):
     framing: Framing
     max_sources: int | None
     dynamic_range_db: float | None
+    as_recorded: bool = False
 
 
 PIECES = 12
