@@ -31,6 +31,7 @@ SIGNIFICANCE, MARGIN = 14.0, 3.0
 REACH, REFINED_ON, BANDS, OTHERS = 64, 1 << 12, 16, 7
 # Sources at different frequencies move no peak this far, and less if they are broad.
 FAR, FAR_IF_WHITE = 512, 8
+ALIKE = 0.9  # of two peaks, the lower over the higher
 TONE = 5  # the most that a bin counts, over the 99th percentile
 EVEN = 0.6  # the least that the bands share, over the most
 FRACTIONS = np.linspace(-0.5, 0.5, 65)
@@ -186,6 +187,13 @@ def _centred(x: Array) -> Array:
     return (centred / sizes).astype(np.complex64)
 
 
+def _nearest_peak(size: Array) -> int:
+    """A signal that repeats fits about as well a period later, so take the least such lag."""
+    high = np.flatnonzero(size >= ALIKE * size.max())
+    peaks = high[size[high] >= np.maximum(size[high - 1], size[(high + 1) % len(size)])]
+    return int(peaks[np.minimum(peaks, len(size) - peaks).argmin()])
+
+
 class _Search:
     """Correlations are circular, so that the index of a peak stands for two lags, a length apart."""
 
@@ -230,7 +238,7 @@ class _Search:
         for rows in self._in_blocks(others):
             sizes = np.abs(np.fft.ifft(self._spectra[rows] * own.conj(), norm="forward"))
             for row, size in zip(rows, sizes, strict=True):
-                chance, peak = math.sqrt(size @ size / self._length), int(size.argmax())
+                chance, peak = math.sqrt(size @ size / self._length), _nearest_peak(size)
                 bar = math.sqrt(self._bar) * chance
                 # Several tones beat, and make peaks all around.
                 around = size.take(np.arange(peak - FAR // 2, peak + FAR // 2), mode="wrap")

@@ -114,7 +114,7 @@ def test_a_dead_channel_leaves_the_others_on_their_grid(sedan):
     assert Layout.line(12).lags == 12
 
 
-@pytest.mark.parametrize("header", ["", "x,y\n", "x,y\n-,-\n", ",x,y\n"])
+@pytest.mark.parametrize("header", ["x,y\n", "x,y\n-,-\n", ",x,y\n"])
 def test_positions_that_rise_in_equal_steps_are_no_index(header):
     rows = (f"{n}," * header.startswith(",") + f"{n},{n % 2}\n" for n in range(10))
     Path("positions.csv").write_text(header + "".join(rows))

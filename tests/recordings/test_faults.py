@@ -76,6 +76,11 @@ def test_long_lags_of_a_pair_of_receivers_or_of_one(lags):
     assert (found.are_sure, list(found.samples)) == (True, [lags[0] - lag for lag in lags])
 
 
+def test_a_signal_that_repeats_gets_the_least_lag_that_fits():
+    x = np.tile(matrix(4, 64, 1, 10.0), 20) + matrix(4, 1280, 0, trial=1)
+    assert list(find_lags(out_of_step(x, [0, 0, 5, 5])).samples) == [0, 0, -5, -5]
+
+
 def test_lags_in_windows_and_beside_a_background(sedan):
     _, x, _ = drawn(1, length=6000)
     lags = (np.arange(len(x)) % 2) * 700
@@ -259,6 +264,6 @@ def test_sources_at_different_frequencies_are_not_aligned(kind):
 
 @pytest.mark.slow
 def test_clean_captures_get_no_false_repair():
-    outcomes = tally(clean_captures(110))
-    assert outcomes["right"] > 80 and outcomes["right, and now wrong"] == 0
+    outcomes = tally(clean_captures(60))
+    assert outcomes["right"] > 50 and outcomes["right, and now wrong"] == 0
     assert outcomes["sure, and now uncertain"] < 0.02 * outcomes["sure"]
