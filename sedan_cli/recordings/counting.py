@@ -98,6 +98,7 @@ def _ask_others(counted: Counted, request: Request, everyone: bool, is_the_only_
         return SecondOpinions(counts)
     geometries = _known_geometries(data, request)
     entries = data.n_sensors * (data.n_sensors if data.x is None else snapshots_used(data, exact))
+    entries *= request.settings.smoothing
     workload = Workload.ONE_SMALL_MATRIX if is_the_only_one and entries <= SMALL_ENTRIES else Workload.MATRICES
     for name in BUILT_IN if everyone else USEFUL_OTHERS:
         method = BUILT_IN[name]

@@ -63,7 +63,7 @@ def test_the_estimators_errors_name_no_flag():
 
 @pytest.mark.parametrize(
     "length, is_complex, flags",
-    [(300, True, []), (600, False, []), (600, False, ["--smoothing", "150"]), (2100, True, [])],
+    [(300, True, []), (600, False, []), (600, False, ["--smoothing", "150"]), (4000, True, [])],
 )
 def test_the_advice_for_a_time_series_works(sedan, length, is_complex, flags):
     tones = np.exp(1j * np.outer([0.5, 1.3], np.arange(length))).sum(axis=0) + 0.1 * matrix(2, length, 0)[0]
