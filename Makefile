@@ -28,8 +28,7 @@ unexport PYTHONDONTWRITEBYTECODE
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/mypy & $(BIN)/pytest -q -n 2 --dist worksteal && wait $$!
 
 quick: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
+from sedan_cli.base.process import without_garbage_collection
 from sedan_cli.commands import main
 from sedan_cli.experiment.pool import LocalPool
 from tests.helpers import HANG_SECONDS
@@ -24,6 +26,15 @@ settings.load_profile("seeded")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpool_limits(1)
 PUBLIC_DATA = Path(os.environ["SEDAN_TEST_DATA"]).resolve() if os.environ.get("SEDAN_TEST_DATA") else None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The modules and tests stay to the end, so the garbage collector need never search them."""
+    with without_garbage_collection():
+        collected = yield
+    gc.freeze()
+    return collected
 
 
 @pytest.fixture(autouse=True)

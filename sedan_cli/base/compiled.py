@@ -9,6 +9,8 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
+from sedan_cli.base.process import without_garbage_collection
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -44,9 +46,10 @@ def compiled(
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         @cache
         def loaded() -> Callable[Arguments, Result]:
-            from sedan_cli.base.machine_code import machine_code
+            with without_garbage_collection():
+                from sedan_cli.base.machine_code import machine_code
 
-            return machine_code(function, signature, fastmath, _announce)
+                return machine_code(function, signature, fastmath, _announce)
 
         @wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:

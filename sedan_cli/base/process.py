@@ -1,12 +1,13 @@
 """What belongs to the whole process: its CPUs, its children, and settings that several threads change at once."""
 
+import gc
 import math
 import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 
@@ -80,3 +81,15 @@ def end_families(families: Mapping[str, int | None]) -> None:
     for process in members:
         with suppress(psutil.Error):
             process.kill()
+
+
+@contextmanager
+def without_garbage_collection() -> Iterator[None]:
+    """For work that makes many objects which all stay in use, as a large import or a file of many parts does."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,12 +1,15 @@
 """The ``sedan`` command. A subcommand's module is imported only when it is called."""
 
+import atexit
 import errno
+import gc
 from importlib import import_module
 from typing import Any
 
 import click
 
 from sedan_cli.base.errors import InputError, RunError
+from sedan_cli.base.process import without_garbage_collection
 from sedan_cli.base.version import __version__
 from sedan_cli.commands._console import spell_out_missing_characters
 
@@ -28,7 +31,8 @@ class _LazyGroup(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name) if cmd_name in COMMANDS else None
+        with without_garbage_collection():
+            return getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name) if cmd_name in COMMANDS else None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -36,6 +40,7 @@ class _LazyGroup(click.Group):
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         spell_out_missing_characters()
+        atexit.register(gc.freeze)  # Python's last search for garbage is a sixth of a short command's time
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -1,6 +1,5 @@
 """Open a file by what it holds, and make of it the recording that the flags ask for."""
 
-import gc
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -10,7 +9,7 @@ from pathlib import Path
 from sedan_cli.base.arrays import MAX_SENSORS, Array
 from sedan_cli.base.errors import InputError, Warn, describe, error_context
 from sedan_cli.base.keywords import given_names
-from sedan_cli.base.process import NO_WARNINGS
+from sedan_cli.base.process import NO_WARNINGS, without_garbage_collection
 from sedan_cli.base.table import MAX_TEXT_BYTES, Expected, read_table
 from sedan_cli.base.text import fold, natural_order, numbered
 from sedan_cli.recordings import unpacking
@@ -52,7 +51,7 @@ def open_recording(
     """
     with ExitStack() as open_files:
         opening = Opening(options, open_files, warn)
-        with _without_garbage_collection():
+        with without_garbage_collection():
             recording = _join_channels(paths, opening) if options.channel_files else _open_file(paths[0], opening)
         if options.sensors not in (None, recording.sensors, len(options.channels or ())):
             raise InputError(f"it has {recording.sensors} sensors, not the {options.sensors} of --sensors")
@@ -242,21 +241,6 @@ def _as_one_snapshot(vector: Recording) -> Recording:
     column = vector.read(0, vector.snapshots).T
     description = f"{vector.description}, taken as one snapshot"
     return replace(vector, sensors=len(column), snapshots=1, fetch=lambda a, b: column[:, a:b], description=description)
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Pause the garbage collector.
-
-    Thousands of parts make many objects that all stay in use. Searching them again and again doubles the time.
-    """
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 @contextmanager

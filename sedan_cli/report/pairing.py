@@ -33,7 +33,9 @@ def leads_in_file(lines: Sequence[Mapping[str, str]], cells: pd.DataFrame) -> li
         reference = label_text(unguard(lines[0]["against_label"]))
         return [
             _OF_THE_REFERENCE if label == reference else leads.get(tuple(map(_comparable, row)))
-            for label, row in zip(cells["estimator_label"], cells[keys].astype(object).fillna("").to_numpy(), strict=True)
+            for label, row in zip(
+                cells["estimator_label"], cells[keys].astype(object).fillna("").to_numpy(), strict=True
+            )
         ]
     return [None] * len(cells)
 

@@ -53,7 +53,10 @@ def test_an_input_is_never_an_output(sedan, command, kept):
         ("run small.yaml --out paper --against mdl", "paper/small.against.csv"),
         ("score set.npz --out paper", "paper/score.csv"),
         *(("plot results --table --out paper", f"paper/small.{kind}") for kind in ("tex", "md")),
-        *((f"estimate set.npz --plot evidence.{kind}", f"evidence.{kind}") for kind in ("png", "pdf", "svg")),
+        *(
+            (f"estimate set.npz --method mdl --plot evidence.{kind}", f"evidence.{kind}")
+            for kind in ("png", "pdf", "svg")
+        ),
     ],
 )
 def test_the_users_own_file_is_kept_and_ours_is_replaced(sedan, command, file):

@@ -172,8 +172,9 @@ def test_the_count_over_time(sedan):
 @pytest.mark.parametrize("flags, share", [([], 2), (["--window", 2500], 0.3)])
 def test_memory_stays_below_a_share_of_the_data(sedan, flags, share):
     x = matrix(16, 200_000).astype(np.complex64)
-    np.save("x.npy", x)
+    np.save("x.npy", x[:, :5000])  # so that the imports are done
     sedan("estimate", "x.npy", *flags)
+    np.save("x.npy", x)
     tracemalloc.start()
     sedan("estimate", "x.npy", *flags)
     peak = tracemalloc.get_traced_memory()[1]

@@ -71,7 +71,7 @@ def test_the_same_csv_as_the_local_pool_though_a_worker_dies(sedan, cluster):
     workers = cluster.add_workers(2)
     plugin = write_paced_plugin()
     config = write_config(
-        trials=1000, sources="{random: [0, 3]}", snr_db="[0, {random: [-5, 9]}]", estimators="[sedan, auto]"
+        trials=1000, sources="{random: [0, 3]}", snr_db="[0, {random: [-5, 9]}]", estimators="[sedan, mdl]"
     )
     command = ["run", config, "--plugin", plugin]
     sedan(*command, "--out", "local")

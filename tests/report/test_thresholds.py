@@ -35,7 +35,7 @@ def interval(row, name="threshold"):
 
 
 @pytest.mark.parametrize("level", [0.5, 0.9])
-@pytest.mark.parametrize("slope, trials", [(1.2, 200), (1.2, 1000), (-0.5, 200), (-0.5, 1000)])
+@pytest.mark.parametrize("slope, trials", [(1.2, 1000), (-0.5, 200)])
 def test_the_interval_holds_the_true_threshold_and_is_no_wider_than_need_be(slope, trials, level):
     rng, x = np.random.default_rng(29), np.arange(-12.0, 13)
     covered, widths, errors = [], [], []

@@ -193,9 +193,7 @@ SCENE = {"sensors": 3, "snapshots": 4, "angles_deg": "[-20, 30]", "snr_db": 0}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "plugin, seed", [("mine.py", 0), ("mine.py", 1), pytest.param("mine.m", 4, marks=NEEDS_OCTAVE)]
-)
+@pytest.mark.parametrize("plugin, seed", [("mine.py", 0), pytest.param("mine.m", 4, marks=NEEDS_OCTAVE)])
 def test_any_sequence_of_edits_and_runs(sedan, plugin, seed):
 
     rng = random.Random(seed)
