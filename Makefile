@@ -25,10 +25,11 @@ unexport PYTHONDONTWRITEBYTECODE
 	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[cluster,dev]"
 	touch .venv/installed $@
 
+# Three processes keep two cores busy, since many tests wait on others.
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy & $(BIN)/pytest -q -n 2 --dist worksteal && wait $$!
+	$(BIN)/mypy & $(BIN)/pytest -q -n 3 --dist worksteal && wait $$!
 
 quick: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"

@@ -76,6 +76,7 @@ def with_lasting_workers(lasting_pools, monkeypatch):
 def new_workers(with_lasting_workers, monkeypatch):
     """For a plugin that depends on the folder, environment or imports that its worker began with."""
     monkeypatch.setattr("sedan_cli.experiment.session.LocalPool", LocalPool)
+    monkeypatch.setattr("sedan_cli.experiment.session.usable_cpus", lambda: 1)  # each takes a second to start
 
 
 @pytest.fixture

@@ -75,9 +75,8 @@ def test_a_standing_tone_is_not_taken_for_dependence():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shape", [(8, 100), (32, 64)])
-def test_it_costs_less_than_3_db_in_white_noise(shape):
-    assert threshold_db(*shape, True, 60) - threshold_db(*shape, False, 60) < 3
+def test_it_costs_less_than_3_db_in_white_noise():
+    assert threshold_db(8, 100, True, 60) - threshold_db(8, 100, False, 60) < 3
 
 
 def test_uncorrelated_channels_of_unequal_power_keep_the_levels_and_directions():

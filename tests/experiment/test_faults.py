@@ -29,8 +29,14 @@ TRIALS = 1000
 
 
 @pytest.fixture
-def command():
-    return ["run", write_config(trials=TRIALS), "--plugin", write_paced_plugin(), "--workers", 2]
+def workers():
+    """A test that needs more says so."""
+    return 1
+
+
+@pytest.fixture
+def command(workers):
+    return ["run", write_config(trials=TRIALS), "--plugin", write_paced_plugin(), "--workers", workers]
 
 
 @pytest.fixture
@@ -54,10 +60,10 @@ def assert_finishes_like_an_unbroken_run(sedan, command):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number, send", [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.killpg)])
-def test_a_polite_stop_leaves_a_csv_that_plots(sedan, command, running, number, send):
+@pytest.mark.parametrize("number, workers", [(signal.SIGINT, 2), (signal.SIGTERM, 1)])
+def test_a_polite_stop_leaves_a_csv_that_plots(sedan, command, running, number):
     process, children = running
-    send(process.pid, number)
+    os.killpg(process.pid, number)
     _, errors = finish(process)
     assert process.returncode == 128 + number
     assert "Traceback" not in errors
@@ -77,6 +83,7 @@ def test_the_parent_is_killed(sedan, command, running):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("workers", [2])
 def test_the_workers_are_killed(sedan, command, running):
     process, children = running
     assert len(children) == 2
@@ -107,7 +114,7 @@ def test_the_disk_fills(sedan, command, running):
 def test_a_failed_export_keeps_the_old_csv(sedan):
     sedan("run", write_config())
     before = Path("results/small.csv").read_bytes()
-    process = start("run", "small.yaml", "--trials", 30, **on_a_full_disk(99))
+    process = start("run", "small.yaml", "--trials", 30, "--workers", 1, **on_a_full_disk(99))
     assert "small.csv: File too large" in finish(process)[1]
     assert Path("results/small.csv").read_bytes() == before
     assert sorted(os.listdir("results")) == [".sedan", "small.csv", "small.json", "small.times.json"]

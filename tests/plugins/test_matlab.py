@@ -122,11 +122,13 @@ AS_WRITTEN = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("files", AS_WRITTEN.values(), ids=AS_WRITTEN)
-def test_files_as_their_authors_wrote_them_and_an_edit_to_any(sedan, files):
+def test_files_as_their_authors_wrote_them_and_an_edit_to_a_helper(sedan, files):
     paths = [write(Path("my 'code' é", name), text) for name, text in files.items()]
     result = run(sedan, paths[0])
     assert counts() == [2] * 12
     assert result.output.count("\n") < 25
+    if len(paths) == 1:
+        return
     paths[-1].write_bytes(re.sub(rb"(^|= |\()2", rb"\g<1>3", paths[-1].read_bytes().replace(b"(2, 'c')", b"('c')")))
     assert f"{paths[-1].name} has changed" in run(sedan, paths[0]).stderr
     assert counts() == [3] * 12

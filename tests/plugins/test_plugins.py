@@ -81,7 +81,7 @@ def test_an_entry_point():
     environment = os.environ | {"PYTHONPATH": str(Path("site").resolve()), "PYTHONDONTWRITEBYTECODE": "1"}
     for count, expected in [(2, 1), (3, 0)]:
         Path("site/theirs.py").write_text(f"def count(data):\n    return {count}\n")
-        finish(start("run", write_config(estimators="[theirs, mdl]"), env=environment))
+        finish(start("run", write_config(estimators="[theirs, mdl]"), "--workers", 1, env=environment))
         assert pcds("theirs") == [expected] * 3
     listing, warnings = finish(start("methods", env=environment))
     assert "\ntheirs\n" in listing

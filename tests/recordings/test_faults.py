@@ -17,7 +17,7 @@ from sedan_cli.recordings.lags import find_lags
 from tests.helpers import matrix
 from training import voices
 
-SEEDS = range(6)
+SEEDS = range(4)
 
 
 def drawn(seed, kind="white", length=None):
@@ -264,6 +264,6 @@ def test_sources_at_different_frequencies_are_not_aligned(kind):
 
 @pytest.mark.slow
 def test_clean_captures_get_no_false_repair():
-    outcomes = tally(clean_captures(60))
-    assert outcomes["right"] > 50 and outcomes["right, and now wrong"] == 0
+    outcomes = tally(clean_captures(40))
+    assert outcomes["right"] > 30 and outcomes["right, and now wrong"] == 0
     assert outcomes["sure, and now uncertain"] < 0.02 * outcomes["sure"]

@@ -167,7 +167,7 @@ def test_a_run_says_that_it_waits_for_a_locked_store_and_then_goes_on(sedan):
     with closing(sqlite3.connect(STORE, isolation_level=None)) as db:
         db.execute("BEGIN EXCLUSIVE")
         setup = "from sedan_cli.results import database as s; s.SILENT_SECONDS, s.LONGEST_WAIT_SECONDS = 0, 1e9"
-        stopped, patient = (start("run", "small.yaml", setup=setup) for _ in range(2))
+        stopped, patient = (start("run", "small.yaml", "--workers", 1, setup=setup) for _ in range(2))
         assert all("another program holds locked" in process.stderr.readline() for process in (stopped, patient))
         stopped.send_signal(signal.SIGINT)
         assert "Traceback" not in finish(stopped)[1]

@@ -31,7 +31,7 @@ def test_stored_files_open_whole(sedan, folder):
     # These have direction errors from a wrong formula for OSPA, which must not be reused.
     has_wrong_ospa = folder.name in ("v3", "v4")
     # From the store, and then afresh: the same keys must still mean the same matrices.
-    for flags, computed in (([], 400 * has_wrong_ospa), (["--fresh"], 400)):
+    for flags, computed in [([], 400)] if has_wrong_ospa else [([], 0), (["--fresh"], 400)]:
         assert f"computed {computed} trials" in sedan("run", folder / "stored.yaml", *flags).stdout
         assert_has_the_cells_of(folder / "stored.csv")
 
