@@ -232,8 +232,9 @@ class _Work:
             deadline = now + DEADLINE_SECONDS
             while done < len(batch.trials) and (not done or now < deadline):
                 # Timed stacks keep one size wherever they can, since the time of a trial depends on it.
-                is_timed = isinstance(batch.trials, range) and batch.trials[done] < TIMED_STACKS * timed_size
-                limit, seconds = (timed_size, DEADLINE_SECONDS) if is_timed else (most, STACK_SECONDS)
+                to_time = TIMED_STACKS * timed_size - batch.trials[done] if isinstance(batch.trials, range) else 0
+                is_timed = to_time > 0
+                limit, seconds = (min(timed_size, to_time), DEADLINE_SECONDS) if is_timed else (most, STACK_SECONDS)
                 stack = batch.part(slice(done, done + min(limit, _in_whole_lanes(int(seconds / pace)))))
                 self._count_stack(_Stack(stack.trials, done, stack.matrices()), is_timed)
                 began, now = now, time.perf_counter()

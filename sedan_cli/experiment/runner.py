@@ -117,6 +117,8 @@ class Runner:
         return experiment.trials
 
     def _trials_to_cap(self, scene: Scene) -> int:
+        if self._targets[scene] == self._experiment.trials:
+            return self._unfinished[scene]
         return _length(self._missing_batches(scene, self._experiment.trials))
 
     def _missing_batches(self, scene: Scene, trials: int) -> list[SceneBatch]:

@@ -38,6 +38,12 @@ def test_going_first_or_sharing_work_changes_no_estimators_time(monkeypatch, lis
     assert ticks == [[133, 130, 133, 130, 133], [130, 133, 130, 133, 130]]
 
 
+def test_the_same_trials_are_timed_wherever_a_batch_was_cut():
+    experiment = load_experiment(write_config())
+    rest = batch.SceneBatch(experiment.scenarios[0].scene, 0, range(37, 100), tuple(experiment.estimators))
+    assert [timing.trials for timing in batch.run_batch(rest).computed[0].timings] == [3]
+
+
 def test_the_table_and_curves_show_the_timed_trials_and_their_spread(sedan):
     sedan("run", write_config(estimators="[mdl, aic, ratio]", trials=300))
     path = Path("results/small.times.json")
