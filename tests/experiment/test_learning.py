@@ -115,7 +115,7 @@ def test_a_quick_batched_plugin_gets_large_stacks(monkeypatch):
     experiment = load_experiment(write_config(estimators="stacked"), catalogue)
     batch.run_batch(batch.SceneBatch(experiment.scenarios[0].scene, 0, range(400), tuple(experiment.estimators)))
     with plugin.scope:
-        assert sys.modules[f"sedan_plugin_{plugin.digest}"].STACKS == [1, 8, 8, 8, 8, 8, 359]
+        assert sys.modules[f"sedan_plugin_{plugin.digest}"].STACKS == [1, 8, 8, 8, 8, 7, 360]
 
 
 def test_a_batched_plugins_failure_stays_with_its_trial(sedan):
