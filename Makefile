@@ -25,13 +25,13 @@ unexport PYTHONDONTWRITEBYTECODE
 	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[cluster,dev]"
 	touch .venv/installed $@
 
-# The tests are listed first, beside mypy, so that Python compiles their modules once and not in each process.
+# A few tests run first, beside mypy, so that modules and loops are compiled once and not in each process.
 # Three processes keep two cores busy, since many tests wait on others.
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pytest --collect-only > /dev/null & $(BIN)/mypy && wait
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -m first & $(BIN)/mypy && wait $$!
+	$(BIN)/pytest -q -m "not first" -n 3 --dist worksteal
 
 quick: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"

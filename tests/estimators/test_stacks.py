@@ -64,6 +64,7 @@ def test_a_count_does_not_depend_on_its_stack(name, options, shape, kinds, seed,
     assert counts_in_a_stack(x, BUILT_IN[name], options, with_vectors) == alone
 
 
+@pytest.mark.first
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_ordinary_trials_pass_through_a_method_together(name):
     sizes, method = [], BUILT_IN[name]

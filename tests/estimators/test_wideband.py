@@ -107,6 +107,7 @@ def test_nothing_in_silence_hiss_or_diffuse_noise(sensors):
 
 
 @pytest.mark.slow
+@pytest.mark.first
 def test_gain_order_and_rate_change_nothing():
     x = meeting(3, "turns")
     plain = estimate_wideband(x, RATE)
