@@ -10,7 +10,7 @@ import socket
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -165,8 +165,7 @@ class Cluster:
         finished: list[Finished] = []
         for future in done:
             try:
-                gather = partial(self._client.gather, future, asynchronous=True)
-                answer = self._client.sync(gather, callback_timeout=ANSWER_SECONDS)
+                answer = self._ask(partial(self._client.gather, future, asynchronous=True), ANSWER_SECONDS)
             except Exception:  # its worker died, with the task or with the result
                 answer = None
                 self._survey()
@@ -188,9 +187,25 @@ class Cluster:
     def _on_each_worker(self, action: str) -> list[Any]:
         """Return the answers, if they come soon. A worker also ends a run's processes by itself once that has gone."""
         with suppress(Exception):
-            ask = partial(self._client.run, self._task, action, self._run, on_error="ignore")
-            return list(self._client.sync(ask, callback_timeout=PARTING_SECONDS).values())
+            question = partial(self._client.run, self._task, action, self._run, on_error="ignore")
+            return list(self._ask(question, PARTING_SECONDS).values())
         return []
+
+    def _ask(self, question: Callable[[], Awaitable[Any]], seconds: float) -> Any:
+        """Wait for an answer only while the scheduler is there. Dask would go on trying to reach it."""
+
+        async def answer() -> Any:
+            asked = asyncio.ensure_future(question())
+            try:
+                while not asked.done() and self._client.status == "running":
+                    await asyncio.wait([asked], timeout=0.1)
+                if not asked.done():
+                    raise self._lost()
+                return asked.result()
+            finally:
+                asked.cancel()
+
+        return self._client.sync(answer, callback_timeout=seconds)
 
     def _disconnect(self) -> None:
         with suppress(Exception):
@@ -198,12 +213,11 @@ class Cluster:
 
     def _survey(self) -> None:
         """Count the workers' threads, and check the Python of those that have joined."""
-        ask = partial(self._client.sync, callback_timeout=ANSWER_SECONDS)
         try:
-            threads = ask(self._client.scheduler.ncores)
+            threads = self._ask(self._client.scheduler.ncores, ANSWER_SECONDS)
             joined = list(threads.keys() - (self._threads or {}))
             request = {"msg": {"op": "versions"}, "workers": joined, "on_error": "ignore"}
-            versions = ask(self._client.scheduler.broadcast, **request) if joined else {}
+            versions = self._ask(partial(self._client.scheduler.broadcast, **request), ANSWER_SECONDS) if joined else {}
         except Exception as error:
             raise self._lost() from error
         for worker, theirs in versions.items():

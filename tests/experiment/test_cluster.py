@@ -9,6 +9,8 @@ import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import psutil
@@ -97,6 +99,17 @@ def test_the_same_csv_as_the_local_pool_though_a_worker_dies(sedan, cluster):
     assert process.returncode == 1
     assert "lost the Dask scheduler" in errors
     assert "Traceback" not in errors
+
+
+@pytest.mark.slow
+def test_no_question_waits_for_a_scheduler_that_has_gone(cluster, monkeypatch):
+    monkeypatch.setattr(scheduler_module, "SURVEY_SECONDS", -1)
+    for name in ("CONNECT_SECONDS", "PARTING_SECONDS", "ANSWER_SECONDS"):
+        monkeypatch.setattr(scheduler_module, name, 10 * HANG_SECONDS)
+    with ThreadPoolExecutor(1) as thread, closing(scheduler_module.Cluster(cluster.address, "")) as pool:
+        cluster.scheduler.kill()
+        wait_until(lambda: pool._client.status != "running")
+        assert "lost the Dask scheduler" in str(thread.submit(pool.capacity).exception(HANG_SECONDS))
 
 
 @pytest.mark.slow
