@@ -45,7 +45,7 @@ def choosy(data):
 
 @pytest.mark.slow
 def test_a_pooled_row_adds_up_its_trials_however_they_were_run(sedan):
-    config = write_config(**MIXED, trials=120, directions="true")
+    config = write_config(**MIXED, trials=300, directions="true")
     sedan("run", config, "--trials", 70, "--workers", 1)
     sedan("run", config, "--per-trial", "--workers", 2)
     sedan("run", config, "--out", "unbroken", "--workers", 1)

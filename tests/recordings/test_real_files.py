@@ -352,7 +352,7 @@ def test_no_simulated_scene_is_out_of_step():
     scenes |= {
         Scene(m, 1000, 2, 20.0, echoes=3, echo_db=db, duty=duty) for m in (3, 8) for db in (0, 6) for duty in (0.03, 1)
     }
-    assert not any(find_lags(x).are_sure for scene in scenes for x in draw_matrices(scene, 0, range(6)))
+    assert not any(find_lags(x).are_sure for scene in scenes for x in draw_matrices(scene, 0, range(20)))
 
 
 def test_hdf5_rates_links_and_cells(count, refusal):
